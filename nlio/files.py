@@ -1,0 +1,72 @@
+"""Reading and writing a model in whichever format its name or content says."""
+
+from __future__ import annotations
+
+import os
+import re
+
+from nlio.errors import ReadError, WriteError
+from nlio.model import Model
+from nlio.output import write_file
+from nlio.source import clean_text, read_bytes, split_name
+
+_COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+
+
+def _sniff(data: bytes, path: str) -> str:
+    if re.match(rb"[bzh]\d", data):
+        return "nl"
+    text = clean_text(data, path)
+    if re.match(rb"\s*g\d", text):
+        return "nl"
+    if re.match(rb"(?:\s|\*.*+)*+(?:NAME|ROWS|OBJSENSE)\b", text, re.I):
+        return "mps"
+    if re.match(rb"\s*(?:\\|min|max)", text, re.I):
+        return "lp"
+    raise ReadError(path, "this looks like neither a .nl nor an MPS nor an LP file", 1)
+
+
+def read(path: str | os.PathLike[str]) -> Model:
+    """Read a .nl, .mps or .lp file, plain or compressed. Raises ReadError."""
+    path = os.fspath(path)
+    data = read_bytes(path)
+    form = split_name(path)[1] or _sniff(data, path)
+    # Each reader is imported on demand, which a short run notices.
+    if form == "nl":
+        from nlio.nl.read import read_nl
+
+        return read_nl(data, path)
+    if form == "mps":
+        from nlio.mps.read import read_mps
+
+        return read_mps(data, path)
+    from nlio.lp.read import read_lp
+
+    return read_lp(data, path)
+
+
+def write(model: Model, path: str | os.PathLike[str], *, binary: bool = False) -> list[str]:
+    """Write a model in the format that the name says; .nl gets .col and .row files too.
+
+    Gives notes on what had to change. Raises WriteError if the format cannot hold the model.
+    """
+    from nlio.lp.write import lp_text
+    from nlio.mps.write import mps_text
+    from nlio.nl.write import NlWriter
+
+    path, notes = os.fspath(path), list[str]()
+    stub, form = split_name(path)
+    if not form or (binary and form != "nl"):
+        endings = ".nl for a binary file" if binary else ".nl, .mps or .lp"
+        raise WriteError(f"cannot write {path}: the name has to end in {endings}")
+    if form == "nl":
+        writer = NlWriter(model)
+        content = writer.content(binary)
+        for ending, names in writer.name_files().items():
+            write_file(stub + ending, names)
+    else:
+        content = (mps_text if form == "mps" else lp_text)(model, notes).encode()
+    if module := _COMPRESSORS.get(os.path.splitext(path)[1].lower()):
+        content = __import__(module).compress(content)
+    write_file(path, content)
+    return notes

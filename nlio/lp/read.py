@@ -1,0 +1,225 @@
+"""From the sections of an LP file to a Model."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+
+from nlio.arrays import NO_INDICES, Array, Sparse, first_repeat, ranges
+from nlio.declarations import declare_indicators, declare_sos
+from nlio.errors import UnsupportedError
+from nlio.expressions import quadratic_trees
+from nlio.lp.lexer import CARET, COLON, NAME, NUMBER, SENSE, STAR, Stream, lex
+from nlio.lp.rows import AT_LEAST, AT_MOST, parse_rows, parse_terms, senses
+from nlio.model import Model, Objective, linear_model
+from nlio.source import clean_text, split_name
+from nlio.tokens import Tokens, key
+
+_SPELLINGS = {
+    "minimize": "minimize, minimise, minimum, min",
+    "maximize": "maximize, maximise, maximum, max",
+    "rows": "subject to, such that, st, s.t., st., s.t, lazy constraints, user cuts",
+    "bounds": "bounds, bound",
+    "refused": "general constraints, general constraint, gencons, pwlobj, scenario",
+    "general": "general, generals, gen, integer, integers, int",
+    "binary": "binary, binaries, bin",
+    "semi": "semi continuous, semi, semis",
+    "sos": "sos",
+    "end": "end",
+}
+_PHRASES = [(text.split(), name) for name, texts in _SPELLINGS.items() for text in texts.split(",")]
+KEYWORDS = {word for words, _ in _PHRASES for word in words} | {"free", "inf", "infinity", "nan"}
+
+
+def _sections(tokens: Tokens, stream: Stream) -> list[tuple[str, Stream]]:
+    candidates = np.flatnonzero(stream.line_start & (stream.kind == NAME) & ~stream.signed)
+    initial_words = [key(words[0]) for words, _ in _PHRASES]
+    candidates = candidates[np.isin(tokens.keys(stream.token[candidates]), initial_words)]
+    heads: list[tuple[str, int, int]] = []
+    for at in candidates.tolist():
+        words = [tokens.word(token).lower() for token in stream.token[at : at + 2]]
+        if stream.line_start[at + 1 : at + 2].any():
+            words.pop()
+        phrase, name = next((p for p in _PHRASES if p[0] == words[: len(p[0])]), ([], ""))
+        end = at + len(phrase)
+        follower = stream.kind[end] if end < stream.size else NAME
+        is_goal = name in ("minimize", "maximize")
+        if not name or is_goal != (at == 0) or follower in (SENSE, STAR, CARET):
+            continue
+        if len(phrase) == 1 and at and (follower == COLON or words[1:] == ["free"]):
+            continue
+        if name == "refused":
+            cause = f"the section {' '.join(phrase)} is not supported"
+            tokens.fail(int(stream.token[at]), cause, UnsupportedError)
+        heads.append((name, at, end + int(follower == COLON)))
+        if name == "end":
+            break
+    if not heads or heads[0][1]:
+        tokens.fail(0, "expected Minimize or Maximize, found {}")
+    if heads[-1][0] != "end":
+        tokens.fail(len(tokens), "End is missing; the file may be cut short")
+    for extra in stream.token[heads[-1][2] :][:1].tolist():
+        tokens.fail(extra, "more data follows End; move it before that line, or remove it")
+    return [
+        (name, stream.pick(slice(start, heads[k + 1][1])))
+        for k, (name, _, start) in enumerate(heads[:-1])
+    ]
+
+
+def _set_heads(tokens: Tokens, stream: Stream) -> Array:
+    """Where `S1 ::` or `S2 ::` stands."""
+    heads = np.flatnonzero((stream.ahead(1) == COLON) & (stream.ahead(2) == COLON))
+    known = np.isin(tokens.keys(stream.token[heads]), [key("S1"), key("S2")])
+    tokens.require(known, stream.token[heads], "expected S1 or S2, found {}")
+    return heads
+
+
+def _parse_sets(tokens: Tokens, stream: Stream) -> tuple[list[tuple[int, str, int]], Array, Array]:
+    """The heads of the sets, their members' tokens, and which tokens all that has used."""
+    heads, used = _set_heads(tokens, stream), np.zeros(stream.size, bool)
+    if not len(heads):
+        return [], NO_INDICES, used
+    token, labelled = stream.token, (stream.ahead(-1)[heads] == COLON) & (heads > 1)
+    member = (stream.kind == NAME) & (stream.ahead(1) == COLON) & (stream.ahead(2) == NUMBER)
+    # `c: 2 x` is a row, not a member: its number goes on into a term or a comparison.
+    goes_on = (stream.ahead(3) == SENSE) | (stream.ahead(4) != COLON) & (stream.ahead(3) <= NUMBER)
+    members = np.flatnonzero(member & ~goes_on)
+    used[ranges(heads - 2 * labelled, 3 + 2 * labelled)] = True
+    used[ranges(members, np.full(len(members), 3))] = True
+    sets = [
+        (
+            int(token[at]),
+            tokens.word(token[at - 2]) if named else "",
+            int(tokens.word(token[at])[1]),
+        )
+        for at, named in zip(heads.tolist(), labelled.tolist(), strict=True)
+    ]
+    return sets, members, used
+
+
+def _parse_bounds(tokens: Tokens, stream: Stream) -> tuple[Array, Array, Array]:
+    """Each statement's variable token, and the lower and upper bound that it sets, or NaN."""
+    free = (stream.kind == NAME) & (stream.ahead(-1) == NAME) & ~stream.line_start
+    free[free] = tokens.keys(stream.token[free]) == key("free")
+    names = np.flatnonzero((stream.kind == NAME) & ~free)
+    uses = free.astype(int)
+    uses[names] += np.append(free, False)[names + 1]
+    lower = np.where(uses[names] > 0, -np.inf, np.nan)
+    upper = -lower
+    for step in (-1, 1):
+        has = (stream.ahead(step)[names] == SENSE) & (stream.ahead(2 * step)[names] == NUMBER)
+        at = names[has]
+        sense, number = step * senses(tokens, stream.token[at + step]), stream.value[at + 2 * step]
+        lower[has] = np.where(sense == AT_MOST, lower[has], number)
+        upper[has] = np.where(sense == AT_LEAST, upper[has], number)
+        uses[at] = 1
+        uses[at + step] += 1
+        uses[at + 2 * step] += 1
+    uses[names[stream.signed[names]]] = 0
+    tokens.require(uses == 1, stream.token, "expected a bound or a known section at {}")
+    return stream.token[names], lower, upper
+
+
+def _check_listed(tokens: Tokens, listed: Array, is_new: Array) -> None:
+    """In an indented list of variables, a new word at the margin is a misspelt section."""
+    at_margin = tokens.text.bytes[tokens.start[listed] - 1] == ord("\n")
+    if not (at_margin & ~is_new).any():
+        tokens.require(~at_margin | at_margin.all(), listed, "unknown section {}")
+
+
+def read_lp(data: bytes, path: str) -> Model:
+    tokens, whole = lex(clean_text(data, path), path)
+    sections = _sections(tokens, whole)
+
+    def joined(*names: str) -> Stream:
+        parts = [stream for name, stream in sections if name in names] or [whole.pick(slice(0))]
+        if len(parts) == 1:
+            return parts[0]
+        return Stream(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+    sense, goal = sections[0]
+    goal_name = "objective"
+    if goal.size > 1 and goal.kind[1] == COLON:
+        goal_name, goal = tokens.word(goal.token[0]), goal.pick(slice(2, None))
+    cost = parse_terms(tokens, goal, np.zeros(goal.size, np.intp), 1, halved=True)
+
+    body, sets = joined("rows"), joined("sos")
+    if (inline := _parse_sets(tokens, body)[2]).any():
+        parts = zip(body.pick(inline), sets, strict=True)
+        body, sets = body.pick(~inline), Stream(*(np.concatenate(pair) for pair in parts))
+    heads, members, used = _parse_sets(tokens, sets)
+    tokens.require(used, sets.token, "expected `name: S1:: variable:weight ...` at {}")
+    rows = parse_rows(tokens, body)
+    bounded, new_lower, new_upper = _parse_bounds(tokens, joined("bounds"))
+    lists = {name: joined(name) for name in ("general", "binary", "semi")}
+    for listed in lists.values():
+        plain = (listed.kind == NAME) & ~listed.signed
+        tokens.require(plain, listed.token, "expected the name of a variable, found {}")
+
+    is_variable = np.zeros(len(tokens), bool)
+    for words in (
+        *(part for terms in (cost, rows.terms) for part in (terms.linear[1], *terms.products[1:3])),
+        *(rows.conditions[1], bounded, sets.token[members]),
+        *(listed.token for listed in lists.values()),
+    ):
+        is_variable[words] = True
+    column = np.zeros(len(tokens), np.intp)
+    column[is_variable], declarations = tokens.intern(np.flatnonzero(is_variable))
+    width, height = len(declarations), len(rows.lower)
+
+    lower, upper = np.zeros(width), np.full(width, np.inf)
+    for bounds, new in ((lower, new_lower), (upper, new_upper)):
+        bounds[column[bounded[~np.isnan(new)]]] = new[~np.isnan(new)]
+    flags = {name: np.zeros(width, bool) for name in lists}
+    for name, listed in lists.items():
+        flags[name][column[listed.token]] = True
+        _check_listed(tokens, listed.token, declarations[column[listed.token]] == listed.token)
+    binary = flags["binary"]
+    lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
+
+    row, left, right, weight = (
+        np.concatenate(pair) for pair in zip(rows.terms.products, cost.products, strict=True)
+    )
+    row[len(rows.terms.products[0]) :] = height
+    trees, root = quadratic_trees(row, column[left], column[right], weight, height + 1)
+    matrix, costs = (
+        Sparse.of(terms.linear[0], column[terms.linear[1]], terms.linear[2], count, width)
+        for terms, count in ((rows.terms, height), (cost, 1))
+    )
+    objective = Objective(
+        goal_name, sense == "maximize", *costs.line(0), float(cost.constant[0]), int(root[-1])
+    )
+    member_words = sets.token[members]
+    model = linear_model(
+        matrix,
+        (rows.lower, rows.upper),
+        (lower, upper),
+        integer=flags["general"] | binary,
+        semi=flags["semi"],
+        row_root=root[:-1],
+        expressions=trees,
+        objectives=(objective,),
+        sos=declare_sos(tokens, heads, member_words, column[member_words], sets.value[members + 2]),
+        name=os.path.basename(split_name(path)[0]),
+        col_names=tokens.words(declarations),
+        row_names=_row_names(tokens, *rows.labels, height),
+    )
+    conditional, words, values = rows.conditions
+    indicators = declare_indicators(tokens, model, words, conditional, column[words], values)
+    return model.changed(indicators=indicators)
+
+
+def _row_names(tokens: Tokens, labelled: Array, labels: Array, height: int) -> list[str]:
+    if (repeat := first_repeat(tokens.intern(labels)[0])) is not None:
+        tokens.fail(int(labels[repeat]), "duplicate row name {}")
+    given = tokens.words(labels)
+    if len(given) == height:
+        return given
+    names, taken = dict(zip(labelled.tolist(), given, strict=True)), set(given)
+    for row in range(height):
+        if row not in names:
+            names[row] = f"c{row + 1}"
+            while names[row] in taken:
+                names[row] += "_"
+    return [names[row] for row in range(height)]

@@ -1,0 +1,327 @@
+"""From the sections of an MPS file to a Model."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+
+from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse, first_repeat, ranges, sums
+from nlio.declarations import declare_indicators, declare_sos
+from nlio.errors import ReadError, UnsupportedError
+from nlio.expressions import quadratic_trees
+from nlio.model import Indicators, Model, Objective, Sos, linear_model, with_infinities
+from nlio.mps.sections import INNER_SPACE, Lines, Section, split_sections
+from nlio.source import clean_text, split_name
+from nlio.tokens import key
+
+_GIVEN, _KEPT = np.nan, None
+# A bound type's effect on (lower, upper, integer, semi-continuous).
+_BOUND_TYPES = {
+    "UP": (_KEPT, _GIVEN, False, False),
+    "LO": (_GIVEN, _KEPT, False, False),
+    "FX": (_GIVEN, _GIVEN, False, False),
+    "FR": (-np.inf, np.inf, False, False),
+    "MI": (-np.inf, _KEPT, False, False),
+    "PL": (_KEPT, np.inf, False, False),
+    "BV": (0.0, 1.0, True, False),
+    "LI": (_GIVEN, _KEPT, True, False),
+    "UI": (_KEPT, _GIVEN, True, False),
+    "SC": (_KEPT, _GIVEN, False, True),
+    "SI": (_KEPT, _GIVEN, True, True),
+}
+_SENSES = {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
+_SENSES |= {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
+
+
+def read_mps(data: bytes, path: str) -> Model:
+    data = clean_text(data, path)
+    try:
+        return _Reader(data, path, fixed=False).model()
+    except UnsupportedError:
+        raise
+    except ReadError as as_free:
+        try:
+            return _Reader(data, path, fixed=True).model()
+        except ReadError as as_fixed:
+            raise max(as_free, as_fixed, key=lambda error: error.line or 0) from None
+
+
+class _Reader:
+    def __init__(self, data: bytes, path: str, fixed: bool) -> None:
+        self.path, self.fixed = path, fixed
+        self.tokens, self.sections, remarks = split_sections(data, path, fixed)
+        self.warnings: list[str] = []
+        self.warn(remarks, "the text after ENDATA, from {} on, is not read")
+        self.rows = self.columns = NO_INDICES  # the words that declare them
+
+    def warn(self, tokens: Array, text: str) -> None:
+        for token in tokens[:1].tolist():
+            more = " (and more like it)" if len(tokens) > 1 else ""
+            cause = text.replace("{}", repr(self.tokens.word(token)))
+            self.warnings.append(f"{self.path}:{self.tokens.line(token)}: {cause}{more}")
+
+    def named(self, *names: str) -> list[Section]:
+        return [section for section in self.sections if section.name in names]
+
+    def lines(self, *names: str) -> Lines:
+        parts = [Lines(NO_INDICES, NO_INDICES)] + [s.lines for s in self.named(*names)]
+        return Lines(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def names(self, tokens: Array) -> list[str]:
+        words = self.tokens.words(tokens)
+        return [word.replace(INNER_SPACE, " ") for word in words] if self.fixed else words
+
+    def expect(self, lines: Lines, counts: tuple[int, ...], what: str) -> None:
+        sound = np.isin(lines.count, counts)
+        self.tokens.require(
+            sound, lines.first, f"expected {what} on the line that starts with {{}}"
+        )
+
+    def no_repeats(self, keys: Array, tokens: Array, cause: str) -> None:
+        if (repeat := first_repeat(keys)) is not None:
+            self.tokens.fail(int(tokens[repeat]), cause)
+
+    def setting(self, *names: str) -> int | None:
+        """The one word of a section such as OBJSENSE, on its own line or on the next."""
+        sections = self.named(*names)
+        if not sections:
+            return None
+        words = np.concatenate([*(s.arguments for s in sections), ranges(*self.lines(*names))])
+        if len(words) != 1:
+            self.tokens.fail(sections[-1].head, "{} takes exactly one word")
+        return int(words[0])
+
+    def read_rows(self) -> Array:
+        """The type of each row."""
+        tokens, lines = self.tokens, self.lines("ROWS", "LAZYCONS", "USERCUTS")
+        self.expect(lines, (2,), "a type and a row name")
+        types = tokens.keys(lines.first)
+        known = np.isin(types, [key(letter) for letter in "NLGE"])
+        tokens.require(known, lines.first, "unknown row type {}")
+        self.rows = lines.first + 1
+        self.no_repeats(tokens.intern(self.rows)[0], self.rows, "duplicate row name {}")
+        return types
+
+    def pairs(self, lines: Lines, skip: Array | int) -> tuple[Array, Array, Array]:
+        """The `row value` pairs of some lines: each one's line, name token and row."""
+        twice = (lines.count - skip) > 2
+        line = np.repeat(np.arange(len(twice)), 1 + twice)
+        name = (lines.first + skip)[line]
+        name[1:][line[1:] == line[:-1]] += 2
+        return line, name, self.tokens.look_up(name, self.rows, "row")
+
+    def read_columns(self) -> tuple[Sparse, Array]:
+        """The coefficients of all rows, and which columns lie between integer markers."""
+        tokens, lines = self.tokens, self.lines("COLUMNS")
+        second = np.minimum(lines.first + 1, len(tokens) - 1)
+        marks = np.flatnonzero(tokens.text.bytes[tokens.start[second]] == ord("'"))
+        marks = marks[tokens.keys(second[marks]) == key("'MARKER'")]
+        for line in np.flatnonzero(lines.count == 4)[:1]:
+            if tokens.word(lines.first[line] + 2).upper() == "'MARKER'":
+                cause = "SOS markers are not supported; write an SOS section"
+                tokens.fail(int(lines.first[line]), cause, UnsupportedError)
+        self.expect(lines, (3, 5), "a column and one or two pairs of row and value")
+        label = tokens.keys(lines.first[marks] + 2)
+        known = (label == key("'INTORG'")) | (label == key("'INTEND'"))
+        tokens.require(known, lines.first[marks] + 2, "unknown marker {}")
+        data = np.ones(len(lines.first), bool)
+        data[marks] = False
+        marker_words, lines = lines.first[marks], lines.where(data)
+
+        column, self.columns = tokens.intern(lines.first)
+        cause = "duplicate column name {}: the lines of a column have to stand together"
+        tokens.require(column[1:] >= column[:-1], lines.first[1:], cause)
+        inside = np.append(False, label == key("'INTORG'"))
+        integer = inside[np.searchsorted(marker_words, self.columns)]
+        line, name, row = self.pairs(lines, 1)
+        column, value = column[line], tokens.numbers(name + 1)
+        self.no_repeats(column * len(self.rows) + row, name, "a second entry for row {}")
+        return Sparse.of(row, column, value, len(self.rows), len(self.columns)), integer
+
+    def first_set(self, lines: Lines, named: Array, field: int, section: str) -> Array:
+        """A file may hold several right-hand sides, ranges or bounds. The first set counts."""
+        kept = np.ones(len(named), bool)
+        number, sets = self.tokens.intern(lines.first[named] + field)
+        kept[named] = number == 0
+        self.warn(sets[1:], f"only the first {section} set is used, not {{}}")
+        return kept
+
+    def read_vector(self, section: str) -> tuple[Array, Array, Array]:
+        lines = self.lines(section)
+        self.expect(lines, (2, 3, 4, 5), "one or two pairs of row and value")
+        lines = lines.where(self.first_set(lines, lines.count % 2 == 1, 0, section))
+        _, name, row = self.pairs(lines, lines.count % 2)
+        self.no_repeats(row, name, f"a second {section} value for row {{}}")
+        return name, row, self.tokens.numbers(name + 1, infinite=True)
+
+    def row_bounds(self, types: Array) -> tuple[Array, Array, Array]:
+        """Lower and upper bounds, and the right-hand sides as the file gives them."""
+        name, row, value = self.read_vector("RHS")
+        constant = (types[row] == key("N")) & (value != 0)
+        self.tokens.require(np.isfinite(value[constant]), name[constant], "{} has no finite value")
+        cause = "the RHS of {} is read as minus the objective's constant; GLPK reads it as plus"
+        self.warn(name[constant], cause)
+        given = sums(row, value, len(types))
+        rhs = with_infinities(given)
+        lower = np.where(types == key("L"), -np.inf, rhs)
+        upper = np.where(types == key("G"), np.inf, rhs)
+        name, row, value = self.read_vector("RANGES")
+        self.tokens.require(np.isfinite(rhs[row]), name, "row {} has a range and an infinite RHS")
+        down = (types[row] == key("L")) | ((types[row] == key("E")) & (value < 0))
+        lower[row[down]] = rhs[row[down]] - np.abs(value[down])
+        upper[row[~down]] = rhs[row[~down]] + np.abs(value[~down])
+        return lower, upper, given
+
+    def read_bounds(self, marked: Array) -> tuple[Array, Array, Array, Array]:
+        tokens, lines, size = self.tokens, self.lines("BOUNDS"), len(self.columns)
+        self.expect(lines, (2, 3, 4), "a type, a column and a value")
+        codes, form = tokens.keys(lines.first), np.full(len(lines.first), -1)
+        for number, name in enumerate(_BOUND_TYPES):
+            form[codes == key(name)] = number
+        tokens.require(form >= 0, lines.first, "unknown bound type {}")
+        effects = list(_BOUND_TYPES.values())
+        valued = np.array([_GIVEN in effect[:2] for effect in effects])[form]
+        optional = ~valued | (codes == key("SC"))
+        tokens.require(optional | (lines.count > 2), lines.first, "bound {} needs a value")
+        # Three words may be a set and a column, or a column and a value.
+        named = lines.count == 4
+        doubtful = np.flatnonzero(optional & (lines.count == 3))
+        last = np.concatenate([self.columns, lines.first[doubtful] + 2])
+        named[doubtful] = tokens.intern(last)[0][size:] < size
+        named[doubtful] |= np.isnan(tokens.try_numbers(lines.first[doubtful] + 2))
+        kept = self.first_set(lines, named, 1, "BOUNDS")
+        lines, form, named, valued = lines.where(kept), form[kept], named[kept], valued[kept]
+        name_token = lines.first + 1 + named
+        column = tokens.look_up(name_token, self.columns, "column")
+        valued &= lines.count > 2 + named
+        value = np.full(len(column), np.inf)
+        value[valued] = tokens.numbers(name_token[valued] + 1, infinite=True)
+
+        bounds, touched = [np.zeros(size), np.full(size, np.inf)], np.zeros((2, size), bool)
+        for side in (0, 1):
+            acts = np.array([effect[side] is not _KEPT for effect in effects])[form]
+            target = np.array([effect[side] for effect in effects], float)[form]
+            bounds[side][column[acts]] = np.where(np.isnan(target), value, target)[acts]
+            touched[side, column[acts]] = True
+        integer, semi = marked.copy(), np.zeros(size, bool)
+        integer[column[np.array([effect[2] for effect in effects])[form]]] = True
+        semi[column[np.array([effect[3] for effect in effects])[form]]] = True
+        bounds[1][marked & ~touched.any(axis=0)] = 1
+        for disputed, cause in (
+            (~touched[0] & (bounds[1] < 0), "keeps its lower bound 0 under a negative upper bound"),
+            (marked & touched[0] & ~touched[1], "has no upper bound; GLPK would give it 1"),
+            (marked & semi, "is read as semi-integer; some readers drop the integer marker"),
+        ):
+            self.warn(name_token[disputed[column]], f"column {{}} {cause}")
+        return bounds[0], bounds[1], integer, semi
+
+    def read_products(self, goal: int | None) -> tuple[Array, Array, Array, Array]:
+        """Each quadratic term's row, columns and weight."""
+        tokens = self.tokens
+        sections = self.named("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
+        if not sections:
+            return NO_INDICES, NO_INDICES, NO_INDICES, NO_VALUES
+        for section in sections:
+            if section.name == "QCMATRIX" and not len(section.arguments):
+                tokens.fail(section.head, "QCMATRIX needs the name of a row")
+            if goal is None and not len(section.arguments):
+                tokens.fail(section.head, "{} needs an objective row")
+        owner = np.full(len(sections), goal or 0)
+        explicit = np.array([len(section.arguments) > 0 for section in sections])
+        heads = np.array([section.head for section in sections])
+        owner[explicit] = tokens.look_up(heads[explicit] + 1, self.rows, "row")
+        self.no_repeats(owner, heads, "a second quadratic section for the same row")
+        lines = self.lines("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
+        self.expect(lines, (3, 5), "two columns and a value")
+        line = np.repeat(np.arange(len(lines.first)), lines.count // 2)
+        first = lines.first[line]
+        second = first + 1 + 2 * np.append(False, line[1:] == line[:-1])[: len(line)]
+        left, right = (tokens.look_up(words, self.columns, "column") for words in (first, second))
+        weight, place = tokens.numbers(second + 1), np.searchsorted(heads, first) - 1
+        form = np.array([section.name for section in sections])[place]
+        triangle = (form == "QUADOBJ") | (form == "QSECTION")
+        swap = triangle & (left > right)
+        pair = np.where(swap, right, left) * len(self.columns) + np.where(swap, left, right)
+        cause = "a second entry for this pair of columns; QUADOBJ and QSECTION take one triangle"
+        self.no_repeats(pair * len(sections) + place, first, cause)
+        weight[(form == "QMATRIX") | (triangle & (left == right))] /= 2
+        return owner[place], left, right, weight
+
+    def read_sos(self) -> tuple[Sos, ...]:
+        tokens, lines = self.tokens, self.lines("SOS", "SETS")
+        if not len(lines.first):
+            return ()
+        heads: list[tuple[int, str, int]] = []
+        members = []
+        column_names = set(tokens.words(self.columns))
+        for first, count in zip(lines.first.tolist(), lines.count.tolist(), strict=True):
+            word, last = tokens.word(first), first + count - 1
+            indented = tokens.text.buffer[tokens.start[first] - 2] != ord("\n")
+            if word.upper() in ("S1", "S2") and not (indented and word in column_names):
+                label = first + 1 + (count > 2 and tokens.word(first + 1) == "SOS")
+                heads.append((first, tokens.word(label) if count > 1 else "", int(word[1])))
+            elif not heads or not 2 <= count <= 3:
+                tokens.fail(first, "expected S1, S2, or a column and its weight, found {}")
+            else:
+                members.append(last - 1)
+        member = np.array(members, np.intp)
+        columns = tokens.look_up(member, self.columns, "column")
+        return declare_sos(tokens, heads, member, columns, tokens.numbers(member + 1))
+
+    def read_indicators(self, position: Array, model: Model) -> Indicators:
+        tokens, lines = self.tokens, self.lines("INDICATORS")
+        self.expect(lines, (4,), "IF, a row, a column and 0 or 1")
+        tokens.require(tokens.keys(lines.first) == key("IF"), lines.first, "expected IF, found {}")
+        row = position[tokens.look_up(lines.first + 1, self.rows, "row")]
+        tokens.require(row >= 0, lines.first + 1, "{} is an objective, not a constraint")
+        self.no_repeats(row, lines.first + 1, "a second indicator for row {}")
+        column = tokens.look_up(lines.first + 2, self.columns, "column")
+        values = tokens.numbers(lines.first + 3)
+        return declare_indicators(tokens, model, lines.first + 2, row, column, values)
+
+    def model(self) -> Model:
+        tokens = self.tokens
+        if not self.named("ROWS") or not self.named("COLUMNS"):
+            tokens.fail(len(tokens), "the section ROWS or COLUMNS is missing")
+        for section in self.named("NAME"):
+            for stray in section.lines.first[:1].tolist():
+                tokens.fail(stray, "unknown section {}")
+        types = self.read_rows()
+        free = types == key("N")
+        goals, rows = np.flatnonzero(free), np.flatnonzero(~free)
+        if (word := self.setting("OBJNAME")) is not None:
+            chosen = int(tokens.look_up(np.array([word]), self.rows[goals], "objective row")[0])
+            goals = np.append(goals[chosen], np.delete(goals, chosen))
+        maximize = False
+        if (word := self.setting("OBJSENSE", "OBJSENS")) is not None:
+            if tokens.word(word).upper() not in _SENSES:
+                tokens.fail(word, "expected MIN or MAX, found {}")
+            maximize = _SENSES[tokens.word(word).upper()]
+        self.warn(self.rows[goals[1:]], "the N row {} is not the objective, and constrains nothing")
+
+        matrix, marked = self.read_columns()
+        lower, upper, rhs = self.row_bounds(types)
+        col_lower, col_upper, integer, semi = self.read_bounds(marked)
+        products = self.read_products(int(goals[0]) if len(goals) else None)
+        trees, root = quadratic_trees(*products, len(types))
+        model = linear_model(
+            matrix.take(rows),
+            (lower[rows], upper[rows]),
+            (col_lower, col_upper),
+            integer=integer,
+            semi=semi,
+            row_root=root[rows],
+            expressions=trees,
+            objectives=tuple(
+                Objective(name, maximize, *matrix.line(row), 0.0 - float(rhs[row]), int(root[row]))
+                for name, row in zip(self.names(self.rows[goals]), goals.tolist(), strict=True)
+            ),
+            sos=self.read_sos(),
+            name=os.path.basename(split_name(self.path)[0]),
+            col_names=self.names(self.columns),
+            row_names=self.names(self.rows[rows]),
+            warnings=tuple(self.warnings),
+        )
+        position = np.where(free, -1, np.cumsum(~free) - 1)
+        return model.changed(indicators=self.read_indicators(position, model))

@@ -1,0 +1,120 @@
+"""An MPS file cut into sections, lines and words."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from nlio.arrays import Array, ranges
+from nlio.errors import UnsupportedError
+from nlio.tokens import Text, Tokens, key
+
+# Each section, with how many words may follow its name on the same line.
+_SECTIONS = {
+    **dict.fromkeys(["ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS"], 0),
+    **dict.fromkeys(["SOS", "SETS", "QUADOBJ", "QMATRIX", "INDICATORS", "ENDATA"], 0),
+    **dict.fromkeys(["OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX"], 1),
+    "NAME": 99,
+}
+_REFUSED = {"CSECTION": "cones", "GENCONS": "general constraints", "PWLOBJ": "PWLOBJ terms"}
+_REFUSED |= {"SCENARIOS": "scenarios"}
+_KEYWORDS = [key(name) for name in (*_SECTIONS, *_REFUSED)]
+_NAME_FIELDS = ((4, 12), (14, 22), (39, 47))
+INNER_SPACE = "\x7f"  # stands for a space inside a name of a fixed file
+
+
+class Lines(NamedTuple):
+    """The first word of each line, and how many words it has."""
+
+    first: Array
+    count: Array
+
+    def where(self, kept: Array) -> Lines:
+        return Lines(self.first[kept], self.count[kept])
+
+
+class Section(NamedTuple):
+    name: str
+    head: int
+    arguments: Array
+    lines: Lines
+
+
+def split_sections(data: bytes, path: str, fixed: bool) -> tuple[Tokens, list[Section], Array]:
+    """The words, the sections, and the first word of any remarks after ENDATA."""
+    text = Text(data, path)
+    line_starts = text.newlines[:-1] + 1
+    text.blank_to_line_end(line_starts[text.bytes[line_starts] == ord("*")])
+    if fixed:
+        _protect_spaces(text)
+    tokens, lines = _words(text)
+    initial = text.bytes[tokens.start[lines.first]]
+    at_margin = text.bytes[tokens.start[lines.first] - 1] == ord("\n")
+    candidates = np.flatnonzero((at_margin | (lines.count == 1)) & (initial >= ord("A")))
+    if len(candidates) > 1000:  # the data lines of some free files start at the margin
+        known = np.isin(tokens.keys(lines.first[candidates]), _KEYWORDS)
+        candidates = candidates[known | (lines.count[candidates] == 1)]
+
+    heads: list[tuple[int, str]] = []
+    for line in candidates.tolist():
+        first, count = int(lines.first[line]), int(lines.count[line])
+        name = tokens.word(first).upper()
+        current = heads[-1][1] if heads else ""
+        if current == "ENDATA":
+            break
+        if name in _REFUSED and count != 3 and at_margin[line]:
+            cause = f"the model has {_REFUSED[name]} (section {name}), which are not supported"
+            tokens.fail(first, cause, UnsupportedError)
+        if count - 1 <= _SECTIONS.get(name, -1) and (name != "NAME" or not heads):
+            heads.append((line, name))
+        elif count == 1 and at_margin[line] and not current.startswith("OBJ"):
+            tokens.fail(first, "unknown section {}")
+    if not len(tokens):
+        tokens.fail(0, "the file is empty")
+    if not heads or heads[0][0]:
+        tokens.fail(0, "expected a section such as NAME or ROWS, found {}")
+    if heads[-1][1] != "ENDATA":
+        tokens.fail(len(tokens), "ENDATA is missing; the file may be cut short")
+    trailing = lines.first[heads[-1][0] + 1 :]
+    remarks = ~np.isin(tokens.keys(trailing), _KEYWORDS)
+    remarks[:1] &= at_margin[heads[-1][0] + 1 :][:1]
+    tokens.require(remarks, trailing, "model data follows ENDATA; move it before that line")
+    sections = []
+    for (line, name), (end, _) in pairwise(heads):
+        head = int(lines.first[line])
+        body = Lines(lines.first[line + 1 : end], lines.count[line + 1 : end])
+        sections.append(Section(name, head, head + np.arange(1, lines.count[line]), body))
+    return tokens, sections, trailing[:1]
+
+
+def _words(text: Text) -> tuple[Tokens, Lines]:
+    """Split the text, without the remarks that $ or * open in the later fields of a line."""
+    while True:
+        tokens = Tokens.split(text)
+        first = tokens.line_starts()
+        remarks = []
+        for marker in "$*":
+            if marker.encode() in text.buffer:
+                marked = np.flatnonzero(text.bytes[tokens.start] == ord(marker))
+                alone = tokens.end[marked] - tokens.start[marked] == 1
+                field = marked - first[np.searchsorted(first, marked, side="right") - 1]
+                starts_names = (~alone & (field < 2)).any()
+                remarks += tokens.start[marked[alone] if starts_names else marked].tolist()
+        if not remarks:
+            return tokens, Lines(first, np.diff(first, append=len(tokens)))
+        text.blank_to_line_end(np.sort(remarks))
+
+
+def _protect_spaces(text: Text) -> None:
+    starts, ends = text.newlines[:-1] + 1, text.newlines[1:]
+    indented = text.bytes[starts] == ord(" ")
+    starts, ends = starts[indented], ends[indented]
+    for left, right in _NAME_FIELDS:
+        width = np.full(len(starts), right - left)
+        at = np.minimum(ranges(starts + left, width).reshape(-1, right - left), ends[:, None])
+        filled = text.bytes[at] > ord(" ")
+        before = np.logical_or.accumulate(filled, axis=1)
+        after = np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
+        text.bytes[at[before & after & ~filled]] = ord(INNER_SPACE)

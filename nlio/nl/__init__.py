@@ -1,0 +1,1 @@
+"""AMPL's .nl format, text and binary."""

@@ -1,0 +1,84 @@
+"""The body of a .nl file as a table of records, which text and binary files share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from nlio.arrays import Array
+from nlio.errors import ReadError
+from nlio.tokens import Text, Tokens
+
+PLAIN = 0  # the kind of a record that has numbers only
+
+
+class Records(NamedTuple):
+    """Record r is a letter (or PLAIN) and the numbers[first[r]:first[r] + count[r]]."""
+
+    kind: Array
+    first: Array
+    count: Array
+    numbers: Array
+    suffix_names: list[str]
+    error: Callable[[int, str, type[ReadError]], ReadError]
+
+    def fail(self, record: int, cause: str, error: type[ReadError] = ReadError) -> NoReturn:
+        raise self.error(record, cause, error)
+
+    def require(self, holds: Array, records: Array, cause: str) -> None:
+        if not holds.all():
+            self.fail(int(records[np.argmin(holds)]), cause)
+
+    def field(self, records: Array, position: int) -> Array:
+        return self.numbers[self.first[records] + position]
+
+    def finite(self, records: Array, position: int) -> Array:
+        values = self.field(records, position)
+        self.require(np.isfinite(values), records, "expected a finite number")
+        return values
+
+    def index(self, records: Array, position: int, limit: int, what: str) -> Array:
+        """A field that has to be a whole number below the limit."""
+        values = self.field(records, position)
+        sound = (values >= 0) & (values < limit) & (values == np.floor(values))
+        if not sound.all():
+            bad = np.argmin(sound)
+            allowed = f"0 to {limit - 1}" if limit else "the header allows none"
+            self.fail(int(records[bad]), f"{what} {values[bad]:.12g} is out of range ({allowed})")
+        return values.astype(np.intp)
+
+
+def text_records(body: bytes, path: str, first_line: int) -> Records:
+    text = Text(body, path, first_line)
+    text.blank_to_line_end(text.find("#"))
+    tokens = Tokens.split(text)
+    first = tokens.line_starts()
+    position = tokens.start[first]
+    kind = text.bytes[position]
+    kind[kind < ord("A")] = PLAIN
+    count = np.diff(first, append=len(tokens)).astype(np.int32)
+    tokens.start[first] += kind != PLAIN
+
+    # Blank out what is not a number: a letter on its own, and the name of a suffix.
+    lone = np.flatnonzero(tokens.start[first] == tokens.end[first])
+    suffixes = np.flatnonzero((kind == ord("S")) & (count > 2))
+    names = first[suffixes] + count[suffixes] - 1
+    suffix_names = tokens.words(names)
+    for record in np.flatnonzero(kind == ord("h"))[:1].tolist():
+        tokens.fail(int(first[record]), "strings in expressions are not supported")
+    blanked = np.concatenate([first[lone], names])
+    tokens.start[blanked] = tokens.end[blanked] - 1
+    text.bytes[tokens.start[blanked]] = ord("0")
+    first[lone] += 1
+    count[lone] -= 1
+    count[suffixes] -= 1
+    newlines = text.newlines
+
+    def error(record: int, cause: str, kind: type[ReadError]) -> ReadError:
+        at = position[min(record, len(position) - 1)] if len(position) else 0
+        return kind(path, cause, max(int(np.searchsorted(newlines, at)), 1) - 1 + first_line)
+
+    numbers = tokens.numbers(slice(None), infinite=True)
+    return Records(kind, first, count, numbers, suffix_names, error)

@@ -1,0 +1,226 @@
+"""A Model as a .nl file, text or binary."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from nlio import ops
+from nlio.algebraic import number
+from nlio.arrays import Array, Sparse, distinct, first_repeat, offsets
+from nlio.errors import WriteError
+from nlio.model import ON_COLUMNS, ON_ROWS, Model
+from nlio.normal import Entries
+from nlio.normalise import all_uses, substitute
+
+# A letter (or none), the struct codes of its fields (c for a digit, s for a name), the fields.
+Record = tuple[str, str, tuple[float | str, ...]]
+
+
+class NlWriter:
+    """The format dictates an order: nonlinear rows and columns first, integers last in a block."""
+
+    def __init__(self, model: Model) -> None:
+        if model.semi.any() or len(model.indicators.rows):
+            feature = "semi-continuous variables" if model.semi.any() else "indicator constraints"
+            raise WriteError(f"the model has {feature}, which .nl cannot hold")
+        self.model, trees = model, model.expressions
+        self.roots = np.append(model.row_root, [goal.root for goal in model.objectives]).astype(int)
+        self.tree_ends = dict(zip(trees.roots, [*trees.roots[1:], len(trees)], strict=False))
+        self.in_trees = self._variables_in_trees()
+        self.nonlinear = np.zeros(model.num_cols, bool)
+        self.nonlinear[trees.indices(np.flatnonzero(trees.op == ops.VARIABLE))] = True
+        self.nonlinear[trees.defined_linear.index] = True
+        self.binary = model.integer & (model.col_lower == 0) & (model.col_upper == 1)
+        block = np.where(self.nonlinear, model.integer, 2 + 2 * model.integer - self.binary)
+        self.columns = np.argsort(block, kind="stable")
+        self.place = np.argsort(self.columns)
+        self.rows = np.argsort(model.row_root < 0, kind="stable")
+
+    def _variables_in_trees(self) -> Entries:
+        """Which variables each row and objective uses in its tree, through definitions too."""
+        trees, count = self.model.expressions, len(self.roots)
+        heads = np.append(self.roots, trees.defined_root)
+        owner = np.full(len(trees.roots), -1)
+        owner[trees.tree_of(heads[heads >= 0])] = np.flatnonzero(heads >= 0)
+
+        def leaves(op: int) -> Entries:
+            nodes = np.flatnonzero(trees.op == op)
+            nodes = nodes[owner[trees.tree_of(nodes)] >= 0]
+            return Entries(owner[trees.tree_of(nodes)], trees.indices(nodes), np.ones(len(nodes)))
+
+        own = trees.defined_linear
+        parts = [leaves(ops.VARIABLE), Entries(own.row + count, own.index, np.ones(len(own.index)))]
+        direct = Sparse.of(*Entries.join(parts), len(heads), self.model.num_cols)
+        with np.errstate(over="ignore"):
+            uses = all_uses(leaves(ops.DEFINED), count, len(trees.defined_root))
+            return Entries.of(substitute(direct, uses))
+
+    def _linear(self) -> Sparse:
+        """Rows and objectives in the file's columns, with a zero for each nonlinear variable."""
+        model = self.model
+        parts = [Entries.of(model.matrix), self.in_trees._replace(value=0 * self.in_trees.row)]
+        for k, goal in enumerate(model.objectives):
+            owner = np.full(len(goal.columns), model.num_rows + k)
+            parts.append(Entries(owner, goal.columns, goal.coefficients))
+        row, column, value = Entries.join(parts)
+        keys = row * model.num_cols + self.place[column]
+        pattern = distinct(keys)
+        row, column = np.divmod(pattern, max(model.num_cols, 1))
+        value = np.bincount(np.searchsorted(pattern, keys), value, len(pattern))
+        start = offsets(np.bincount(row, minlength=len(self.roots)))
+        return Sparse(start, column, value, model.num_cols)
+
+    def _tree(self, root: int, constant: float = 0.0) -> Iterator[Record]:
+        if root >= 0 and constant:
+            yield "o", "i", (ops.PLUS,)
+        if root < 0 or constant:
+            yield "n", "d", (constant,)
+        if root < 0:
+            return
+        trees, span = self.model.expressions, slice(root, self.tree_ends[root])
+        open_slots, exponents_due = 1, []
+        columns = (trees.op[span], trees.value[span], trees.arity[span])
+        for op, value, arity in zip(*(column.tolist() for column in columns), strict=True):
+            if op == ops.NUMBER:
+                yield "n", "d", (value,)
+            elif op == ops.VARIABLE:
+                yield "v", "i", (int(self.place[int(value)]),)
+            elif op == ops.DEFINED:
+                yield "v", "i", (self.model.num_cols + int(value),)
+            elif op == ops.SQUARE:  # ASL does not read this code
+                yield "o", "i", (ops.POWER,)
+                exponents_due.append(open_slots - 1)
+            elif op == ops.SUM and arity < 3:  # nor a sum of fewer than three
+                yield from [("o", "i", (ops.PLUS,))] * (arity - 1)
+            else:
+                yield "o", "i", (op,)
+                if op in (ops.SUM, ops.MIN, ops.MAX):
+                    yield "", "i", (arity,)
+            open_slots += arity - 1
+            while exponents_due and exponents_due[-1] == open_slots:
+                yield "n", "d", (2.0,)
+                exponents_due.pop()
+
+    def _suffixes(self) -> Iterator[Record]:
+        model, suffixes = self.model, dict(self.model.suffixes)
+        if model.sos:
+            members = np.concatenate([sos.columns for sos in model.sos])
+            if (repeat := first_repeat(members)) is not None:
+                name = model.col_name(int(members[repeat]))
+                raise WriteError(f"{name} is in two special ordered sets, which .nl cannot hold")
+            label, weight = np.zeros((2, model.num_cols))
+            for k, sos in enumerate(model.sos, start=1):
+                label[sos.columns], weight[sos.columns] = k if sos.kind == 1 else -k, sos.weights
+            suffixes |= {(ON_COLUMNS, "sosno"): label, (ON_COLUMNS, "ref"): weight}
+        for (target, name), values in suffixes.items():
+            values = values[{ON_COLUMNS: self.columns, ON_ROWS: self.rows}.get(target, slice(None))]
+            whole = (values == np.rint(values)).all() and np.abs(values).max(initial=0) < 2**31
+            if len(index := np.flatnonzero(values)):
+                yield "S", "iis", (target + 4 * (not whole), len(index), name)
+                yield from _pairs(index, values[index].astype(int) if whole else values[index])
+
+    def _records(self, linear: Sparse) -> Iterator[Record]:
+        model, trees, height = self.model, self.model.expressions, self.model.num_rows
+        yield from self._suffixes()
+        for k, root in enumerate(trees.defined_root.tolist()):
+            index, value = trees.defined_linear.line(k)
+            yield "V", "iii", (model.num_cols + k, len(index), 0)
+            yield from _pairs(self.place[index], value)
+            yield from self._tree(root)
+        for i, root in enumerate(model.row_root[self.rows].tolist()):
+            yield "C", "i", (i,)
+            yield from self._tree(root)
+        for k, goal in enumerate(model.objectives):
+            yield "O", "ii", (k, int(goal.maximize))
+            yield from self._tree(goal.root, goal.constant)
+        for letter, start, order in (
+            ("d", model.dual_start, self.rows),
+            ("x", model.start, self.columns),
+        ):
+            if start is not None:
+                index = np.flatnonzero(~np.isnan(start[order]))
+                yield letter, "i", (len(index),)
+                yield from _pairs(index, start[order][index])
+        if height:
+            yield from _bounds("r", model.row_lower[self.rows], model.row_upper[self.rows])
+        yield from _bounds("b", model.col_lower[self.columns], model.col_upper[self.columns])
+        if height and model.num_cols:
+            yield "k", "i", (model.num_cols - 1,)
+            counts = np.bincount(linear.head(height).index, minlength=model.num_cols)
+            yield from (("", "i", (total,)) for total in np.cumsum(counts)[:-1].tolist())
+        for letter, order in (("J", self.rows), ("G", np.arange(height, len(self.roots)))):
+            for k, row in enumerate(order.tolist()):
+                if linear.counts[row]:
+                    yield letter, "ii", (k, int(linear.counts[row]))
+                    yield from _pairs(*linear.line(row))
+
+    def _header(self, linear: Sparse, binary: bool) -> str:
+        model, height = self.model, self.model.num_rows
+        equal = model.row_lower == model.row_upper
+        ranged = np.isfinite(model.row_lower) & np.isfinite(model.row_upper) & ~equal
+        integer, nonlinear = model.integer & ~self.nonlinear, self.nonlinear.sum()
+        names = (
+            [*model.all_row_names(), *(g.name for g in model.objectives)],
+            model.all_col_names(),
+        )
+        # Objectives keep their numbers, so all up to the last nonlinear one count as nonlinear.
+        goals = np.flatnonzero(self.roots[height:] >= 0).max(initial=-1) + 1
+        lines = [
+            (model.num_cols, height, len(model.objectives), ranged.sum(), equal.sum()),
+            ((model.row_root >= 0).sum(), goals),
+            (0, 0),
+            (nonlinear,) * 3,
+            (0, 0, int(binary), 1),
+            ((integer & self.binary).sum(), (integer & ~self.binary).sum())
+            + ((model.integer & self.nonlinear).sum(), 0, 0),
+            (linear.start[height], linear.start[-1] - linear.start[height]),
+            tuple(max((len(name.encode()) for name in group), default=0) for group in names),
+            (len(model.expressions.defined_root), 0, 0, 0, 0),
+        ]
+        counts = "".join(f" {' '.join(map(str, line))}\n" for line in lines)
+        return f"{'b' if binary else 'g'}3 1 1 0\n{counts}"
+
+    def content(self, binary: bool) -> bytes:
+        linear = self._linear()
+        header, records = self._header(linear, binary).encode(), self._records(linear)
+        if binary:
+            return header + b"".join(_packed(*record) for record in records)
+        return header + "".join(_line(*record) for record in records).encode()
+
+    def name_files(self) -> dict[str, str]:
+        model = self.model
+        rows = [*map(model.row_name, self.rows.tolist()), *(g.name for g in model.objectives)]
+        lists = {".col": list(map(model.col_name, self.columns.tolist())), ".row": rows}
+        return {ending: "\n".join([*names, ""]) for ending, names in lists.items()}
+
+
+def _pairs(index: Array, value: Array) -> Iterator[Record]:
+    codes = "id" if value.dtype.kind == "f" else "ii"
+    return (("", codes, pair) for pair in zip(index.tolist(), value.tolist(), strict=True))
+
+
+def _bounds(letter: str, lowers: Array, uppers: Array) -> Iterator[Record]:
+    yield letter, "", ()
+    for lower, upper in zip(lowers.tolist(), uppers.tolist(), strict=True):
+        if lower == upper:
+            yield "", "cd", ("4", lower)
+        elif lower == -np.inf:
+            yield ("", "c", ("3",)) if upper == np.inf else ("", "cd", ("1", upper))
+        else:
+            yield ("", "cd", ("2", lower)) if upper == np.inf else ("", "cdd", ("0", lower, upper))
+
+
+def _line(letter: str, codes: str, fields: tuple[float | str, ...]) -> str:
+    texts = [number(field) if isinstance(field, float) else str(field) for field in fields]
+    return f"{letter}{' '.join(texts)}\n"
+
+
+def _packed(letter: str, codes: str, fields: tuple[float | str, ...]) -> bytes:
+    values = [field.encode() if isinstance(field, str) else field for field in fields]
+    if codes.endswith("s"):
+        size = len(str(fields[-1]).encode())
+        codes, values = f"{codes[:-1]}i{size}s", [*values[:-1], size, values[-1]]
+    return letter.encode() + struct.pack(f"<{codes}", *values)

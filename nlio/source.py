@@ -1,0 +1,111 @@
+"""The one place that opens input: decompression, size limits and text encodings."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from typing import IO
+
+from nlio.errors import ReadError
+
+SIZE_LIMIT_VARIABLE = "NLIO_MAX_MB"
+DEFAULT_SIZE_LIMIT_MB = 2000
+COMPRESSED_ENDINGS = (".gz", ".bz2", ".xz")
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = {
+    **dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " "),
+    **dict.fromkeys("\u2018\u2019\u201a", "'"),
+    **dict.fromkeys("\u201c\u201d\u201e", '"'),
+    **dict.fromkeys("\u200b\ufeff", ""),
+    "\u2212": "-",
+}
+
+
+def size_limit() -> int:
+    text = os.environ.get(SIZE_LIMIT_VARIABLE, str(DEFAULT_SIZE_LIMIT_MB))
+    if not text.isdecimal():
+        raise ReadError(SIZE_LIMIT_VARIABLE, f"{text!r} is not a whole number of megabytes")
+    return int(text) * 1_000_000
+
+
+def read_bytes(path: str) -> bytes:
+    """A file's content, decompressed if it is gzip, bzip2 or xz data."""
+    limit = size_limit()
+    try:
+        with open(path, "rb") as raw:
+            stream = _decompressed(raw, raw.peek(6)[:6])
+            pieces, size = [], 0
+            while size <= limit and (piece := _read_piece(stream, path)):
+                pieces.append(piece)
+                size += len(piece)
+    except OSError as error:
+        raise ReadError(path, f"cannot read the file: {error.strerror or error}") from None
+    except ValueError:
+        raise ReadError(path, "this is not a possible file name") from None
+    if size > limit:
+        cause = f"more than {limit // 1_000_000} MB of data; set {SIZE_LIMIT_VARIABLE} to allow it"
+        raise ReadError(path, cause)
+    return b"".join(pieces)
+
+
+def _read_piece(stream: IO[bytes], path: str) -> bytes:
+    try:
+        return stream.read(1 << 24)
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:  # each decompressor has an error class of its own
+        raise ReadError(path, f"the compressed data is damaged or cut short: {error}") from None
+
+
+def _decompressed(raw: IO[bytes], magic: bytes) -> IO[bytes]:
+    for signature, module in ((b"\x1f\x8b", "gzip"), (b"BZh", "bz2"), (b"\xfd7zXZ", "lzma")):
+        if magic.startswith(signature):
+            return __import__(module).open(raw)
+    return raw
+
+
+def clean_text(data: bytes, path: str) -> bytes:
+    """The same text in UTF-8, with LF line ends and plain spaces and quotes."""
+    if not data.isascii() or b"\0" in data[:4]:
+        text = _decode(data, path)
+        for fancy, plain in _TYPOGRAPHY.items():
+            text = text.replace(fancy, plain)
+        data = text.encode()
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (position := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, position) + 1
+        raise ReadError(path, "a NUL byte: this is not a text file", line)
+    return data.removesuffix(b"\x1a")
+
+
+def read_text(path: str) -> str:
+    return clean_text(read_bytes(path), path).decode()
+
+
+def _decode(data: bytes, path: str) -> str:
+    wide = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if wide is None and b"\0" in data[:2]:
+        wide = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    for encoding in [wide] if wide else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise ReadError(path, f"the file starts like {wide} text, but is not")
+
+
+def split_name(path: str) -> tuple[str, str]:
+    """A model path's stub and its format ('nl', 'mps', 'lp', or '' if the name does not tell)."""
+    stub, ending = os.path.splitext(path)
+    if ending.lower() in COMPRESSED_ENDINGS:
+        path = stub
+        stub, ending = os.path.splitext(path)
+    form = ending.lower()[1:]
+    return (stub, form) if form in ("nl", "mps", "lp") else (path, "")
