@@ -1,0 +1,18 @@
+"""One driver for Bonmin, Cbc, GLPK, HiGHS, Ipopt and SCIP, with checked answers."""
+
+__version__ = "0.1.0"
+__all__ = ["Refusal", "Result", "solve"]
+
+TYPE_CHECKING = False  # importing typing would slow `coindrv -v` down
+if TYPE_CHECKING:
+    from coindrv.api import solve
+    from coindrv.errors import Refusal
+    from coindrv.report.result import Result
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'coindrv' has no attribute {name!r}")
+    from coindrv import api
+
+    return getattr(api, name)
