@@ -42,6 +42,10 @@ class Solution(NamedTuple):
 
 
 def write_sol(path: str, solution: Solution) -> None:
+    write_file(path, sol_text(solution))
+
+
+def sol_text(solution: Solution) -> str:
     # An empty line would end the message, and one that starts with Options would end it too.
     lines = [
         f" {line}" if not line.strip() or line.startswith("Options") else line
@@ -60,7 +64,7 @@ def write_sol(path: str, solution: Solution) -> None:
         kind = target + _REAL * (values.dtype.kind == "f")
         lines += [f"suffix {kind} {len(values)} {len(name) + 1} 0 0", name]
         lines += map("{} {!r}".format, positions.tolist(), values.tolist())
-    write_file(path, "\n".join([*lines, ""]))
+    return "\n".join([*lines, ""])
 
 
 def read_sol(path: str) -> Solution:

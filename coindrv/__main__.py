@@ -1,0 +1,3 @@
+from coindrv.cli import main
+
+main()

@@ -1,0 +1,48 @@
+"""The Python interface."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Mapping
+from typing import TextIO
+
+from coindrv import pipeline
+from coindrv.engines.table import AUTO, SOLVERS, solver_named
+from coindrv.errors import Refusal
+from coindrv.options.option import show
+from coindrv.options.sources import Assignment
+from coindrv.report.console import Console
+from coindrv.report.result import Result
+from coindrv.supervise.interrupts import Interrupts
+from nlio.model import Model
+
+__all__ = ["Refusal", "Result", "solve"]
+
+
+def solve(
+    model: Model | str | os.PathLike[str],
+    solver: str = AUTO,
+    options: Mapping[str, object] | None = None,
+    *,
+    log: TextIO | None = None,
+) -> Result:
+    """Solve a model, or the file at a path, and give the checked result. No .sol is written.
+
+    `options` are those of the command line. The solver's log goes to `log`, and warnings to
+    standard error. Ctrl-C ends the solve with the best point so far. Raises Refusal for a bad
+    option, or a model that cannot be read or that the solver cannot take.
+    """
+    name = solver_named(solver)
+    if name is None:
+        raise Refusal(f"unknown solver {solver!r}; the choices are {', '.join(SOLVERS)}, auto")
+    request = pipeline.Request(
+        model if isinstance(model, Model) else os.fspath(model),
+        name,
+        [Assignment(key, show(value), "solve()") for key, value in (options or {}).items()],
+        {},
+        time.monotonic(),
+    )
+    with Interrupts() as interrupts:
+        return pipeline.run(request, Console(log, sys.stderr), lambda: interrupts.seen)

@@ -1,0 +1,107 @@
+"""Known results, from a .solu file or a manifest, and how a run compares with them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import os
+from typing import NamedTuple
+
+from coindrv.batch.worker import Row
+from nlio.errors import ReadError
+from nlio.source import read_text, split_name
+
+RIGHT, WRONG, UNSOLVED, REFUSED = "right", "wrong", "unsolved", "refused"
+_SOLU_TAGS = {
+    "=opt=": "optimal",
+    "=best=": "best-known",
+    "=inf=": "infeasible",
+    "=unbd=": "unbounded",
+}
+_OTHER_SOLU_TAGS = ("=unkn=", "=bestdual=", "=feas=")
+
+
+class Known(NamedTuple):
+    status: str
+    objective: float | None
+
+
+def _known(status: str, text: str, path: str, line: int) -> Known:
+    if status in ("infeasible", "unbounded"):
+        return Known(status, None)
+    try:
+        if math.isfinite(objective := float(text)):
+            return Known(status, objective)
+    except ValueError:
+        pass
+    raise ReadError(path, f"expected an objective value, found {text[:60]!r}", line)
+
+
+class References:
+    """A manifest names files by their path from its own folder; a .solu file by their stem."""
+
+    def __init__(self, path: str) -> None:
+        self._known: dict[str, Known] = {}
+        text = read_text(path)
+        if text.lstrip().startswith(("=", "#")):
+            self._read_solu(text, path)
+        else:
+            self._read_manifest(text, path)
+
+    def _read_solu(self, text: str, path: str) -> None:
+        for line, (tag, name, value, *_) in enumerate(
+            ([*row.split(), "", "", ""] for row in text.split("\n")), 1
+        ):
+            if tag in _SOLU_TAGS:
+                self._known[name] = _known(_SOLU_TAGS[tag], value, path, line)
+            elif tag and tag[0] != "#" and tag not in _OTHER_SOLU_TAGS:
+                raise ReadError(path, f"unknown tag {tag[:60]!r}", line)
+
+    def _read_manifest(self, text: str, path: str) -> None:
+        rows = csv.DictReader(io.StringIO(text.lstrip()), restval="")
+        if not {"file", "status", "objective"} <= set(rows.fieldnames or ()):
+            raise ReadError(
+                path, "expected the comma-separated columns file, status and objective", 1
+            )
+        for row in rows:
+            if (status := row["status"].strip().lower()) in _SOLU_TAGS.values():
+                model = os.path.realpath(os.path.join(os.path.dirname(path), row["file"].strip()))
+                self._known[model] = _known(status, row["objective"], path, rows.line_num)
+
+    def of(self, model: str) -> Known | None:
+        stem = os.path.basename(split_name(model)[0])
+        return self._known.get(os.path.realpath(model)) or self._known.get(stem)
+
+
+def verdict(row: Row, known: Known) -> str:
+    """Wrong is a global claim, or a point, that the reference rules out. Another local optimum is not."""
+    status, objective, bound = row["status"], row.get("objective"), row.get("bound")
+    if status == "refused":
+        return REFUSED
+    if known.objective is None:
+        if status.removeprefix("locally_") == known.status:
+            return RIGHT
+        claims = status in ("optimal", "infeasible", "unbounded")
+        refuted = objective if known.status == "infeasible" else bound
+        return WRONG if claims or refuted is not None else UNSOLVED
+    if status in ("infeasible", "unbounded"):
+        return WRONG
+    sense = -1 if row.get("sense") == "max" else 1
+    tolerance = (1e-5 if row.get("type") == "LP" else 2e-4) * max(1, abs(known.objective))
+    limit = objective if bound is None and status == "optimal" else bound
+    if limit is not None and sense * (limit - known.objective) > tolerance:
+        return WRONG
+    if objective is None:
+        return UNSOLVED
+    if known.status == "optimal" and sense * (known.objective - objective) > tolerance:
+        return WRONG
+    ended = status in ("optimal", "locally_optimal")
+    return RIGHT if ended and abs(objective - known.objective) <= tolerance else UNSOLVED
+
+
+def is_solved(row: Row) -> bool:
+    """By the reference where there is one, and else by the run's own word."""
+    if row.get("verdict"):
+        return row["verdict"] == RIGHT
+    return row["status"] in ("optimal", "locally_optimal", "infeasible", "unbounded")

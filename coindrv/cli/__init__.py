@@ -1,0 +1,41 @@
+"""The executable. `-v` and `--help` are answered before anything heavy is imported."""
+
+import os
+import sys
+import time
+
+from coindrv import __version__
+
+
+def version_line(name: str) -> str:
+    """Pyomo picks features by the number after `ipopt` and `scip`, so those give the engine's."""
+    from coindrv.cli.usage import LINK_VERSIONS
+
+    system = f"{sys.platform} {os.uname().machine}"
+    if name in LINK_VERSIONS:
+        return f"{LINK_VERSIONS[name]} ({system}), through coindrv {__version__}"
+    return f"coindrv {__version__} ({system})"
+
+
+def main() -> None:
+    started, arguments = time.monotonic(), sys.argv[1:]
+    name = os.path.basename(sys.argv[0]).lower()
+    if arguments[:1] in (["-v"], ["--version"]):
+        print(version_line(name))
+    elif arguments in ([], ["--help"], ["-h"], ["-?"]):
+        from coindrv.cli.usage import help_text
+
+        print(help_text(), file=sys.stdout if arguments else sys.stderr)
+        sys.exit(0 if arguments else 2)
+    else:
+        # Idle BLAS threads would slow the start and compete with the engine.
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
+        from coindrv.cli.dispatch import dispatch
+
+        code = dispatch(name, arguments, started)
+        for stream in (sys.stdout, sys.stderr):
+            try:
+                stream.flush()
+            except (OSError, AttributeError):
+                os._exit(code)  # the reader has gone, and Python would complain at exit
+        sys.exit(code)

@@ -1,0 +1,92 @@
+"""From the program's name and its arguments to a click command, and from errors to exit codes."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from importlib import import_module
+from typing import NamedTuple
+
+import click
+
+from coindrv.cli.usage import COMMANDS, help_text
+from coindrv.engines.table import solver_named
+from coindrv.errors import Refusal
+from coindrv.report.console import complain, emit
+
+
+class Invocation(NamedTuple):
+    program: str
+    solver: str | None  # that the program's name stands for
+    started: float
+
+
+def command_named(name: str) -> click.Command:
+    return getattr(import_module(f"coindrv.cli.{COMMANDS[name][0]}"), name)
+
+
+def _list_for_ampl(flag: str, solver: str | None) -> str:
+    if flag == "-!":
+        from coindrv.report.status import result_codes
+
+        return "\n".join(f"{code:>4}  {meaning}" for code, meaning in result_codes())
+    from coindrv.options import listing
+
+    options = listing.usable(None if solver == "auto" else solver)
+    return "\n".join(listing.as_list(listing.matching(options, flag[2:]))).lstrip("\n")
+
+
+def _solve_arguments(arguments: list[str]) -> list[str]:
+    """ASL matches -AMPL as a prefix, and a negative value is no flag."""
+    words: list[str] = []
+    for word in arguments:
+        if words and re.match(r"-[\d.]|-inf", word) and not words[-1].startswith("-"):
+            words[-1] += f" {word}"
+        else:
+            words.append("-AMPL" if word.startswith("-AMPL") else word)
+    return words
+
+
+def _run(call: Invocation, arguments: list[str]) -> int:
+    first, for_caller = arguments[0], any(word.startswith("-AMPL") for word in arguments)
+    if first in COMMANDS and not for_caller and call.solver is None:
+        command = command_named(first)
+        command.help = command.help or COMMANDS[first][2]
+        return command.main(arguments[1:], f"coindrv {first}", standalone_mode=False) or 0
+    if flag := next((word for word in arguments if word.startswith(("-=", "-!"))), None):
+        engines = (word.rpartition("=")[2] for word in arguments if word != flag)
+        solver = call.solver or next(filter(None, map(solver_named, engines)), None)
+        emit(sys.stdout, _list_for_ampl(flag, solver) + "\n")
+        return 0
+    if {"--help", "-h", "-?"} & set(arguments):
+        emit(sys.stdout, help_text() + "\n")
+        return 0
+    from coindrv.cli.solve import solve
+
+    return (
+        solve.main(_solve_arguments(arguments), call.program, standalone_mode=False, obj=call) or 0
+    )
+
+
+def dispatch(program: str, arguments: list[str], started: float) -> int:
+    call = Invocation(program, solver_named(program.removeprefix("coindrv-")), started)
+    try:
+        return _run(call, arguments)
+    except Refusal as refusal:
+        complain(str(refusal))
+        return 2
+    except click.ClickException as error:
+        complain(f"{error.format_message()} (see coindrv --help)")
+        return 2
+    except (KeyboardInterrupt, click.Abort):
+        complain("interrupted")
+        return 130
+    except MemoryError:
+        complain("there is not enough memory")
+        return 1
+    except Exception as error:
+        if os.environ.get("COINDRV_DEBUG"):
+            raise
+        complain(f"internal error ({type(error).__name__}: {error}); COINDRV_DEBUG=1 shows where")
+        return 1

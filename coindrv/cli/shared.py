@@ -1,0 +1,47 @@
+"""What the commands have in common."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from coindrv.engines.table import AUTO, SOLVERS, solver_named
+from coindrv.errors import Refusal
+from coindrv.report.console import emit, printable
+from nlio.errors import ReadError, WriteError
+from nlio.source import split_name
+
+
+class _SolverName(click.ParamType):
+    name = "solver"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return solver_named(value) or self.fail(
+            f"{value!r} is none of {', '.join(SOLVERS)}, {AUTO}", param, ctx
+        )
+
+
+SOLVER = _SolverName()
+
+
+def show(*lines: str) -> None:
+    emit(sys.stdout, printable("".join(f"{line}\n" for line in lines)))
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    """Turn nlio's errors into the program's."""
+    try:
+        yield
+    except (ReadError, WriteError) as error:
+        raise Refusal(str(error)) from None
+
+
+def model_path(word: str, for_caller: bool = False) -> str:
+    """A stub stands for STUB.nl."""
+    is_stub = not os.path.isfile(word) or (for_caller and not split_name(word)[1])
+    return f"{word}.nl" if is_stub and os.path.isfile(f"{word}.nl") else word

@@ -1,0 +1,175 @@
+"""The main command: from the shell, or as the solver of AMPL, Pyomo and JuMP."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+
+import click
+
+from coindrv import pipeline
+from coindrv.cli import version_line
+from coindrv.cli.dispatch import Invocation
+from coindrv.cli.shared import model_path, refusing
+from coindrv.engines.table import SOLVERS, solver_named
+from coindrv.errors import Refusal
+from coindrv.options.resolve import general_settings
+from coindrv.options.sources import from_arguments
+from coindrv.report.console import Console, complain, emit, printable
+from coindrv.report.result import Result, sol_message
+from coindrv.report.status import ENDINGS, Stop
+from coindrv.report.summary import scip_lines, summary
+from coindrv.report.verdict import defused
+from coindrv.supervise.interrupts import Interrupts
+from nlio.errors import ReadError
+from nlio.output import claim_file, write_file
+from nlio.sol import Solution, write_sol
+from nlio.source import clean_text, read_bytes, split_name
+
+WRITE_SOL, PRINT_VALUES, PRINT_DUALS, NO_SUMMARY = 1, 2, 4, 8
+MEETS = {
+    "optimal": ("optimal", "locally_optimal"),
+    "feasible": ("optimal", "locally_optimal", "feasible"),
+}
+
+
+def _split_words(
+    call: Invocation, words: tuple[str, ...], for_caller: bool
+) -> tuple[str | None, str, list[str]]:
+    solver, rest = call.solver, list(words)
+    if rest and solver is None and solver_named(rest[0]):
+        if len(rest) > 1 and not for_caller or not os.path.isfile(model_path(rest[0])):
+            solver = solver_named(rest.pop(0))
+    if not rest:
+        raise Refusal("no model is named; see coindrv --help")
+    path = model_path(rest[0], for_caller)
+    if (
+        solver is None
+        and not os.path.exists(path)
+        and rest[1:]
+        and os.path.exists(model_path(rest[1]))
+    ):
+        raise Refusal(
+            f"unknown solver or command {rest[0]!r}; the solvers are {', '.join(SOLVERS)} and auto"
+        )
+    return solver, path, rest[1:]
+
+
+def _refusal_for_caller(path: str, solver: str, cause: str) -> Solution | None:
+    """A .sol that says why, if the model's header can be read."""
+    from nlio.nl.header import is_binary, parse_header
+
+    try:
+        data = read_bytes(path)
+        header = parse_header(data if is_binary(data) else clean_text(data, path), path)
+    except ReadError:
+        return None
+    ending = ENDINGS[Stop.REFUSED]
+    message = sol_message(solver, defused(f"{ending.phrase}: {printable(cause)}"))
+    sizes = header.num_rows, header.num_cols
+    return Solution(
+        message, *sizes, code=ending.without_point, options=header.options, vbtol=header.vbtol
+    )
+
+
+def _listings(result: Result, wanted: int) -> Iterator[str]:
+    for flag, title, names, values in (
+        (PRINT_VALUES, ("variable", "value"), result.model.all_col_names, result.x),
+        (PRINT_DUALS, ("constraint", "dual value"), result.model.all_row_names, result.duals),
+    ):
+        if wanted & flag and values is not None:
+            yield "\n{:<24} {}".format(*title)
+            yield from map("{:<24} {!r}".format, names(), values.tolist())
+
+
+def write_json(path: str, result: Result) -> None:
+    import json
+
+    text = json.dumps(result.to_json(), allow_nan=False) + "\n"
+    emit(sys.stdout, text) if path == "-" else write_file(path, text)
+
+
+@click.command(add_help_option=False)
+@click.argument("words", nargs=-1)
+@click.option("-AMPL", "for_caller", is_flag=True)
+@click.option("-o", "output")
+@click.option("--json", "json_path")
+@click.option("--report")
+@click.option("--require", type=click.Choice(list(MEETS)))
+@click.option("-q", "quiet", is_flag=True)
+@click.option("-e", "no_echo", is_flag=True)
+@click.option("-s", "force_sol", is_flag=True)
+@click.option("-v", "--version", is_flag=True)
+@click.pass_obj
+def solve(
+    call: Invocation,
+    words: tuple[str, ...],
+    for_caller: bool,
+    output: str | None,
+    json_path: str | None,
+    report: str | None,
+    require: str | None,
+    quiet: bool,
+    no_echo: bool,
+    force_sol: bool,
+    version: bool,
+) -> int:
+    if version:
+        emit(sys.stdout, version_line(call.program) + "\n")
+        return 0
+    solver, path, rest = _split_words(call, words, for_caller)
+    request = pipeline.Request(
+        path,
+        solver,
+        from_arguments(rest),
+        os.environ,
+        call.started,
+        not no_echo,
+        call.program == "ipopt",
+    )
+    out = None if json_path == "-" else sys.stdout
+    console = Console(None if quiet else out, sys.stderr)
+    everywhere = request.assignments_for(solver)
+    if any(entry.name.lower() == "version" for entry in everywhere):
+        console.log(version_line(call.program))
+    wanted = general_settings(everywhere)["wantsol"] | (
+        force_sol or for_caller or output is not None
+    )
+    sol_path = (output or f"{split_name(path)[0]}.sol") if wanted & WRITE_SOL else None
+    outputs = [
+        name for name in (sol_path, json_path, report) if name and (name, out) != ("-", None)
+    ]
+    if len({os.path.realpath(name) for name in (path, *outputs)}) <= len(outputs):
+        raise Refusal("the model and each output need a file of their own")
+    with refusing(), Interrupts() as interrupts:
+        for name in outputs:
+            if os.path.exists(path) or os.path.exists(name):
+                claim_file(name)
+        try:
+            result = pipeline.run(request, console, lambda: interrupts.seen)
+        except Refusal as refusal:
+            answer = for_caller and _refusal_for_caller(path, solver or "auto", str(refusal))
+            if not answer or not sol_path:
+                raise
+            complain(str(refusal))
+            write_sol(sol_path, answer)
+            return 0
+        if sol_path:
+            write_sol(sol_path, result.to_solution())
+        if json_path:
+            write_json(json_path, result)
+        if report:
+            from coindrv.report.page import run_page
+
+            write_file(report, run_page(result))
+    lines = [] if for_caller else list(_listings(result, wanted))
+    if for_caller or not wanted & NO_SUMMARY:
+        lines += [""] * (not quiet) + [summary(result, sol_path, path)]
+    if for_caller and result.solver == "scip":
+        lines += ["", scip_lines(result)]
+    emit(out, printable("".join(f"{line}\n" for line in lines)))
+    if require and not result.interrupted and result.status not in MEETS[require]:
+        complain(f"the result is {result.status}, and {require} was required")
+        return 1
+    return 0 if for_caller else result.exit_code

@@ -1,0 +1,51 @@
+"""The forms of the command line, as data for the help text and the manual page."""
+
+# The releases that the pinned wheels hold; a test compares them with the engines' own word.
+LINK_VERSIONS = {"ipopt": "Ipopt 3.14.11", "scip": "SCIP version 10.0", "bonmin": "Bonmin 1.8.9"}
+
+SOLVE_FORMS = {
+    "SOLVER MODEL [name=value ...]": "Solve with bonmin, cbc, glpk, highs, ipopt or scip.",
+    "MODEL [name=value ...]": "Solve with the solver that suits the model.",
+    "STUB -AMPL [name=value ...]": "Solve for AMPL, Pyomo or JuMP.",
+}
+# Each command's module in this package, its arguments and its purpose.
+COMMANDS = {
+    "options": ("catalog", "SOLVER [PATTERN]", "List a solver's options."),
+    "info": ("models", "MODEL", "Show a model's size, type and features."),
+    "check": ("models", "MODEL SOL", "Check any solver's .sol file."),
+    "explain": ("models", "MODEL", "Say why a model is infeasible or unbounded."),
+    "convert": ("models", "IN OUT", "Convert between .nl, .mps and .lp."),
+    "batch": ("batch", "MODELS... --out DIR", "Solve many models, here or on a cluster."),
+    "makefile": ("setup", "", "Print pattern rules for Make."),
+    "link": ("setup", "DIR", "Make links named ipopt, bonmin and scip."),
+    "completion": ("setup", "SHELL", "Print the completion script for a shell."),
+    "doctor": ("setup", "", "Try each engine on a tiny model."),
+}
+SOLVE_FLAGS = {
+    "-o FILE": "Write the .sol there, not beside the model.",
+    "--json FILE": "Also write the result as JSON; - is standard output.",
+    "--report FILE": "Also write the result as one HTML page.",
+    "--require LEVEL": "Fail unless the result is optimal, or feasible.",
+    "-q": "Print the summary alone.",
+    "-e": "Do not list the options that were set.",
+    "-s": "Write the .sol whatever wantsol says.",
+    "-=[TEXT]": "List the options, or those that contain TEXT.",
+    "-!": "List the result codes.",
+    "-v": "Print the version.",
+}
+EXIT_CODES = {
+    0: "The solver reached a verdict or a limit. With -AMPL: a .sol was written.",
+    1: "The solver failed, or the result falls short of --require.",
+    2: "A wrong call, a bad option, or a model that cannot be read or taken.",
+    130: "The run was interrupted.",
+}
+
+
+def help_text() -> str:
+    commands = {f"{name} {arguments}": text for name, (_, arguments, text) in COMMANDS.items()}
+    lines = ["Solve a .nl, .mps or .lp model, check the answer, and write MODEL.sol.", "", "Usage:"]
+    lines += [f"  coindrv {form:<30} {text}" for form, text in (SOLVE_FORMS | commands).items()]
+    lines += ["", "Flags of a solve:"]
+    lines += [f"  {flag:<16} {text}" for flag, text in SOLVE_FLAGS.items()]
+    lines += ["", "Often used: reslim=SECONDS optcr=GAP optfile=N relax=1 race=yes."]
+    return "\n".join([*lines, "More: coindrv COMMAND --help, coindrv options SOLVER, man coindrv."])

@@ -1,0 +1,132 @@
+"""LPs for Cbc, through the cbc program: its C interface ignores most LP options."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import re
+import signal
+import subprocess
+import sys
+from functools import cache
+
+import cbcbox
+import numpy as np
+
+from coindrv.engines.cbc_common import clp_arrays, parameters
+from coindrv.engines.linear import LinearData, int_limit
+from coindrv.job import Job, Outcome
+from coindrv.report.status import Stop
+from coindrv.supervise.child import die_with_parent
+from nlio.arrays import Array
+
+_FIRST_WORDS = {
+    "Optimal": Stop.OPTIMAL,
+    "Infeasible": Stop.INFEASIBLE,
+    "Unbounded": Stop.UNBOUNDED,
+    "Stopped on time": Stop.TIME,
+    "Stopped on iterations": Stop.ITERATIONS,
+    "Stopped on ctrl-c": Stop.INTERRUPT,
+    "Stopped on difficulties": Stop.STEP_ERROR,
+}
+_ACTIONS = {"dual": "-dualSimplex", "primal": "-primalSimplex", "barrier": "-barrier"}
+
+
+@cache
+def library() -> ctypes.CDLL:
+    name = "libCbc.dylib" if sys.platform == "darwin" else "libCbc.so"
+    loaded = ctypes.CDLL(os.path.join(cbcbox.cbc_lib_dir(), name))
+    loaded.Clp_newModel.restype = ctypes.c_void_p
+    loaded.Cbc_getVersion.restype = ctypes.c_char_p
+    return loaded
+
+
+def print_options() -> None:
+    def ask(*arguments: str) -> str:
+        return subprocess.run(
+            [cbcbox.cbc_bin_path(), *arguments], capture_output=True, text=True
+        ).stdout
+
+    names = ask("-???")
+    values = re.sub(
+        r"\*\*\* (Action|String|File|Directory).*?(?=\n\*\*\*|\n####|\Z)", "", names, flags=re.S
+    )
+    spellings = re.findall(r"^([\w()]+)\t", values, re.M)
+    print(names, ask(*(f"-{re.sub('[()]', '', spelling)}??" for spelling in spellings)))
+
+
+def _save(job: Job, path: str) -> None:
+    width, height, arrays = clp_arrays(job.model, constant_column=False)
+    clp = library()
+    model = ctypes.c_void_p(clp.Clp_newModel())
+    clp.Clp_loadProblem(model, width, height, *(array.ctypes for array in arrays))
+    if clp.Clp_saveModel(model, os.fsencode(path)):
+        raise OSError(f"cannot write {path}")
+    clp.Clp_deleteModel(model)
+
+
+def _basic(path: str, width: int, height: int) -> tuple[Array, Array]:
+    columns, rows = np.zeros(width, bool), np.ones(height, bool)
+    with open(path) as basis:
+        pairs = re.findall(r"^ X[UL] +C(\d+) +R(\d+)", basis.read(), re.M)
+    swapped = np.array(pairs, int).reshape(-1, 2)
+    columns[swapped[:, 0]], rows[swapped[:, 1]] = True, False
+    return columns, rows
+
+
+def solve_lp(job: Job) -> Outcome:
+    model, chosen = job.model, parameters(job)
+    _save(job, job.file("model"))
+    action = _ACTIONS.get(chosen.get("lpMethod", ""), "-initialSolve")
+    # Strengthened bounds would take the duals that belong to the rows.
+    chosen = {"preRootLPStrenghtening": "off", "lpseconds": str(job.remaining())} | chosen
+    chosen["maxIterations"] = str(int_limit(job.settings["iterlim"]))
+    command = [
+        cbcbox.cbc_bin_path(),
+        *(w for name, value in chosen.items() for w in (f"-{name}", value)),
+    ]
+    command += [
+        "-readModel",
+        "model",
+        action,
+        "-writeSolBinary",
+        "values",
+        "-basisFile",
+        "basis",
+        "-basisOut",
+    ]
+    command += ["-printMask", "none", "-writeSolution", "status"]
+    output = subprocess.DEVNULL if job.quiet else None
+    with subprocess.Popen(
+        command, cwd=job.scratch, stdout=output, preexec_fn=die_with_parent
+    ) as program:
+        before = signal.signal(signal.SIGINT, lambda *_: program.kill())
+        program.wait()
+        signal.signal(signal.SIGINT, before)
+    if program.returncode == -signal.SIGKILL:
+        return Outcome(job.halt() or Stop.INTERRUPT)
+    if program.returncode < 0:
+        return Outcome(
+            Stop.FAILURE,
+            detail=f"the engine crashed with {signal.Signals(-program.returncode).name}",
+        )
+    with open(job.file("status")) as status:
+        words = status.readline().partition(" - ")[0]
+    stop = next(
+        (stop for start, stop in _FIRST_WORDS.items() if words.startswith(start)), Stop.FAILURE
+    )
+    outcome = Outcome((stop is Stop.ITERATIONS and job.halt()) or stop, words)
+    if stop in (Stop.INFEASIBLE, Stop.UNBOUNDED, Stop.FAILURE):
+        return outcome
+    height, numbers = model.num_rows, np.fromfile(job.file("values"), offset=8)
+    outcome.x = numbers[1 + 2 * height :][: model.num_cols]
+    outcome.objective = model.sense * float(numbers[0]) + LinearData.of(model).offset
+    outcome.claims_feasible = stop is Stop.OPTIMAL
+    if stop is Stop.OPTIMAL:
+        outcome.bound, outcome.duals = (
+            outcome.objective,
+            model.sense * numbers[1 + height :][:height] + 0.0,
+        )
+        if chosen.get("crossover") != "off":
+            outcome.basic = _basic(job.file("basis"), model.num_cols, height)
+    return outcome

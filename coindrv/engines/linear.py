@@ -1,0 +1,50 @@
+"""A linear model as the plain arrays that engines load."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coindrv.job import Job
+from nlio.arrays import Array, Sparse
+from nlio.model import ON_COLUMNS, Model
+
+
+class LinearData(NamedTuple):
+    """The linear parts of a model, with each row's constant moved into its bounds."""
+
+    matrix: Sparse
+    row_lower: Array
+    row_upper: Array
+    cost: Array
+    offset: float
+
+    @classmethod
+    def of(cls, model: Model) -> LinearData:
+        normal, height = model.normal, model.num_rows
+        return cls(
+            normal.linear.head(height),
+            model.row_lower - normal.constant[:height],
+            model.row_upper - normal.constant[:height],
+            normal.linear.dense_row(height),
+            float(normal.constant[height]),
+        )
+
+
+def priorities(job: Job) -> Array | None:
+    """The branching priority of each column, larger first, if the model has any to use."""
+    given = job.model.suffixes.get((ON_COLUMNS, "priority"))
+    return given if given is not None and given.any() and job.settings["prioropt"] else None
+
+
+def given_start(model: Model) -> tuple[Array, Array] | None:
+    """The columns that have a starting value, and those values, for a discrete model."""
+    if model.start is None or not model.is_discrete:
+        return None
+    columns = np.flatnonzero(np.isfinite(model.start))
+    return (columns, model.start[columns]) if len(columns) else None
+
+
+def int_limit(value: float) -> int:
+    return int(min(value, 2**31 - 1))

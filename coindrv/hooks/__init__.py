@@ -1,0 +1,1 @@
+"""User cuts and heuristics: one mechanism, and a thin connection to each engine."""

@@ -1,0 +1,133 @@
+"""A user's routine: a command that exchanges JSON files, or a Python function."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import runpy
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from coindrv.supervise.child import die_with_parent, stop_requested
+
+
+class RoutineError(Exception):
+    """A routine has failed. The solve goes on."""
+
+
+class RoutineTimeout(BaseException):
+    """Not an Exception, so that the routine's own handlers let it through."""
+
+
+class Files(NamedTuple):
+    folder: str
+    node: str
+    incumbent: str
+    answer: str
+
+
+def _words(text: str) -> list[str]:
+    """Commands run in the exchange folder, so the files that they name get their full paths."""
+    words = [os.path.abspath(word) if os.path.exists(word) else word for word in shlex.split(text)]
+    is_script = words[0].endswith(".py") and not os.access(words[0], os.X_OK)
+    return [sys.executable] * is_script + words
+
+
+def objection(text: str) -> str | None:
+    """Why a routine cannot be used, if that is plain before any solving."""
+    if text.startswith("py:"):
+        path, _, function = text[3:].rpartition(":")
+        if not path or not function.isidentifier():
+            return "has to be a command, or py:FILE:FUNCTION"
+        return None if os.path.isfile(path) else f"names the file {path}, which is missing"
+    try:
+        first = [*shlex.split(text), ""][0]
+    except ValueError as error:
+        return f"cannot be split into words: {error}"
+    if first.lower().endswith(".gms"):
+        return (
+            "names a GAMS program, which coindrv cannot run; write a command that reads bchout.json "
+            "and writes bchin.json, or a Python function (py:FILE:FUNCTION); see docs/hooks.md"
+        )
+    found = (
+        os.path.isfile(first) if first.endswith(".py") else first and shutil.which(_words(text)[0])
+    )
+    return None if found else f"names the program {first!r}, which cannot be found or run"
+
+
+class Function:
+    def __init__(self, text: str) -> None:
+        self._path, _, self._name = text[3:].rpartition(":")
+        self._function: Callable[[dict], Any] | None = None
+
+    def __call__(self, question: dict[str, Any], seconds: float) -> Any:
+        def expire(*_: object) -> None:
+            raise RoutineTimeout
+
+        before = signal.signal(signal.SIGALRM, expire)
+        try:
+            signal.setitimer(signal.ITIMER_REAL, seconds)
+            if self._function is None:
+                sys.path.insert(0, os.path.dirname(os.path.abspath(self._path)))
+                self._function = runpy.run_path(self._path)[self._name]
+            return self._function(question)
+        except (Exception, SystemExit) as error:
+            raise RoutineError(f"{type(error).__name__}: {error}") from None
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, before)
+
+
+class Command:
+    def __init__(self, text: str, files: Files) -> None:
+        self._words, self._files = _words(text), files
+
+    def _ask(self, question: dict[str, Any]) -> None:
+        files = self._files
+        for path, data in (
+            (files.node, question),
+            (files.incumbent, question["incumbent"]),
+            (files.answer, None),
+        ):
+            with contextlib.suppress(FileNotFoundError):
+                os.remove(path)
+            if data is not None:
+                with open(path, "w", encoding="utf-8") as stream:
+                    json.dump(data, stream)
+
+    def _run(self, call: int, seconds: float) -> None:
+        files, deadline = self._files, time.monotonic() + seconds
+        names = {
+            "COINDRV_NODE": files.node,
+            "COINDRV_INCUMBENT": files.incumbent,
+            "COINDRV_ANSWER": files.answer,
+        }
+        command = [*self._words, "--ncalls", str(call)]
+        with subprocess.Popen(
+            command, cwd=files.folder, env=os.environ | names, preexec_fn=die_with_parent
+        ) as process:
+            while process.poll() is None:
+                if time.monotonic() > deadline or stop_requested():
+                    process.kill()
+                    raise RoutineTimeout
+                time.sleep(0.002)
+        if process.returncode:
+            raise RoutineError(f"it ended with exit code {process.returncode}")
+
+    def __call__(self, question: dict[str, Any], seconds: float) -> Any:
+        try:
+            self._ask(question)
+            self._run(question["ncalls"], seconds)
+            if not os.path.exists(self._files.answer):
+                return None
+            with open(self._files.answer, "rb") as stream:
+                return json.load(stream)
+        except (OSError, ValueError, RecursionError) as error:
+            raise RoutineError(str(error)) from None

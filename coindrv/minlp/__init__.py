@@ -1,0 +1,71 @@
+"""Bonmin's five algorithms, on our derivatives, Ipopt and a MIP engine."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING
+
+from coindrv.job import Job, Outcome
+
+if TYPE_CHECKING:
+    from coindrv.minlp.relaxations import Relaxations, Relaxed
+
+_HYBRID_SHARE = 0.3  # of the time that is left, for the outer approximation that opens B-Hyb
+
+
+def _approximate(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
+    from coindrv.minlp.outer import Outer
+
+    outer, job = Outer(relaxations, root), relaxations.state.job
+    algorithm, deadline = relaxations.controls["algorithm"], job.deadline
+    if algorithm == "B-Hyb":
+        seconds = min(relaxations.controls["oa_dec_time_limit"], _HYBRID_SHARE * job.remaining())
+        deadline = time.monotonic() + seconds
+    if algorithm in ("B-OA", "B-Hyb") and deadline > time.monotonic():
+        from coindrv.minlp.decomposition import Decomposition
+
+        if outcome := Decomposition(outer).run(deadline):
+            return outcome
+    from coindrv.minlp.single_tree import SingleTree
+
+    return SingleTree(outer).run()
+
+
+def search(job: Job) -> Outcome:
+    from coindrv.minlp.relaxations import Fate, Relaxations
+    from coindrv.minlp.state import State
+    from coindrv.minlp.tree import Tree, try_assignment
+
+    state = State(job)
+    if state.convexity.shown:
+        job.log("The model is convex, so the result is global.")
+    else:
+        how = (
+            "is assumed" if state.is_convex else "could not be shown, so the search is a heuristic"
+        )
+        job.log(f"Convexity {how}.")
+    if (state.box[0] > state.box[1]).any():
+        state.is_convex = True  # bounds prove this on any model
+        return state.outcome(None)
+    relaxations = Relaxations(state)
+    root = relaxations.best_of(
+        relaxations.solve(state.box), state.box, state.controls["num_resolve_at_root"]
+    )
+    if state.controls["nlp_log_level"]:
+        job.log(f"Root relaxation: {root.fate.name.lower()}, {job.model.sense * root.value:.10g}")
+    if (
+        job.model.start is not None
+        and not state.offer(relaxations.start)
+        and relaxations.start[job.model.integer].any()
+    ):
+        try_assignment(relaxations, relaxations.start)
+    if root.fate is Fate.SOLVED and root.x is not None:
+        state.raise_bound(root.value)
+        try_assignment(relaxations, root.x)
+    usable = root.x is not None and root.fate in (Fate.SOLVED, Fate.FAILED) and not state.halt()
+    if state.controls["algorithm"] != "B-BB" and usable and state.bound < state.threshold:
+        if outcome := _approximate(relaxations, root):
+            return outcome
+        job.log("The linear master cannot settle the model, so B-BB takes over.")
+        state.unproven = float("inf")
+    return Tree(relaxations, root).search()

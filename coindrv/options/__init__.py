@@ -1,0 +1,1 @@
+"""Options: where they come from, the catalog of each solver, and which value wins."""

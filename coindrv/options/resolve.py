@@ -1,0 +1,105 @@
+"""From assignments to settings, with every error found before any solving."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from coindrv.engines.table import SOLVERS
+from coindrv.errors import Refusal
+from coindrv.options import sources
+from coindrv.options.catalog import Catalog, catalog
+from coindrv.options.consistency import review
+from coindrv.options.option import BOOL, show
+from coindrv.options.settings import Setting, Settings
+from coindrv.options.sources import Assignment
+from nlio.errors import ReadError
+
+
+class Resolved(NamedTuple):
+    settings: Settings
+    log: list[str]
+    warnings: list[str]
+
+
+def from_environment(environment: Mapping[str, str], name: str) -> list[Assignment]:
+    variable = f"{name}_options"
+    return sources.from_text(environment.get(variable, ""), f"${variable}")
+
+
+def _unknown(name: str, known: Catalog) -> str:
+    import difflib
+
+    owners = [solver for solver in SOLVERS if catalog(solver).knows_by_hand(name)]
+    by_word = {known_name.lower(): known_name for known_name in known.names()}
+    by_word |= {word.rpartition(".")[2]: full for word, full in by_word.items() if "." in word}
+    nearest = difflib.get_close_matches(name.lower(), by_word, n=1, cutoff=0.5)
+    if not owners:
+        owners = [solver for solver in SOLVERS if catalog(solver).find(name)]
+    if owners:
+        return f"{name} is an option of {' and '.join(owners)}, not of {known.solver or 'coindrv'}"
+    hint = f"; did you mean {by_word[nearest[0]]}?" if nearest else ""
+    return f"unknown option {name[:80]!r}{hint}"
+
+
+def _apply(
+    assignments: list[Assignment], known: Catalog, errors: list[str], in_file: bool = False
+) -> dict[str, Setting]:
+    given: dict[str, Setting] = {}
+    for name, text, source, asked_for in assignments:
+        if name.lower() == "version":  # ASL's keyword, which the command line answers
+            continue
+        option = known.find(name)
+        if option is None:
+            errors.append(f"{source}: {_unknown(name, known)}")
+        elif text is None and option.kind != BOOL:
+            errors.append(f"{source}: {option.name} needs a value: {option.values()}")
+        elif in_file and option.name in sources.NOT_IN_A_FILE:
+            errors.append(f"{source}: {name} cannot be set inside an option file")
+        elif option.owner == "hooks" and option.name.endswith("call") and not asked_for:
+            errors.append(
+                f"{source}: {option.name} would run a program from a file that was only found in "
+                f"the working directory; if you want that, say optfile={source.rpartition(':')[0]}"
+            )
+        elif text != "?":
+            try:
+                value = option.parse("yes" if text is None else text)
+            except ValueError as cause:
+                errors.append(f"{source}: {option.name} {cause}")
+            else:
+                given.pop(option.name, None)
+                given[option.name] = Setting(option, value, source)
+    return given
+
+
+def general_settings(assignments: list[Assignment]) -> Settings:
+    """The general parameters alone, which are needed before the solver is known."""
+    known, errors = catalog(None), list[str]()
+    general = [entry for entry in assignments if known.knows_by_hand(entry.name)]
+    # Wrong values are reported later, together with all other errors.
+    return Settings("", _apply(general, known, errors))
+
+
+def resolve(solver: str, assignments: list[Assignment], model_folder: str = "") -> Resolved:
+    """Assignments come weakest first; the option file that they name is weaker still."""
+    known, errors, log = catalog(solver), list[str](), list[str]()
+    direct = _apply(assignments, known, errors)
+    given: dict[str, Setting] = {}
+    optfile, optdir = (Settings(solver, direct)[name] for name in ("optfile", "optdir"))
+    try:
+        if path := sources.locate(SOLVERS[solver], optfile, optdir, model_folder):
+            asked_for = optfile is not None
+            how = "" if asked_for else ", found in the working directory (optfile=0 skips it)"
+            log.append(f"Reading options from {path}{how}")
+            given = _apply(sources.from_file(path, asked_for), known, errors, in_file=True)
+    except (Refusal, ReadError) as error:
+        errors.append(str(error))
+    given = {name: setting for name, setting in given.items() if name not in direct} | direct
+    settings, warnings = review(Settings(solver, given), errors)
+    if errors:
+        raise Refusal("\n".join(dict.fromkeys(errors)))
+    for name, text, _, _ in assignments:
+        if text == "?" and (option := known.find(name)):
+            value = settings[option.name]
+            log.append(f"{option.name}={option.default if value is None else show(value)}")
+    return Resolved(settings, log, warnings)

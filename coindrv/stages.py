@@ -1,0 +1,174 @@
+"""What happens in the child: reformulate, run the engine, restore, and solve again for duals."""
+
+from __future__ import annotations
+
+import os
+import time
+from dataclasses import replace
+from importlib import import_module
+from types import ModuleType
+
+import numpy as np
+
+from coindrv import degenerate, reformulate
+from coindrv.engines.table import SOLVERS
+from coindrv.errors import Refusal
+from coindrv.job import Job, Listener, Outcome
+from coindrv.options.settings import Settings
+from coindrv.reformulate.variants import with_fixed_choices, without_objective
+from coindrv.report.check import check_point, price, tolerances_for
+from coindrv.report.status import SOLVED, Stop
+from coindrv.report.verdict import noise, rounded
+from coindrv.supervise import child
+from nlio.arrays import Array
+from nlio.errors import WriteError
+from nlio.model import Model
+
+
+def engine_module(solver: str) -> ModuleType:
+    return import_module(f"coindrv.engines.{solver}")
+
+
+def thread_count(settings: Settings) -> int:
+    return settings["threads"] or os.cpu_count() or 1
+
+
+class _ToParent(Listener):
+    def __init__(self, model: Model) -> None:
+        self._width = model.num_cols
+        self._bound: float | None = None
+
+    def incumbent(self, x: Array, objective: float) -> None:
+        child.send("incumbent", np.array(x[: self._width]), float(objective))
+
+    def bound(self, value: float) -> None:
+        if abs(value) < 1e19 and (
+            self._bound is None or abs(value - self._bound) > 1e-6 * abs(value)
+        ):
+            self._bound = float(value)
+            child.send("bound", self._bound)
+
+    def iterate(self, objective: float, primal: float, dual: float) -> None:
+        child.send("iterate", float(objective), float(primal), float(dual))
+
+    def warn(self, text: str) -> None:
+        child.send("warning", text)
+
+
+def solve_in_process(job: Job) -> Outcome:
+    """Any model that the job's solver takes, with its outcome in that model's terms."""
+    model, solver = job.model, SOLVERS[job.settings.solver]
+    if outcome := degenerate.settle(model):
+        return outcome
+    loaded = reformulate.for_engine(model, solver)
+    if outcome := loaded is not model and degenerate.settle(loaded):
+        return reformulate.restore(outcome, model)
+    lower, upper = degenerate.integer_bounds(loaded)
+    loaded = loaded.changed(col_lower=lower, col_upper=upper)
+    return reformulate.restore(engine_module(solver.name).run(replace(job, model=loaded)), model)
+
+
+def carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -> None:
+    """Sends the outcome as soon as there is one, and again once it has been improved."""
+    os.environ["OPENBLAS_NUM_THREADS"] = str(
+        thread_count(settings) if settings.solver == "ipopt" else 1
+    )
+    job = Job(model, settings, deadline, scratch, _ToParent(model))
+    engine = engine_module(settings.solver).title(job)
+    child.send("engine", engine)
+    if settings["writemps"]:
+        _write_mps(job)
+    if any(
+        s.option.owner == "hooks" and s.option.name.endswith("call")
+        for s in settings.given.values()
+    ):
+        from coindrv.hooks.session import Hooks
+
+        job.hooks = Hooks(job)
+    with np.errstate(all="ignore"):
+        outcome = solve_in_process(job)
+        if job.hooks:
+            job.hooks.finish()
+        outcome = replace(_settle_unbounded(job, outcome), engine=engine)
+        if outcome.x is not None and outcome.stop is not Stop.UNBOUNDED:
+            if model.is_discrete or (outcome.duals is None and outcome.claims_feasible):
+                outcome = replace(outcome, duals=None, bound_duals=None, basic=None)
+                child.send("outcome", outcome)
+                outcome = _solve_fixed(job, outcome)
+            elif outcome.duals is not None:
+                outcome.reduced_costs, outcome.dual_residual = price(
+                    model, outcome.x, outcome.duals
+                )
+        if outcome.stop is Stop.INFEASIBLE and settings["iisfind"]:
+            from coindrv.explain.iis import suffixes
+
+            child.send("outcome", outcome)
+            outcome.iis = suffixes(job)
+    child.send("outcome", outcome)
+
+
+def _write_mps(job: Job) -> None:
+    from nlio.mps.write import mps_text
+    from nlio.output import write_file
+
+    model = reformulate.for_engine(job.model, SOLVERS[job.settings.solver])
+    if job.settings["names"] is False:
+        model = model.changed(col_names=None, row_names=None)
+    try:
+        write_file(job.settings["writemps"], mps_text(model, []))
+    except WriteError as error:
+        raise Refusal(f"writemps: {error}") from None
+
+
+def _settle_unbounded(job: Job, outcome: Outcome) -> Outcome:
+    """A ray proves nothing unless some point is feasible, so look for one."""
+    if outcome.stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED):
+        return outcome
+    if outcome.x is not None:
+        passed = check_point(
+            job.model, rounded(job.model, outcome.x), tolerances_for(job.settings)
+        ).passed
+        if passed or job.settings.solver == "ipopt":
+            return replace(outcome, stop=Stop.UNBOUNDED, bound=None)
+    job.log("The objective has no finite optimum; solving without it to see if a point exists.")
+    second = solve_in_process(job.inner(without_objective(job.model)))
+    if second.stop in SOLVED:
+        return Outcome(Stop.UNBOUNDED, outcome.words, second.x)
+    if second.stop in (Stop.INFEASIBLE, Stop.INFEASIBLE_OR_UNBOUNDED):
+        return Outcome(Stop.INFEASIBLE, outcome.words, is_global=second.is_global)
+    return Outcome(job.halt() or Stop.INFEASIBLE_OR_UNBOUNDED, outcome.words)
+
+
+def fixed_job(job: Job, x: Array) -> Job:
+    """The solve with the discrete choices of a point. Ipopt does it for a nonlinear model."""
+    inner = job.inner(with_fixed_choices(job.model, x))
+    if job.model.normal.num_atoms and job.settings.solver == "scip":
+        inner.settings = Settings("ipopt")
+    if job.model.normal.num_atoms or job.settings.solver == "bonmin":
+        inner.settings = inner.settings.changed({"iterlim": 500})
+    return inner
+
+
+def _solve_fixed(job: Job, outcome: Outcome) -> Outcome:
+    """The outcome with duals, if the fixed solve gives a point that passes and is no worse."""
+    assert outcome.x is not None
+    model, tolerances = job.model, tolerances_for(job.settings)
+    x = rounded(model, outcome.x)
+    before = check_point(model, x, tolerances)
+    if job.halt() or not np.isfinite(x).all() or (before.passed and not job.settings["solvefinal"]):
+        return outcome
+    inner = fixed_job(job, x)
+    inner.deadline = min(job.deadline, time.monotonic() + job.settings["reslim_fixedrun"])
+    fixed = solve_in_process(inner) if not inner.halt() else Outcome(Stop.TIME)
+    if fixed.stop in SOLVED and fixed.x is not None and fixed.duals is not None:
+        after = check_point(model, fixed.x, tolerances)
+        loss = model.sense * (after.objective - before.objective)
+        reduced, residual = price(inner.model, fixed.x, fixed.duals)
+        if after.passed and (not before.passed or loss <= noise(before.objective) / 2):
+            job.listener.incumbent(fixed.x, after.objective)
+            outcome = replace(outcome, x=fixed.x, objective=after.objective)
+            if residual <= tolerances.dual and job.settings["solvefinal"]:
+                prices = {"duals": fixed.duals, "reduced_costs": reduced, "dual_residual": residual}
+                return replace(outcome, basic=fixed.basic, **prices)
+    job.log("The solve with fixed discrete variables gave no duals.")
+    return outcome

@@ -1,0 +1,1 @@
+"""Several solvers on one model: one after another, or side by side."""

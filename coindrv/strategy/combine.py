@@ -1,0 +1,65 @@
+"""One result from those of several solvers, with their contradictions in the open."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from coindrv.report.result import Result
+from coindrv.report.verdict import noise
+
+PROOFS = ("optimal", "infeasible", "unbounded")
+_WORTH = (
+    "optimal",
+    "unbounded",
+    "locally_optimal",
+    "feasible",
+    "infeasible",
+    "locally_infeasible",
+    "no_solution",
+    "error",
+)
+
+
+def contradiction(claim: Result, others: list[Result]) -> str | None:
+    """How another solver's checked point refutes this result, if one does."""
+    sense = claim.model.sense
+    for other in others:
+        if other is claim or other.objective is None:
+            continue
+        found = f"{other.solver} has a checked point with objective {other.objective:.12g}"
+        limit = (
+            claim.objective if claim.bound is None and claim.status == "optimal" else claim.bound
+        )
+        if claim.status == "infeasible":
+            return f"solvers disagree: {claim.solver} calls the model infeasible, but {found}"
+        if limit is not None and sense * (limit - other.objective) > 10 * noise(other.objective):
+            return f"solvers disagree: {claim.solver} gives the bound {limit:.12g}, but {found}"
+    return None
+
+
+def combined(results: list[Result]) -> Result:
+    """The best point and the best bound that nothing refutes."""
+    objections = [contradiction(result, results) for result in results]
+    standing = [
+        result for result, why in zip(results, objections, strict=True) if not why
+    ] or results
+    sense = results[0].model.sense
+    values = [sense * r.objective for r in standing if r.objective is not None]
+    if values and not any(r.status in ("optimal", "unbounded") for r in standing):
+        near = min(values) + noise(min(values))
+        candidates = [
+            r for r in standing if r.objective is not None and sense * r.objective <= near
+        ]
+    else:
+        candidates = standing
+    best = min(candidates, key=lambda result: _WORTH.index(result.status))
+    bounds = [sense * result.bound for result in standing if result.bound is not None]
+    bound = (
+        sense * min([max(bounds), *values]) if bounds and best.status not in PROOFS[1:] else None
+    )
+    notes = [
+        f"{r.solver} ended with: {r.message}"
+        for r in results
+        if r is not best and r.status == "error"
+    ]
+    return replace(best, bound=bound, notes=[*best.notes, *notes, *filter(None, objections)])

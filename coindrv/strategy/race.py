@@ -1,0 +1,95 @@
+"""Solvers side by side. The first checked proof that no rival's point refutes wins."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+
+from coindrv.attempt import Attempt, posed
+from coindrv.engines.table import SOLVERS, solver_named
+from coindrv.errors import Refusal
+from coindrv.options.catalog import catalog
+from coindrv.options.resolve import resolve
+from coindrv.options.settings import Settings
+from coindrv.pipeline import Runner
+from coindrv.report.result import Result
+from coindrv.report.status import Stop
+from coindrv.strategy.auto import Choice, ranking, with_choice
+from coindrv.strategy.combine import PROOFS, combined, contradiction
+from coindrv.supervise.watch import Watch, next_to_end
+from nlio.model import Model
+
+
+def _entrants(model: Model, general: Settings) -> tuple[list[Choice], int]:
+    """Who races, and how many at a time."""
+    suited: dict[str, Choice] = {}
+    for choice in ranking(posed(model, general))[1]:
+        suited.setdefault(choice.solver, choice)
+    lanes = general["threads"] if general.is_set("threads") else 0
+    if general["race"].lower() in ("yes", "on", "true", "1"):
+        return list(suited.values()), lanes or max(2, os.cpu_count() or 2)
+    names = [solver_named(word.strip()) for word in general["race"].split(",")]
+    if not all(name in SOLVERS for name in names):
+        raise Refusal(
+            f"race cannot be {general['race']!r}; give yes, or some of {','.join(SOLVERS)}"
+        )
+    choices = [suited.get(name, Choice(name)) for name in dict.fromkeys(filter(None, names))]
+    return choices, lanes or len(choices)
+
+
+def _attempts(runner: Runner, model: Model, choices: list[Choice]) -> list[Attempt]:
+    """Each solver gets the options that it knows; one that none knows is an error."""
+    request, attempts = runner.request, []
+    for choice in choices:
+        own = [
+            entry
+            for entry in request.assignments_for(choice.solver)
+            if catalog(choice.solver).find(entry.name)
+            or not any(catalog(other.solver).find(entry.name) for other in choices)
+        ]
+        resolved = resolve(choice.solver, own, request.folder)
+        resolved = resolved._replace(settings=resolved.settings.changed({"threads": None}))
+        attempts.append(with_choice(Attempt(model, resolved, request.started), choice))
+    return attempts
+
+
+def race(runner: Runner, model: Model, general: Settings) -> Result:
+    choices, lanes = _entrants(model, general)
+    waiting, console = _attempts(runner, model, choices), runner.console
+    first, running, results = waiting[0], dict[Watch, Attempt](), list[Result]()
+    refusals, note = list[Refusal](), f"race of {', '.join(choice.solver for choice in choices)}"
+    console.log(f"{note}, {min(lanes, len(waiting))} at a time")
+    try:
+        while True:
+            while waiting and len(running) < lanes and not runner.halt(waiting[0]):
+                attempt = waiting.pop(0)
+                running[attempt.start(console.without_log(), echo=False)] = attempt
+            if not running:
+                break
+            watch = next_to_end(list(running), runner.interrupted)
+            watch.child.close()
+            attempt = running.pop(watch)
+            if watch.refusal:
+                console.warn(f"{attempt.solver.name} leaves the race: {watch.refusal}")
+                refusals.append(Refusal(watch.refusal))
+                continue
+            results.append(result := attempt.result(watch))
+            console.log(f"race: {result.message}")
+            if result.status in PROOFS:
+                rivals = [
+                    rival.unfinished(Stop.UNPROVEN, other) for other, rival in running.items()
+                ]
+                if not contradiction(result, results + rivals):
+                    note += f", won by {result.solver}"
+                    break
+                results += rivals
+    finally:
+        for watch in running:
+            watch.child.close()
+    if not results and refusals:
+        raise refusals[0]
+    for result in results:
+        if objection := contradiction(result, results):
+            console.warn(objection)
+    best = combined(results[::-1] or [runner.run(first)])
+    return replace(best, notes=[note, *best.notes])

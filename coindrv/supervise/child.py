@@ -1,0 +1,226 @@
+"""A function in a child process: how it starts, talks to its parent, and ends."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import pickle
+import select
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
+
+from coindrv.errors import Refusal
+
+START_VARIABLE = "COINDRV_START"  # set it to `spawn` to do without fork
+_PR_SET_PDEATHSIG, _LINE_BUFFERED = 1, 1
+
+_stop_requested = False
+_to_parent = -1
+_KEPT: list[object] = []  # objects that must not be freed in the child
+
+
+def stop_requested() -> bool:
+    return _stop_requested
+
+
+def send(kind: str, *payload: object) -> None:
+    data = pickle.dumps((kind, *payload), pickle.HIGHEST_PROTOCOL)
+    unsent = memoryview(len(data).to_bytes(8, "little") + data)
+    while unsent:
+        unsent = unsent[os.write(_to_parent, unsent) :]
+
+
+def die_with_parent() -> None:
+    """Have the kernel kill this process when its parent ends, where the kernel can."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def _request_stop(*_: object) -> None:
+    global _stop_requested
+    _stop_requested = True
+
+
+def _watch(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os.killpg(0, signal.SIGKILL)
+
+
+def _prepare(parent: int) -> None:
+    die_with_parent()
+    if os.getppid() != parent:
+        os._exit(1)
+    if sys.platform != "linux":
+        import threading
+
+        threading.Thread(target=_watch, args=(parent,), daemon=True).start()
+    signal.signal(signal.SIGINT, _request_stop)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    # Both Python's and C's output have to reach the pipe line by line.
+    sys.stdout = sys.stderr = open(1, "w", 1, "utf-8", "backslashreplace", closefd=False)  # noqa: SIM115
+    libc = ctypes.CDLL(None)
+    stream = ctypes.c_void_p.in_dll(libc, "__stdoutp" if sys.platform == "darwin" else "stdout")
+    _KEPT.append(buffer := ctypes.create_string_buffer(4096))
+    libc.setvbuf(stream, buffer, _LINE_BUFFERED, len(buffer))
+
+
+def _serve(
+    load: Callable[[], tuple[Callable[..., None], tuple]], pipe: int, parent: int
+) -> NoReturn:
+    global _to_parent
+    _to_parent, code = pipe, 1
+    try:
+        _prepare(parent)
+        function, arguments = load()
+        function(*arguments)
+        code = 0
+    except Refusal as refusal:
+        send("refusal", str(refusal))
+    except MemoryError:
+        send("out of memory")
+    except BaseException as error:
+        send("exception", f"{type(error).__name__}: {error}")
+        if os.environ.get("COINDRV_DEBUG"):
+            sys.excepthook(type(error), error, error.__traceback__)
+    finally:
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+        ctypes.CDLL(None).fflush(None)
+        os._exit(code)
+
+
+def serve_spawned() -> NoReturn:
+    """The main program of a child that could not be forked."""
+    _serve(lambda: pickle.load(sys.stdin.buffer), int(sys.argv[1]), int(sys.argv[2]))
+
+
+class Child:
+    """Runs function(*arguments, scratch) as the leader of a process group of its own.
+
+    `scratch` names a folder that the child may make. It is removed when the child is closed.
+    """
+
+    def __init__(self, function: Callable[..., None], *arguments: object) -> None:
+        folder = os.environ.get("TMPDIR") or "/tmp"
+        self.scratch = os.path.join(os.path.abspath(folder), f"coindrv-{os.urandom(8).hex()}")
+        call = (function, (*arguments, self.scratch))
+        (self.log, log_end), (self.messages, message_end) = os.pipe(), os.pipe()
+        self.open_pipes = [self.log, self.messages]
+        self.exit_code: int | None = None
+        self._received = bytearray()
+        # An early request to stop waits until the child has its handler.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            start = self._spawn if os.environ.get(START_VARIABLE) == "spawn" else self._fork
+            self.pid = start(call, log_end, message_end)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            os.close(log_end)
+            os.close(message_end)
+        for pipe in self.open_pipes:
+            os.set_blocking(pipe, False)
+
+    def _fork(self, call: tuple, log: int, messages: int) -> int:
+        parent = os.getpid()
+        ctypes.CDLL(None).fflush(None)
+        if pid := os.fork():
+            with contextlib.suppress(OSError):
+                os.setpgid(pid, pid)
+            return pid
+        _KEPT.extend((sys.stdout, sys.stderr))  # so that their buffers are not flushed twice
+        os.setpgid(0, 0)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(log, 1)
+        os.dup2(log, 2)
+        _serve(lambda: call, messages, parent)
+
+    def _spawn(self, call: tuple, log: int, messages: int) -> int:
+        task, task_end = os.pipe()
+        program = "from coindrv.supervise.child import serve_spawned; serve_spawned()"
+        moves = [(task, 0), (log, 1), (log, 2), (messages, 3)]
+        pid = os.posix_spawn(
+            sys.executable,
+            [sys.executable, "-P", "-c", program, "3", str(os.getpid())],
+            os.environ,
+            file_actions=[(os.POSIX_SPAWN_DUP2, *move) for move in moves],
+            setpgroup=0,
+        )
+        os.close(task)
+        with contextlib.suppress(BrokenPipeError), open(task_end, "wb") as stream:
+            pickle.dump(call, stream, pickle.HIGHEST_PROTOCOL)
+        return pid
+
+    def _read(self, pipe: int) -> bytes:
+        pieces = []
+        with contextlib.suppress(BlockingIOError):
+            while pipe in self.open_pipes and len(pieces) < 64:
+                pieces.append(os.read(pipe, 1 << 20))
+                if not pieces[-1]:
+                    self.open_pipes.remove(pipe)
+                    os.close(pipe)
+        return b"".join(pieces)
+
+    def read_log(self) -> bytes:
+        return self._read(self.log)
+
+    def read_messages(self) -> Iterator[tuple[Any, ...]]:
+        received = self._received
+        received += self._read(self.messages)
+        while len(received) >= (end := 8 + int.from_bytes(received[:8], "little")):
+            yield pickle.loads(received[8:end])
+            del received[:end]
+
+    def has_ended(self) -> bool:
+        if self.exit_code is None:
+            pid, status = os.waitpid(self.pid, os.WNOHANG if self.open_pipes else 0)
+            if pid:
+                self.exit_code = os.waitstatus_to_exitcode(status)
+        return self.exit_code is not None
+
+    def signal(self, number: int) -> None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            (os.killpg if number == signal.SIGKILL else os.kill)(self.pid, number)
+
+    def megabytes(self) -> float:
+        """What the child and its own children hold in memory; 0 where that cannot be seen."""
+        pages = 0
+        with contextlib.suppress(OSError), open(f"/proc/{self.pid}/statm") as own:
+            pages += int(own.read().split()[1])
+            with open(f"/proc/{self.pid}/task/{self.pid}/children") as children:
+                for pid in children.read().split():
+                    with open(f"/proc/{pid}/statm") as other:
+                        pages += int(other.read().split()[1])
+        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+    def close(self) -> None:
+        """End the whole process group, and remove what it left."""
+        self.signal(signal.SIGKILL)
+        while self.open_pipes:
+            os.close(self.open_pipes.pop())
+        self.has_ended()
+        if os.path.isdir(self.scratch):
+            import shutil
+
+            shutil.rmtree(self.scratch, ignore_errors=True)
+
+
+def output_of(function: Callable[..., None], *arguments: object) -> str:
+    """What a function prints when it runs in a child. Raises Refusal if it fails."""
+    child, output, causes = Child(function, *arguments), bytearray(), list[tuple]()
+    try:
+        while child.open_pipes:
+            select.select(child.open_pipes, [], [])
+            output += child.read_log()
+            causes += child.read_messages()
+        if child.has_ended() and child.exit_code:
+            cause = causes[-1][-1] if causes else f"exit code {child.exit_code}"
+            raise Refusal(f"an engine could not be started ({cause}); try `coindrv doctor`")
+    finally:
+        child.close()
+    return output.decode(errors="replace")

@@ -1,0 +1,128 @@
+"""The parent's side of a running engine: its log, its points, its limits and its death."""
+
+from __future__ import annotations
+
+import math
+import re
+import select
+import signal
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from coindrv.job import Outcome
+from coindrv.report.console import Console
+from coindrv.report.status import Stop
+from coindrv.supervise.child import Child
+from nlio.arrays import Array
+
+_NUDGE = 0.05  # seconds past the deadline at which an engine is asked to stop
+_GRACE = {Stop.TIME: 0.4, Stop.INTERRUPT: 2.0}  # and how long it then has
+_KEPT_POINTS = 8
+_CRASHES = {
+    signal.SIGSEGV: "a segmentation fault",
+    signal.SIGABRT: "an abort",
+    signal.SIGKILL: "a kill signal, perhaps for lack of memory",
+    signal.SIGFPE: "an arithmetic fault",
+    signal.SIGBUS: "a bus error",
+}
+
+
+class Watch:
+    """One child, with everything that it has reported so far."""
+
+    def __init__(self, child: Child, console: Console, deadline: float, memlim: float) -> None:
+        self.child, self.console, self.deadline, self.memlim = child, console, deadline, memlim
+        self.points: deque[Array] = deque(maxlen=_KEPT_POINTS)
+        self.bound: float | None = None
+        self.history: list[tuple[Any, ...]] = []  # (clock, kind, numbers...)
+        self.refusal: str | None = None
+        self.engine = ""
+        self._outcome: Outcome | None = None
+        self._cause: Stop | None = None
+        self._exception, self._tail = "", b""
+        self._kill_at = math.inf
+
+    def stop(self, cause: Stop) -> None:
+        if self._cause is None:
+            self._cause = cause
+            self._kill_at = time.monotonic() + _GRACE.get(cause, 0)
+            self.child.signal(signal.SIGINT)
+
+    def _take(self, kind: str, *payload: Any) -> None:
+        if kind == "incumbent":
+            self.points.append(payload[0])
+            self.history.append((time.monotonic(), kind, payload[1]))
+        elif kind in ("bound", "iterate"):
+            self.history.append((time.monotonic(), kind, *payload))
+            if kind == "bound":
+                self.bound = payload[0]
+        elif kind == "out of memory":
+            self._cause = Stop.MEMORY
+        elif kind == "warning":
+            self.console.warn(payload[0])
+        elif kind == "outcome":
+            self._outcome = payload[0]
+        elif kind == "engine":
+            self.engine = payload[0]
+        elif kind == "refusal":
+            self.refusal = payload[0]
+        else:
+            self._exception = payload[0]
+
+    def poll(self) -> bool:
+        """Take in what has arrived, and enforce the limits. True once the child has ended."""
+        ended = self.child.has_ended()
+        if log := self.child.read_log():
+            self.console.relay(log)
+            self._tail = (self._tail + log)[-8000:]
+        for message in self.child.read_messages():
+            self._take(*message)
+        if not ended:
+            if self.memlim < math.inf and self.child.megabytes() > self.memlim:
+                self.stop(Stop.MEMORY)
+            if time.monotonic() > self.deadline + _NUDGE:
+                self.stop(Stop.TIME)
+            if time.monotonic() >= min(self._kill_at, self.deadline + _NUDGE + _GRACE[Stop.TIME]):
+                self.child.signal(signal.SIGKILL)
+        return ended
+
+    def outcome(self) -> Outcome:
+        """The child's last word, or else what became of it."""
+        if outcome := self._outcome:
+            if outcome.stop in (Stop.INTERRUPT, Stop.TIME):
+                outcome.stop = self._cause or outcome.stop
+            return outcome
+        stop, detail = self._cause or Stop.FAILURE, ""
+        if stop is Stop.FAILURE and b"bad_alloc" in self._tail + self._exception.encode():
+            stop = Stop.MEMORY
+        if stop is Stop.MEMORY:
+            limit = f" (memlim is {self.memlim:g} MB)" if self.memlim < math.inf else ""
+            detail = f"the engine ran out of memory{limit}"
+        elif stop is Stop.FAILURE:
+            detail = f"the engine crashed with {self._death()}"
+        return Outcome(stop, bound=self.bound, detail=detail, engine=self.engine)
+
+    def _death(self) -> str:
+        if self._exception:
+            return " ".join(self._exception.split())[:300]
+        if thrown := re.search(rb"throwing an instance of '(.*)'", self._tail):
+            return f"the C++ exception {thrown[1].decode(errors='replace')}"
+        code = self.child.exit_code or 0
+        if code >= 0:
+            return f"exit code {code}"
+        name = signal.Signals(-code)
+        return f"{_CRASHES[name]} ({name.name})" if name in _CRASHES else f"the signal {name.name}"
+
+
+def next_to_end(watches: list[Watch], interrupted: Callable[[], bool]) -> Watch:
+    """Serve the children until one of them has ended."""
+    while True:
+        for watch in watches:
+            if interrupted():
+                watch.stop(Stop.INTERRUPT)
+            if watch.poll():
+                return watch
+        if all(watch.child.open_pipes for watch in watches):
+            select.select([pipe for w in watches for pipe in w.child.open_pipes], [], [], 0.02)
