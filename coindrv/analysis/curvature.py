@@ -258,35 +258,47 @@ class Curvature:
             return False
         return (self._ratio(int(self.normal.first_operand[atom]), t) or 0) > 0
 
-    def _monomial_holds(self, top: int, sign: int) -> bool:
-        """Products of powers of nonnegative affine forms."""
-        normal = self.normal
-        exponents: dict[tuple[bytes, bytes, float], float] = {}
+    def composition(self, atom: int, sign: int) -> tuple[int, int] | None:
+        """If sign * atom is a monotone convex function of one form: it, and its curvature."""
+        convex, concave, rising, falling = self._shape[:, atom]
+        inner = int(self.normal.first_operand[atom] + (self.normal.op[atom] == ops.FIXED_BASE))
+        wanted = sign if rising else -sign
+        fits = (convex if sign == CONVEX else concave) and (rising or falling)
+        return (inner, wanted) if fits and self.holds(inner, wanted) else None
+
+    def monomial(self, top: int) -> tuple[float, dict[int, float]] | None:
+        """An atom as a factor times powers of nonnegative affine forms, if it is that."""
+        normal, factor = self.normal, 1.0
+        exponents: dict[int, float] = {}
+        twins: dict[tuple[bytes, bytes, float], int] = {}
         waiting = [(top, 1.0, True)]
         for atom, power, may_be_negative in waiting:
             op, first = int(normal.op[atom]), int(normal.first_operand[atom])
-            if op == ops.FIXED_POWER:
-                powers = [float(normal.constant[first + 1])]
-            elif op in _MONOMIAL_POWERS:
-                powers = _MONOMIAL_POWERS[op]
-            else:
-                return False
-            for form, own in enumerate(powers, start=first):
+            if op != ops.FIXED_POWER and op not in _MONOMIAL_POWERS:
+                return None
+            for form, own in enumerate(
+                _MONOMIAL_POWERS.get(op) or [float(normal.constant[first + 1])], first
+            ):
                 if self._affine[form] and self.low[form] >= 0:
                     columns, values = normal.linear.line(form)
                     key = (columns.tobytes(), values.tobytes(), float(normal.constant[form]))
-                    exponents[key] = exponents.get(key, 0) + power * own
+                    twin = twins.setdefault(key, form)
+                    exponents[twin] = exponents.get(twin, 0) + power * own
                     continue
                 inner, weight = self._lone_atom(form) or (0, 0.0)
                 takes_sign = may_be_negative and abs(own) == 1
                 if not weight or (weight < 0 and not takes_sign) or len(waiting) > _MOST_ATOMS:
-                    return False
-                sign = -sign if weight < 0 else sign
+                    return None
+                factor *= np.sign(weight) * np.abs(weight) ** (power * own)
                 waiting.append((inner, power * own, takes_sign))
+        return float(factor), exponents
+
+    def _monomial_holds(self, atom: int, sign: int) -> bool:
+        factor, exponents = self.monomial(atom) or (0.0, {})
         positive, total = sum(p > 0 for p in exponents.values()), sum(exponents.values())
-        if sign == CONVEX:
+        if sign * factor > 0:
             return positive == 0 or (positive == 1 and total >= 1 - 1e-12)
-        return min(exponents.values()) >= 0 and total <= 1 + 1e-12
+        return sign * factor < 0 and min(exponents.values()) >= 0 and total <= 1 + 1e-12
 
 
 _MONOMIAL_POWERS = {ops.TIMES: [1.0, 1.0], ops.DIVIDE: [1.0, -1.0], ops.RECIPROCAL: [-1.0]}

@@ -51,9 +51,9 @@ def _solve_arguments(arguments: list[str]) -> list[str]:
 def _run(call: Invocation, arguments: list[str]) -> int:
     first, for_caller = arguments[0], any(word.startswith("-AMPL") for word in arguments)
     if first in COMMANDS and not for_caller and call.solver is None:
-        command = command_named(first)
-        command.help = command.help or COMMANDS[first][2]
-        return command.main(arguments[1:], f"coindrv {first}", standalone_mode=False) or 0
+        return (
+            command_named(first).main(arguments[1:], f"coindrv {first}", standalone_mode=False) or 0
+        )
     if flag := next((word for word in arguments if word.startswith(("-=", "-!"))), None):
         engines = (word.rpartition("=")[2] for word in arguments if word != flag)
         solver = call.solver or next(filter(None, map(solver_named, engines)), None)

@@ -83,10 +83,10 @@ def _outputs(normal: NormalForm, x: Any) -> Any:
 
 def print_options() -> None:
     x = casadi.SX.sym("x")
-    for mode in ("text", "doxygen"):
-        listing = {"print_options_documentation": "yes", "print_advanced_options": "yes"}
-        options = {"discrete": [True], "bonmin": listing | {"print_options_mode": mode}}
-        casadi.nlpsol("listing", "bonmin", {"x": x, "f": x * x}, options)()
+    listing = {"print_options_documentation": "yes", "print_advanced_options": "yes"}
+    casadi.nlpsol(
+        "listing", "bonmin", {"x": x, "f": x * x}, {"discrete": [True], "bonmin": listing}
+    )()
 
 
 def _option_lines(job: Job) -> list[str]:

@@ -29,6 +29,12 @@ _FIRST_WORDS = {
     "Stopped on ctrl-c": Stop.INTERRUPT,
     "Stopped on difficulties": Stop.STEP_ERROR,
 }
+# Strengthened bounds would take the duals that belong to the rows.
+_AS_IT_STANDS = dict.fromkeys(
+    ("boundPropLevel", "singletonBounds", "clqstrengthen", "coefStrengthening", "rowReductions"),
+    "off",
+)
+_LONGEST_COMMAND = 700
 _ACTIONS = {"dual": "-dualSimplex", "primal": "-primalSimplex", "barrier": "-barrier"}
 
 
@@ -42,17 +48,18 @@ def library() -> ctypes.CDLL:
 
 
 def print_options() -> None:
-    def ask(*arguments: str) -> str:
+    def ask(*commands: str) -> str:
+        script = "".join(f"{command}\n" for command in commands)
         return subprocess.run(
-            [cbcbox.cbc_bin_path(), *arguments], capture_output=True, text=True
+            [cbcbox.cbc_bin_path()], input=script, capture_output=True, text=True
         ).stdout
 
-    names = ask("-???")
-    values = re.sub(
+    names = ask("???")
+    valued = re.sub(
         r"\*\*\* (Action|String|File|Directory).*?(?=\n\*\*\*|\n####|\Z)", "", names, flags=re.S
     )
-    spellings = re.findall(r"^([\w()]+)\t", values, re.M)
-    print(names, ask(*(f"-{re.sub('[()]', '', spelling)}??" for spelling in spellings)))
+    spellings = re.findall(r"^([\w()]+)\t", valued, re.M)
+    print(names, ask(*(f"{re.sub('[()]', '', spelling)}??" for spelling in spellings)))
 
 
 def _save(job: Job, path: str) -> None:
@@ -77,29 +84,25 @@ def _basic(path: str, width: int, height: int) -> tuple[Array, Array]:
 def solve_lp(job: Job) -> Outcome:
     model, chosen = job.model, parameters(job)
     _save(job, job.file("model"))
+    open(job.file("basis"), "w").close()  # the program writes only a basis file that exists
     action = _ACTIONS.get(chosen.get("lpMethod", ""), "-initialSolve")
-    # Strengthened bounds would take the duals that belong to the rows.
-    chosen = {"preRootLPStrenghtening": "off", "lpseconds": str(job.remaining())} | chosen
+    chosen = chosen | _AS_IT_STANDS | {"lpseconds": str(job.remaining())}
     chosen["maxIterations"] = str(int_limit(job.settings["iterlim"]))
-    command = [
-        cbcbox.cbc_bin_path(),
-        *(w for name, value in chosen.items() for w in (f"-{name}", value)),
-    ]
-    command += [
-        "-readModel",
-        "model",
-        action,
-        "-writeSolBinary",
-        "values",
-        "-basisFile",
-        "basis",
-        "-basisOut",
-    ]
-    command += ["-printMask", "none", "-writeSolution", "status"]
+    words = [word for name, value in chosen.items() for word in (f"-{name}", value)]
+    words += ["-readModel", "model", action, "-writeSolBinary", "values", "-basisOut", "basis"]
+    words += ["-printMask", "none", "-writeSolution", "status"]
+    # The program crashes as it echoes a long command line, so that goes in as typed commands.
+    typed = len(" ".join(words)) > _LONGEST_COMMAND
+    with open(job.file("commands"), "w") as commands:
+        commands.write(re.sub(r"(?:^| )-(?=[a-zA-Z])", "\n", " ".join(words)).lstrip() + "\n")
+    command = [cbcbox.cbc_bin_path(), *([] if typed else words)]
     output = subprocess.DEVNULL if job.quiet else None
-    with subprocess.Popen(
-        command, cwd=job.scratch, stdout=output, preexec_fn=die_with_parent
-    ) as program:
+    with (
+        open(job.file("commands")) as script,
+        subprocess.Popen(
+            command, cwd=job.scratch, stdin=script, stdout=output, preexec_fn=die_with_parent
+        ) as program,
+    ):
         before = signal.signal(signal.SIGINT, lambda *_: program.kill())
         program.wait()
         signal.signal(signal.SIGINT, before)

@@ -15,7 +15,7 @@ from coindrv.errors import Refusal
 from coindrv.job import Job, Outcome
 from coindrv.report.status import Stop
 from nlio.arrays import Array
-from nlio.model import ON_COLUMNS
+from nlio.model import ON_COLUMNS, Model
 
 # What python-mip does not declare.
 ffi.cdef(
@@ -51,10 +51,6 @@ def pointer(array: Array) -> Any:
     return ffi.from_buffer(
         "double[]" if array.dtype == float else "int[]", np.ascontiguousarray(array)
     )
-
-
-def column_name(column: int) -> bytes:
-    return b"C%07d" % column
 
 
 class Search:
@@ -94,13 +90,8 @@ class Search:
         cbc.Cbc_loadProblem(handle, self.width, height, *map(pointer, arrays))
         for j in np.flatnonzero(model.integer).tolist():
             cbc.Cbc_setInteger(handle, j)
-        self.names = [column_name(j) for j in range(self.width)]
         if self.job.settings["names"]:
-            self.names[: model.num_cols] = [name.encode() for name in model.all_col_names()]
-            for i, name in enumerate(model.all_row_names()):
-                cbc.Cbc_setRowName(handle, i, name.encode())
-        for j, label in enumerate(self.names):
-            cbc.Cbc_setColName(handle, j, label)
+            self._set_names(model)
         for sos in model.sos:
             if (negative := sos.columns[model.col_lower[sos.columns] < 0]).size:
                 name = model.col_name(int(negative[0]))
@@ -117,6 +108,13 @@ class Search:
             whole = model.integer[start[0]]
             self.set_start(start[0][whole], start[1][whole])
         self._write_priorities()
+
+    def _set_names(self, model: Model) -> None:
+        """Cbc crashes unless all rows and columns have a name, or none."""
+        for j, name in enumerate([*model.all_col_names(), "_constant"][: self.width]):
+            cbc.Cbc_setColName(self.handle, j, name.encode())
+        for i, name in enumerate(model.all_row_names()):
+            cbc.Cbc_setRowName(self.handle, i, name.encode())
 
     def set_start(self, columns: Array, values: Array) -> None:
         if len(columns):
@@ -140,6 +138,7 @@ class Search:
             table.write("number,priority,direction\n")
             table.writelines(f"{j},{order[j]},{ways[j]}\n" for j in np.flatnonzero(model.integer))
         self.parameters["readPriorities"] = path
+        self._set_names(model)  # or it crashes on reading that file
 
     def _progress(self, _: Any, info: Any, __: Any) -> int:
         self.nodes = info.nodes

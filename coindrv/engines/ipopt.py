@@ -14,7 +14,7 @@ from coindrv.engines.ipopt_nlp import Multipliers, Nlp, cyipopt
 from coindrv.engines.linear import int_limit
 from coindrv.job import Job, Outcome
 from coindrv.options.catalog import BONMIN_IPOPT_DEFAULTS
-from coindrv.report.check import excess, tolerances_for
+from coindrv.report.check import excess, price, tolerances_for
 from coindrv.report.status import SOLVED, Stop
 from nlio import ops
 from nlio.arrays import Array
@@ -195,6 +195,18 @@ def _has_no_point(job: Job, near: Array) -> bool:
 
 def run(job: Job) -> Outcome:
     outcome = _solve(job)
+    if outcome.stop is Stop.OPTIMAL and outcome.x is not None and outcome.duals is not None:
+        # A steep start scales the objective so far down that a poor point passes for optimal.
+        residual = price(job.model, outcome.x, outcome.duals)[1]
+        if (
+            residual > tolerances_for(job.settings).dual
+            and (job.settings["obj_scaling_factor"] or 1) > 0
+        ):
+            job.log(
+                "Without its scaling, this point is not optimal, so Ipopt starts again from it."
+            )
+            second = _solve(replace(job, model=job.model.changed(start=outcome.x)))
+            outcome = second if second.stop in SOLVED else outcome
     if job.quiet:
         return outcome
     claims = (*SOLVED, Stop.INFEASIBLE, Stop.UNBOUNDED)

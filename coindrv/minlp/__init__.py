@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import time
 from typing import TYPE_CHECKING
 
 from coindrv.job import Job, Outcome
+from coindrv.report.status import Stop
 
 if TYPE_CHECKING:
     from coindrv.minlp.relaxations import Relaxations, Relaxed
@@ -64,8 +66,9 @@ def search(job: Job) -> Outcome:
         try_assignment(relaxations, root.x)
     usable = root.x is not None and root.fate in (Fate.SOLVED, Fate.FAILED) and not state.halt()
     if state.controls["algorithm"] != "B-BB" and usable and state.bound < state.threshold:
-        if outcome := _approximate(relaxations, root):
+        outcome = _approximate(relaxations, root)
+        if outcome and (state.is_convex or outcome.stop is not Stop.INFEASIBLE):
             return outcome
         job.log("The linear master cannot settle the model, so B-BB takes over.")
-        state.unproven = float("inf")
+        state.unproven, state.bound = math.inf, state.bound if state.is_convex else -math.inf
     return Tree(relaxations, root).search()

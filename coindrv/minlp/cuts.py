@@ -47,7 +47,7 @@ def _find_switches(pieces: Pieces) -> _Switches:
     master, size = pieces.master, pieces.first_piece
     lower, upper = master.col_lower, master.col_upper
     binary = master.integer & (lower == 0) & (upper == 1)
-    found = _Switches(np.full(size, -1), np.zeros(size), np.zeros(size))
+    found = _Switches(np.full(master.num_cols, -1), *np.zeros((2, master.num_cols)))
     rows = np.flatnonzero(master.matrix.counts == 2)
     index, value = master.matrix.index, master.matrix.value
     for own, other in ((0, 1), (1, 0)):
@@ -65,10 +65,10 @@ def _find_switches(pieces: Pieces) -> _Switches:
                 off,
                 low[pinned],
             )
-    first = size - pieces.operands.height
-    found.column[first:], found.off[first:] = _common_switch(pieces.operands, found)
-    found.rest[first:] = pieces.operands.dot(found.rest[:first])
-    return found
+    operands = slice(size - pieces.operands.height, size)
+    found.column[operands], found.off[operands] = _common_switch(pieces.operands, found)
+    found.rest[operands] = pieces.operands.dot(found.rest) + pieces.operand_constants
+    return _Switches(*(part[:size] for part in found))
 
 
 def _common_switch(pattern: Sparse, switches: _Switches) -> tuple[Array, Array]:
@@ -96,13 +96,19 @@ class Linearizer:
         self._seen: set[bytes] = set()
 
     def _extended(self, x: Array) -> Array:
-        x = np.clip(np.nan_to_num(x[: self.state.model.num_cols]), *self.state.box)
-        return np.append(x, self.pieces.operands.dot(x))
+        return np.clip(np.nan_to_num(self.lifted(x)[: self.pieces.first_piece]), *self._box)
 
     def lifted(self, x: Array) -> Array:
         """A point of the model as one of the master."""
-        x = self._extended(x)
-        return np.append(x, self._derivatives.values(x))
+        pieces, width = self.pieces, self.state.model.num_cols
+        point = np.zeros(pieces.master.num_cols)
+        point[:width] = np.clip(np.nan_to_num(x[:width]), *self.state.box)
+        for _ in range(pieces.depth):
+            point[width : pieces.first_piece] = (
+                pieces.operands.dot(point) + pieces.operand_constants
+            )
+            point[pieces.first_piece :] = self._derivatives.values(point[: pieces.first_piece])
+        return point
 
     def shortfall(self, point: Array) -> Array:
         """By how much, relatively, each piece exceeds its column at a point of the master."""

@@ -12,6 +12,9 @@ from importlib import import_module
 from coindrv.options.option import BOOL, CHOICE, INT, REAL, TEXT, Option, Range
 
 _IPOPT_NUMBER = re.compile(r"(\S+?)\s*(-inf|-?[\d.]\S*) (<=?) +\( *(\S+)\) (<=?) +(\S+)")
+_LOOKS_WHOLE = (
+    r"^(\w+)(?<!_tol)(?<!_infeasibility) +(?:0|-?[1-9]\d*) <= \( *-?\d+\) <=? +(?:\d+|\+inf)\s"
+)
 _IPOPT_WORD = re.compile(r'(\S+?)\s*\("(.*)"\)')
 
 
@@ -19,6 +22,8 @@ def _ipopt_style(listing: str) -> Iterator[Option]:
     """The plain listing, and then the one for Doxygen, which alone says what is an integer."""
     listing, *entries = listing.split("\\anchor OPT_")
     whole = {entry.split()[0] for entry in entries if "this integer option" in entry}
+    if not entries:  # Bonmin has only the plain one, where an integer shows by its figures
+        whole = set(re.findall(_LOOKS_WHOLE, listing, re.M))
     for block in re.split(r"\n(?=[\w#])", listing):
         head, *body = block.strip().split("\n")
         notes = [line.strip() for line in body if re.match(r" {3}\S", line)]
@@ -67,7 +72,7 @@ def _cbc_style(listing: str) -> Iterator[Option]:
         for block in re.findall(r"Integer parameters.*?\n(.*?)\*\*\*", part, re.S)
         for spelling in re.findall(r"^(\S+)\t", block, re.M)
     }
-    for block in listing.split("\nMatch for `")[1:]:
+    for block in listing.split("Match for `")[1:]:
         name, spelling = re.findall(r"(.*?)': (\S+)", block)[0]
         option = Option(name, aliases=(spelling.partition("(")[0],), description=described[name])
         if number := re.search(

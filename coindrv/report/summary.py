@@ -9,9 +9,8 @@ def _figure(value: float | None) -> str:
     return "none" if value is None else f"{value:.12g}"
 
 
-def summary(result: Result, sol_path: str | None, model_path: str) -> str:
-    """No line starts with a digit, since Pyomo would take it for an iteration of Ipopt."""
-    rows = [
+def summary_rows(result: Result) -> list[tuple[str, str]]:
+    return [
         ("Status", f"{result.status} (code {result.solve_result_num})"),
         ("Message", result.message),
         ("Objective", _figure(result.objective)),
@@ -21,6 +20,11 @@ def summary(result: Result, sol_path: str | None, model_path: str) -> str:
         ("Check", result.check.describe() if result.check else "no point to check"),
         *(("Note", note) for note in result.notes),
     ]
+
+
+def summary(result: Result, sol_path: str | None, model_path: str) -> str:
+    """No line starts with a digit, since Pyomo would take it for an iteration of Ipopt."""
+    rows = summary_rows(result)
     if result.status in ("infeasible", "locally_infeasible", "unbounded"):
         import shlex
 

@@ -10,13 +10,20 @@ from nlio.errors import UnsupportedError
 from nlio.nl.records import PLAIN, Records
 
 _COUNT, _PIECEWISE, _FORALL, _EXISTS = 59, 64, 70, 71
-_REFUSED = {60: "numberof", 61: "numberof", 65: "string-valued if", 74: "alldiff", 75: "alldiff"}
+_REFUSED = {
+    _COUNT: "count",
+    60: "numberof",
+    61: "numberof",
+    65: "string-valued if",
+    74: "alldiff",
+    75: "alldiff",
+}
 # Lists become a chain of one binary operator.
 _CHAINED = {ops.MIN: ops.MIN, ops.MAX: ops.MAX, _FORALL: ops.AND, _EXISTS: ops.OR}
 COUNTED = sorted([ops.SUM, _COUNT, _PIECEWISE, 60, 61, 74, 75, *_CHAINED])
 _SYNONYMS = {
     **{62: ops.LE, 63: ops.GE, 66: ops.EQ, 67: ops.GT, 68: ops.LT, 69: ops.NE},
-    **{72: ops.IF, 73: ops.EQ, 76: ops.POWER, 78: ops.POWER, _COUNT: ops.SUM},
+    **{72: ops.IF, 73: ops.EQ, 76: ops.POWER, 78: ops.POWER},
 }
 _UNKNOWN = 127
 _MEANING = np.full(128, _UNKNOWN, np.uint8)

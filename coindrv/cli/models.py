@@ -1,0 +1,175 @@
+"""The commands that look at a model: info, check, explain and convert."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+
+import click
+import numpy as np
+
+import nlio
+from coindrv import pipeline
+from coindrv.analysis import features
+from coindrv.analysis.convexity import is_convex
+from coindrv.cli.shared import model_path, refusing, show
+from coindrv.errors import Refusal
+from coindrv.options.resolve import general_settings
+from coindrv.options.sources import from_arguments
+from coindrv.reformulate.variants import relaxed, with_fixed_choices
+from coindrv.report.check import Tolerances, check_point, price
+from coindrv.report.console import Console
+from coindrv.supervise.child import output_of
+from nlio import ops
+from nlio.arrays import Array
+from nlio.model import Model
+from nlio.source import split_name
+
+
+def _read(word: str) -> Model:
+    return pipeline.read_model(model_path(word), Console(None, sys.stderr))
+
+
+def _span(*arrays: Array) -> str:
+    sizes = np.abs(np.concatenate(arrays))
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    return f"{sizes.min():.3g} to {sizes.max():.3g}" if len(sizes) else "none"
+
+
+def _facts(model: Model) -> Iterator[tuple[str, object]]:
+    normal, goal = model.normal, model.objective
+    matrix = normal.linear.head(model.num_rows)
+    binary = model.integer & (model.col_lower >= 0) & (model.col_upper <= 1)
+    yield "Model", model.name
+    yield "Type", features.model_type(model)
+    sense = "maximise" if goal.maximize else "minimise"
+    yield (
+        "Objective",
+        f"{sense} {goal.name} (1 of {len(model.objectives)})" if model.objectives else "none",
+    )
+    yield (
+        "Variables",
+        f"{model.num_cols} ({binary.sum()} binary, {(model.integer & ~binary).sum()} other integer)",
+    )
+    equalities = (model.row_lower == model.row_upper).sum()
+    yield (
+        "Constraints",
+        f"{model.num_rows} ({equalities} equalities, {normal.is_nonlinear[:-1].sum()} nonlinear)",
+    )
+    yield "Nonzeros", f"{len(matrix.value)} linear, and {normal.num_atoms} nonlinear operations"
+    counts = {
+        "SOS1": sum(sos.kind == 1 for sos in model.sos),
+        "SOS2": sum(sos.kind == 2 for sos in model.sos),
+        "semi-continuous": model.semi.sum(),
+        "indicators": len(model.indicators.rows),
+        "defined variables": len(model.expressions.defined_root),
+    }
+    extras = [f"{count} {name}" for name, count in counts.items() if count]
+    extras += ["starting point"] * (model.start is not None) + [
+        f"suffix {name}" for _, name in model.suffixes
+    ]
+    yield "Features", ", ".join(dict.fromkeys(extras)) or "none"
+    if normal.num_atoms:
+        smoothness = ("smooth", "nonsmooth", "not continuous")[features.continuity(model)]
+        yield "Functions", f"{features.operator_names(model, ops.SMOOTH)} ({smoothness})"
+        yield "Convex", "yes, with any integers relaxed" if is_convex(model) else "not shown"
+    yield "Coefficients", _span(matrix.value)
+    yield "Costs", _span(normal.linear.line(model.num_rows)[1])
+    yield "Row bounds", _span(model.row_lower, model.row_upper)
+    yield "Bounds", _span(model.col_lower, model.col_upper)
+    yield "Solvers", ", ".join(sorted(features.other_solvers(model)))
+
+
+@click.command()
+@click.argument("model")
+def info(model: str) -> None:
+    """Show a model's size, type, features and coefficient ranges, and who can solve it."""
+    show(*(f"{label:<14}{text}" for label, text in _facts(_read(model))))
+
+
+@click.command()
+@click.argument("model")
+@click.argument("sol")
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(0, min_open=True),
+    default=Tolerances().feasibility,
+    show_default=True,
+    help="For rows, bounds and integrality.",
+)
+@click.option(
+    "--dual-tolerance",
+    type=click.FloatRange(0, min_open=True),
+    default=1e-3,
+    show_default=True,
+    help="For the duals of a result that claims to be optimal.",
+)
+@click.option("--relax", is_flag=True, help="Check against the relaxed model.")
+def check(model: str, sol: str, tolerance: float, dual_tolerance: float, relax: bool) -> int:
+    """Check the point in any solver's .sol file on the model. The exit code is 1 if it fails."""
+    read = _read(model)
+    with refusing():
+        solution = nlio.read_sol(sol)
+    if (solution.num_rows, solution.num_cols) != (read.num_rows, read.num_cols):
+        sizes = "{0.num_cols} variables and {0.num_rows} rows"
+        raise Refusal(
+            f"{sol} is for {sizes.format(solution)}, but the model has {sizes.format(read)}"
+        )
+    if solution.primals is None and read.num_cols:
+        show("Check      failed: the file holds no point")
+        return 1
+    if 0 < solution.objective_index < len(read.objectives):
+        read = read.changed(objective_index=solution.objective_index)
+    read, x = (
+        relaxed(read) if relax else read,
+        np.zeros(0) if solution.primals is None else solution.primals,
+    )
+    result = check_point(read, x, Tolerances(tolerance, tolerance))
+    if result.passed and solution.duals is not None and (solution.code or 0) < 100:
+        residual = price(with_fixed_choices(read, x), x, solution.duals)[1]
+        result = result.including("duals", residual, dual_tolerance, "the duals")
+    show(f"Objective  {result.objective:.12g}")
+    show(
+        *(
+            f"  {kind:<13}{amount:<10.2g}{where * (amount > 0)}".rstrip()
+            for kind, amount, _, where in result.violations
+        )
+    )
+    show(f"Check      {result.describe()}")
+    return int(not result.passed)
+
+
+@click.command()
+@click.argument("model")
+@click.argument("options", nargs=-1, metavar="[name=value ...]")
+def explain(model: str, options: tuple[str, ...]) -> int:
+    """Say why a model is infeasible or unbounded, or what holds an optimal LP in place."""
+    from coindrv.explain.text import print_explanation
+
+    request = pipeline.Request(
+        model_path(model), None, from_arguments(options), os.environ, time.monotonic()
+    )
+    result = pipeline.run(request, Console(None, sys.stderr), lambda: False)
+    show(result.message, "")
+    deadline = request.started + general_settings(request.assignments_for(None))["reslim"]
+    show(output_of(print_explanation, result, deadline).rstrip())
+    return result.exit_code
+
+
+@click.command()
+@click.argument("source", metavar="IN")
+@click.argument("target", metavar="OUT")
+@click.option("--binary", is_flag=True, help="Write a binary .nl file.")
+def convert(source: str, target: str, binary: bool) -> None:
+    """Convert between .nl, .mps and .lp, keeping names. What OUT cannot hold is refused."""
+    if os.path.realpath(source) == os.path.realpath(target):
+        raise Refusal("IN and OUT are the same file")
+    model, console = _read(source), Console(None, sys.stderr)
+    stub, form = split_name(target)
+    if form == "nl" and split_name(model_path(source)) == (stub, form):
+        raise Refusal("IN and OUT would share their .col and .row files; give OUT another stem")
+    with refusing():
+        for note in nlio.write(model, target, binary=binary):
+            console.warn(note)

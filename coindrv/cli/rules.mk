@@ -1,0 +1,37 @@
+# Pattern rules from models to results, printed by `coindrv makefile`.
+# Set these before the include, or for one target (`big.sol: SOLVER = scip`):
+#
+#   SOLVER   a solver's name; auto by default
+#   OPTFILE  the number or path of an option file
+#   OPTIONS  further name=value options
+#   REQUIRE  optimal or feasible: anything less fails, and leaves no .sol
+#
+# A result is made again when its model or its option file changes. The log goes to STEM.log.
+
+COINDRV ?= coindrv
+SOLVER ?= auto
+
+coindrv_solvers = $(if $(filter auto,$(SOLVER)),@SOLVERS@,$(SOLVER:coin%=%))
+coindrv_digits = $(subst 0,x ,$(subst 1,x ,$(subst 2,x ,$(subst 3,x ,$(subst 4,x ,$(subst 5,x ,$(subst 6,x ,$(subst 7,x ,$(subst 8,x ,$(subst 9,x ,$(subst x,y,$(OPTFILE))))))))))))
+coindrv_ending = $(if $(filter 1,$(OPTFILE)),opt,$(word $(words $(coindrv_digits)),op o)$(OPTFILE))
+coindrv_names = $(if $(filter-out x,$(coindrv_digits)),$(OPTFILE),$(coindrv_solvers:%=coin%.$(coindrv_ending)))
+coindrv_optdir = $(patsubst optdir=%,%,$(filter optdir=%,$(OPTIONS)))
+coindrv_places = $(if $(coindrv_optdir),$(coindrv_optdir)/$(1),$(1) $(@D)/$(1))
+coindrv_asked = $(foreach name,$(coindrv_names),$(firstword $(wildcard $(call coindrv_places,$(name)))))
+coindrv_found = $(wildcard $(foreach s,$(coindrv_solvers),$(patsubst $(s):%,%,$(filter $(s):%,@FOUND_FILES@))))
+coindrv_option_files = $(if $(OPTFILE),$(coindrv_asked),$(coindrv_found))
+
+coindrv_quote = '$(subst ','\'',$(1))'
+define coindrv_solve
+$(COINDRV) $(SOLVER) $(call coindrv_quote,$<) -o $(call coindrv_quote,$@) $(if $(OPTFILE),optfile=$(call coindrv_quote,$(OPTFILE))) $(OPTIONS) $(if $(REQUIRE),--require $(REQUIRE)) > $(call coindrv_quote,$*.log)
+endef
+
+# An interrupted or failed run writes a .sol too, which must not pass for a finished one.
+.DELETE_ON_ERROR:
+.SECONDEXPANSION:
+
+define coindrv_rule
+%.sol: %.$(1) $$$$(coindrv_option_files)
+	$$(coindrv_solve)
+endef
+$(foreach form,nl mps lp,$(foreach packing,. .gz .bz2 .xz,$(eval $(call coindrv_rule,$(form)$(packing:.=)))))

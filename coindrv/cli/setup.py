@@ -1,0 +1,128 @@
+"""The commands that fit coindrv into a machine: link, makefile, completion and doctor."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import click
+
+from coindrv import __version__
+from coindrv.cli.shared import show
+from coindrv.cli.usage import COMMANDS, LINK_VERSIONS
+from coindrv.engines.table import AUTO, SOLVERS
+from coindrv.errors import Refusal
+from coindrv.report.console import complain
+
+_BASH = """\
+_coindrv() {
+  local word=${COMP_WORDS[COMP_CWORD]} solver=auto each
+  for each in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    case " %(solvers)s " in *" $each "*) solver=$each ;; esac
+  done
+  if [ "$COMP_CWORD" = 1 ]; then
+    COMPREPLY=($(compgen -W "%(solvers)s %(commands)s" -- "$word"))
+  elif [ "$COMP_CWORD" = 2 ] && [ "${COMP_WORDS[1]}" = options ] || [ "$3" = --solver ]; then
+    COMPREPLY=($(compgen -W "%(solvers)s" -- "$word"))
+  elif [ -n "$word" ] && { [ "$COMP_CWORD" -gt 2 ] || [ -f "${COMP_WORDS[1]}" ]; }; then
+    COMPREPLY=($(compgen -S = -W "$("$1" options "$solver" --names 2>/dev/null)" -- "$word"))
+    [ ${#COMPREPLY[@]} = 0 ] || compopt -o nospace 2>/dev/null
+  fi
+  return 0
+}
+complete -o default -F _coindrv coindrv"""
+_COMPLETION = {"bash": _BASH, "zsh": f"autoload -U +X bashcompinit && bashcompinit\n{_BASH}"}
+
+
+def _executable() -> str:
+    started_as = sys.argv[0] if os.path.basename(sys.argv[0]) == "coindrv" else None
+    found = started_as or shutil.which("coindrv", path=os.path.dirname(sys.executable))
+    if found is None:
+        raise Refusal("the coindrv executable is not installed beside this Python")
+    return os.path.realpath(found)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+def link(folder: str) -> int:
+    """Make links named ipopt, bonmin, scip and coindrv-SOLVER in DIR. Nothing is overwritten."""
+    target, taken = _executable(), 0
+    for name in (*LINK_VERSIONS, *(f"coindrv-{solver}" for solver in SOLVERS)):
+        path = os.path.join(folder, name)
+        if os.path.lexists(path) and os.path.realpath(path) != target:
+            complain(f"{path} exists already, and is left as it is")
+            taken += 1
+            continue
+        try:
+            os.makedirs(folder, exist_ok=True)
+            if not os.path.lexists(path):
+                os.symlink(target, path)
+        except OSError as error:
+            raise Refusal(f"cannot make {path}: {error.strerror}") from None
+        show(f"{path} -> {target}")
+    return int(taken > 0)
+
+
+@click.command()
+def makefile() -> None:
+    """Print pattern rules from .nl, .mps and .lp to .sol, for a Makefile to include."""
+    rules = Path(__file__).with_name("rules.mk").read_text()
+    found = " ".join(
+        f"{solver.name}:{solver.found_file}" for solver in SOLVERS.values() if solver.found_file
+    )
+    show(rules.replace("@SOLVERS@", " ".join(SOLVERS)).replace("@FOUND_FILES@", found).rstrip())
+
+
+@click.command()
+@click.argument("shell", type=click.Choice(list(_COMPLETION)))
+def completion(shell: str) -> None:
+    """Print the completion script for a shell. Use it as: eval "$(coindrv completion bash)"."""
+    show(
+        _COMPLETION[shell] % {"solvers": " ".join([*SOLVERS, AUTO]), "commands": " ".join(COMMANDS)}
+    )
+
+
+@click.command()
+def doctor() -> int:
+    """Show each engine's version, and solve a tiny model with it."""
+    import numpy as np
+
+    from coindrv.api import solve
+    from nlio.arrays import Sparse
+    from nlio.model import Objective, linear_model
+
+    # max x + y with 2x + y <= 4 and x + 2y <= 4: 8/3 where the rows meet, and 2 in whole numbers.
+    model = linear_model(
+        Sparse.from_dense(np.array([[2.0, 1.0], [1.0, 2.0]])),
+        (np.full(2, -np.inf), np.full(2, 4.0)),
+        (np.zeros(2), np.full(2, 9.0)),
+        integer=np.ones(2, bool),
+        objectives=(Objective("total", True, np.arange(2), np.ones(2)),),
+    )
+    show(f"coindrv {__version__} on Python {sys.version.split()[0]} and NumPy {np.__version__}")
+    trials: list[tuple[str, dict[str, object]]] = [
+        (name, {"relax": name == "ipopt"}) for name in SOLVERS
+    ]
+    trials += [("bonmin", {"backend": "library"}), ("cbc", {"relax": True})]
+    failures = 0
+    for name, options in sorted(trials, key=lambda trial: trial[0]):
+        try:
+            result = solve(model, name, options | {"optfile": 0, "reslim": 60})
+            expected = 8 / 3 if options.get("relax") else 2
+            works = (
+                result.status == "optimal"
+                and abs((result.objective or 0) - expected) < 1e-5
+                and not result.notes
+            )
+            text = (
+                f"{result.engine}, {'LP' if options.get('relax') else 'MIP'} in {result.seconds:.2f} s"
+                if works
+                else result.message
+            )
+        except Refusal as refusal:
+            works, text = False, str(refusal)
+        show(f"{name:<8}{'ok' if works else 'FAILED':<8}{text}")
+        failures += not works
+    return int(failures > 0)

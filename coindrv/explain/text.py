@@ -1,0 +1,211 @@
+"""Explanations in the model's own names. They run in a child, and print their lines."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coindrv.engines.linear import LinearData
+from coindrv.explain import iis
+from coindrv.job import Job
+from coindrv.options.settings import Settings
+from coindrv.reformulate.variants import elastic, without_objective
+from coindrv.report.result import Result
+from coindrv.report.status import SOLVED, Stop
+from coindrv.stages import solve_in_process
+from nlio.algebraic import number
+from nlio.arrays import Array
+from nlio.model import Model, Objective, linear_model
+
+_SMALL = 1e-7
+
+
+def _between(lower: float, body: str, upper: float) -> str:
+    if lower == upper:
+        return f"{body} = {number(lower)}"
+    if np.isinf(upper):
+        return f"{body} >= {number(lower)}"
+    return f"{number(lower)} <= " * bool(np.isfinite(lower)) + f"{body} <= {number(upper)}"
+
+
+def equation(model: Model, data: LinearData, row: int) -> str:
+    terms = (
+        f"{'-' if weight < 0 else '+'} {f'{number(abs(weight))} ' * (abs(weight) != 1)}{model.col_name(column)}"
+        for column, weight in zip(*(part.tolist() for part in data.matrix.line(row)), strict=True)
+    )
+    body = " ".join(terms).removeprefix("+ ") or "0"
+    conditions = (
+        f"{model.col_name(j)} = {value} -> "
+        for i, j, value in zip(*model.indicators, strict=True)
+        if i == row
+    )
+    return f"{model.row_name(row)}: {''.join(conditions)}{_between(float(data.row_lower[row]), body, float(data.row_upper[row]))}"
+
+
+def _table(header: tuple[str, ...], rows: list[tuple]) -> Iterator[str]:
+    width = max(len(row[0]) for row in [header, *rows])
+    for name, *cells in [header, *rows]:
+        yield f"  {name:<{width}}" + "".join(
+            f"{cell if isinstance(cell, str) else f'{cell + 0.0:.8g}':>16}" for cell in cells
+        )
+
+
+def _infeasible_set(job: Job) -> Iterator[str]:
+    model, found = job.model, iis.find(job)
+    if found is None:
+        yield "A second engine could not confirm that the model is infeasible."
+        return
+    data, count = LinearData.of(model), int(sum(mask.sum() for mask in found[:3]))
+    rest = (
+        "Without any one of them, the others can."
+        if found.is_irreducible
+        else "Time ran out before each was shown to be needed."
+    )
+    yield f"These {count} rows and bounds cannot hold together. {rest}"
+    yield from (f"  {equation(model, data, row)}" for row in np.flatnonzero(found.rows).tolist())
+    for mask, sign, bounds in (
+        (found.lower, ">=", model.col_lower),
+        (found.upper, "<=", model.col_upper),
+    ):
+        yield from (
+            f"  bound: {model.col_name(j)} {sign} {number(float(bounds[j]))}"
+            for j in np.flatnonzero(mask).tolist()
+        )
+    involved = found.lower | found.upper
+    involved[data.matrix.take(np.flatnonzero(found.rows)).index] = True
+    for label, mask in (("integer", model.integer), ("semi-continuous", model.semi)):
+        if (columns := np.flatnonzero(mask & involved)).size:
+            yield f"given that these are {label}: {', '.join(map(model.col_name, columns.tolist()))}"
+    if sets := [sos.name for sos in model.sos if involved[sos.columns].any()]:
+        yield f"given these special ordered sets: {', '.join(sets)}"
+
+
+def _rows_that_give(job: Job) -> Iterator[str]:
+    model = job.model
+    loose, rows = elastic(model)
+    least = solve_in_process(job.inner(loose))
+    if least.x is None:
+        yield "No rows can give enough: the bounds of the variables contradict each other, or time ran out."
+        return
+    slack, values = least.x[model.num_cols :], model.evaluate(least.x[: model.num_cols]).rows
+    giving = [k for k in np.argsort(-slack).tolist() if slack[k] > 10 * _SMALL]
+    if not giving:
+        yield "The model has a feasible point after all; start the solver from another point."
+        return
+    scope = (
+        "The least"
+        if least.is_global and least.stop in SOLVED
+        else "The least that was found, as a local result,"
+    )
+    yield f"{scope} by which the rows have to give is {slack.sum():.8g} in total:"
+    lines = []
+    for row in rows[giving].tolist():
+        bound = np.clip(values[row], model.row_lower[row], model.row_upper[row])
+        lines.append((model.row_name(row), bound, values[row], values[row] - bound))
+    yield from _table(("row", "bound", "has to be", "change"), lines)
+
+
+def _ray(job: Job) -> Iterator[str]:
+    model, data = job.model, LinearData.of(job.model)
+
+    def cone(lower: Array, upper: Array, reach: float) -> tuple[Array, Array]:
+        return np.where(np.isinf(lower), -reach, 0), np.where(np.isinf(upper), reach, 0)
+
+    goal = Objective("rate", model.objective.maximize, np.arange(model.num_cols), data.cost)
+    rays = linear_model(
+        data.matrix,
+        cone(data.row_lower, data.row_upper, np.inf),
+        cone(model.col_lower, model.col_upper, 1),
+        objectives=(goal,),
+    )
+    best = solve_in_process(job.inner(rays, settings=Settings("highs")))
+    if best.x is None or abs(best.objective or 0) < _SMALL:
+        yield "No ray of the linear rows improves the objective."
+        return
+    yield f"Along this ray every row and bound keeps holding, and the objective changes by {best.objective:.8g} per step:"
+    moving = np.flatnonzero(np.abs(best.x) > 1e-9).tolist()
+    yield from _table(("variable", "step"), [(model.col_name(j), best.x[j]) for j in moving])
+
+
+def _runaways(model: Model, x: Array) -> Iterator[str]:
+    yield "These variables were the largest when the solver gave up; bounds on them may be missing:"
+    largest = np.argsort(-np.abs(x))[:10].tolist()
+    yield from _table(("variable", "value"), [(model.col_name(j), x[j]) for j in largest])
+
+
+def _sensitivity(job: Job) -> Iterator[str]:
+    from coindrv.engines.highs import load
+
+    model, data = job.model, LinearData.of(job.model)
+    highs = load(job.inner(model, settings=Settings("highs")))
+    highs.run()
+    ranging, solution = highs.getRanging()[1], highs.getSolution()
+    if not ranging.valid:
+        yield "There is no basis to take prices and ranges from."
+        return
+    values, duals = np.array(solution.row_value), solution.row_dual
+    binding = np.isclose(values, data.row_lower, atol=_SMALL) | np.isclose(
+        values, data.row_upper, atol=_SMALL
+    )
+    basic = [status.name == "kBasic" for status in highs.getBasis().row_status]
+    down, up = ranging.row_bound_dn.value_, ranging.row_bound_up.value_
+    yield "Binding rows. The price is the change in the objective per unit of the bound, within its range:"
+    lines = [
+        (
+            model.row_name(i),
+            values[i],
+            duals[i],
+            *(("degenerate", "") if basic[i] else (down[i], up[i])),
+        )
+        for i in np.flatnonzero(binding).tolist()
+    ]
+    yield from _table(("row", "bound", "price", "from", "to"), lines)
+    yield "Variables. The point stays optimal while one cost moves within its range:"
+    columns = (
+        solution.col_value,
+        solution.col_dual,
+        data.cost,
+        ranging.col_cost_dn.value_,
+        ranging.col_cost_up.value_,
+    )
+    lines = list(zip(model.all_col_names(), *columns, strict=False))
+    yield from _table(("variable", "value", "reduced cost", "cost", "from", "to"), lines)
+
+
+def _binding(result: Result) -> Iterator[str]:
+    assert result.check is not None
+    model, values = result.model, result.check.rows
+    binding = np.isclose(values, model.row_lower, atol=1e-6) | np.isclose(
+        values, model.row_upper, atol=1e-6
+    )
+    yield "Binding rows, with their prices at this point" + (
+        " and its discrete choices:" if model.is_discrete else ":"
+    )
+    lines = [
+        (model.row_name(i), values[i], "none" if result.duals is None else result.duals[i])
+        for i in np.flatnonzero(binding).tolist()
+    ]
+    yield from _table(("row", "bound", "price"), lines)
+
+
+def print_explanation(result: Result, deadline: float, scratch: str) -> None:
+    model = result.model
+    job, is_linear = (
+        Job(model, Settings(result.solver), deadline, scratch, quiet=True),
+        not model.normal.num_atoms,
+    )
+    if result.stop is Stop.INFEASIBLE:
+        lines = (_rows_that_give if without_objective(model).normal.num_atoms else _infeasible_set)(
+            job
+        )
+    elif result.stop is Stop.UNBOUNDED and (is_linear or result.x is not None):
+        lines = _ray(job) if is_linear or result.x is None else _runaways(model, result.x)
+    elif result.status == "optimal" and is_linear and not model.is_discrete and model.num_rows:
+        lines = _sensitivity(job)
+    elif result.objective is not None:
+        lines = _binding(result)
+    else:
+        lines = iter(["The solve reached no verdict, so there is nothing to explain."])
+    with np.errstate(all="ignore"):
+        print(*lines, sep="\n")
