@@ -10,7 +10,7 @@ from mip.cbc import cbclib as cbc
 from mip.cbc import ffi
 
 from coindrv.engines.cbc_common import clp_arrays, parameters
-from coindrv.engines.linear import given_start, int_limit, priorities
+from coindrv.engines.linear import given_start, int_limit, priorities, safe_integer_tolerance
 from coindrv.errors import Refusal
 from coindrv.job import Job, Outcome
 from coindrv.report.status import Stop
@@ -44,6 +44,15 @@ _SECONDARY_STATUS = {
     7: (Stop.UNBOUNDED, "linear relaxation unbounded"),
     8: (Stop.ITERATIONS, "stopped on iterations"),
 }
+# The C interface keeps these in slots of its own, which overwrite a parameter of the same name.
+_REAL_SLOTS = {
+    "primalTolerance": 0,
+    "dualTolerance": 1,
+    "integerTolerance": 3,
+    "allowableGap": 8,
+    "ratioGap": 9,
+}
+_WHOLE_SLOTS = {"strongBranching": 2, "trustPseudocosts": 5}
 _SMALLEST_INCREMENT = 1e-6  # Cbc's own 1e-4 would be a hidden absolute gap
 
 
@@ -76,6 +85,8 @@ class Search:
             "ratioGap": 1 - 1 / (1 + settings["optcr"]),
             "increment": max(settings["cheat"], _SMALLEST_INCREMENT),
         }
+        if tolerance := safe_integer_tolerance(self.job):
+            limits["integerTolerance"] = tolerance
         if settings["sollim"] > 0:
             limits["maxSolutions"] = settings["sollim"]
         if settings["cutoff"] is not None:
@@ -90,8 +101,8 @@ class Search:
         cbc.Cbc_loadProblem(handle, self.width, height, *map(pointer, arrays))
         for j in np.flatnonzero(model.integer).tolist():
             cbc.Cbc_setInteger(handle, j)
-        if self.job.settings["names"]:
-            self._set_names(model)
+        named = self.job.settings["names"]
+        self._set_names(model if named else model.changed(col_names=None, row_names=None))
         for sos in model.sos:
             if (negative := sos.columns[model.col_lower[sos.columns] < 0]).size:
                 name = model.col_name(int(negative[0]))
@@ -110,7 +121,7 @@ class Search:
         self._write_priorities()
 
     def _set_names(self, model: Model) -> None:
-        """Cbc crashes unless all rows and columns have a name, or none."""
+        """Cbc can crash unless every row and column has a name."""
         for j, name in enumerate([*model.all_col_names(), "_constant"][: self.width]):
             cbc.Cbc_setColName(self.handle, j, name.encode())
         for i, name in enumerate(model.all_row_names()):
@@ -138,7 +149,6 @@ class Search:
             table.write("number,priority,direction\n")
             table.writelines(f"{j},{order[j]},{ways[j]}\n" for j in np.flatnonzero(model.integer))
         self.parameters["readPriorities"] = path
-        self._set_names(model)  # or it crashes on reading that file
 
     def _progress(self, _: Any, info: Any, __: Any) -> int:
         self.nodes = info.nodes
@@ -155,7 +165,12 @@ class Search:
     def run(self) -> Outcome:
         handle, sense = self.handle, self.sense
         for name, value in self.parameters.items():
-            cbc.Cbc_setParam(handle, name.encode(), os.fsencode(value))
+            if name in _REAL_SLOTS:
+                cbc.Cbc_setDblParam(handle, _REAL_SLOTS[name], float(value))
+            elif name in _WHOLE_SLOTS:
+                cbc.Cbc_setIntParam(handle, _WHOLE_SLOTS[name], int(value))
+            else:
+                cbc.Cbc_setParam(handle, name.encode(), os.fsencode(value))
         if self.job.quiet:
             cbc.Cbc_setLogLevel(handle, 0)
         progress = ffi.callback("int(void *, coindrv_progress *, void *)", self._progress)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import swiglpk as glp
 
-from coindrv.engines.linear import LinearData, given_start, int_limit
+from coindrv.engines.linear import LinearData, given_start, int_limit, safe_integer_tolerance
 from coindrv.job import Job, Outcome
 from coindrv.report.check import Tolerances, check_point
 from coindrv.report.status import Stop
@@ -223,6 +223,7 @@ def run(job: Job) -> Outcome:
         min(job.settings["optcr"], 1e9),
         int_limit(1000 * job.remaining() + 20),
     )
+    controls.tol_int = safe_integer_tolerance(job) or controls.tol_int
     code = glp.glp_intopt(problem, controls)
     stop, words = _ending(code, glp.glp_mip_status(problem))
     x, objective = search.point() or (None, None)

@@ -112,7 +112,9 @@ def run(job: Job) -> Outcome:
     highs.run()
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     stop = _STATUSES.get(status.name, Stop.FAILURE)
-    outcome = Outcome(stop, highs.modelStatusToString(status))
+    outcome = Outcome(
+        (stop is Stop.INTERRUPT and job.halt()) or stop, highs.modelStatusToString(status)
+    )
     counts = (info.simplex_iteration_count, info.ipm_iteration_count, info.qp_iteration_count)
     outcome.iterations = sum(max(count, 0) for count in counts)
     if info.primal_solution_status == _FEASIBLE:

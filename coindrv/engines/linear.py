@@ -11,6 +11,9 @@ from nlio.arrays import Array, Sparse
 from nlio.model import ON_COLUMNS, Model
 
 
+_BIG_M = 1e5
+
+
 class LinearData(NamedTuple):
     """The linear parts of a model, with each row's constant moved into its bounds."""
 
@@ -44,6 +47,24 @@ def given_start(model: Model) -> tuple[Array, Array] | None:
         return None
     columns = np.flatnonzero(np.isfinite(model.start))
     return (columns, model.start[columns]) if len(columns) else None
+
+
+def safe_integer_tolerance(job: Job) -> float | None:
+    """A tighter tolerance for a model with big-M rows, unless the user has set one.
+
+    Under the usual one, a binary at 1e-7 opens such a row, and Cbc calls the rounded point optimal.
+    """
+    model = job.model
+    matrix = model.normal.linear.head(model.num_rows)
+    sizes, whole = np.abs(matrix.value), model.integer[matrix.index]
+    largest = np.zeros(model.num_rows)
+    np.maximum.at(largest, matrix.row[whole], sizes[whole])
+    ratio = (largest[matrix.row] / sizes)[~whole].max(initial=0)
+    return (
+        max(1e-3 / ratio, 1e-14)
+        if ratio >= _BIG_M and not job.settings.is_set("tol_integer")
+        else None
+    )
 
 
 def int_limit(value: float) -> int:

@@ -36,7 +36,7 @@ def _approximate(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
 def search(job: Job) -> Outcome:
     from coindrv.minlp.relaxations import Fate, Relaxations
     from coindrv.minlp.state import State
-    from coindrv.minlp.tree import Tree, try_assignment
+    from coindrv.minlp.tree import Tree, dive, try_assignment
 
     state = State(job)
     if state.convexity.shown:
@@ -71,4 +71,6 @@ def search(job: Job) -> Outcome:
             return outcome
         job.log("The linear master cannot settle the model, so B-BB takes over.")
         state.unproven, state.bound = math.inf, state.bound if state.is_convex else -math.inf
+    if state.x is None:
+        dive(relaxations, root)
     return Tree(relaxations, root).search()

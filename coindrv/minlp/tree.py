@@ -17,6 +17,7 @@ from coindrv.report.status import Stop
 from nlio.arrays import Array
 
 _SOLUTIONS_BEFORE_BEST_BOUND = 3
+_DIVE_STEPS = 40
 
 
 @dataclass
@@ -224,6 +225,34 @@ class Tree:
                 return state.outcome(*self._ending)
             self._update_bound()
         return state.outcome(None)
+
+
+def dive(relaxations: Relaxations, node: Relaxed) -> None:
+    """Look for a first incumbent: fix the variables that are nearest to whole, and solve again."""
+    brancher, state = Brancher(relaxations), relaxations.state
+    for _ in range(_DIVE_STEPS):
+        if node.x is None or node.box is None or node.fate is not Fate.SOLVED or state.halt():
+            return
+        columns = brancher.fractional(node.x, node.box)
+        if not len(columns):
+            try_assignment(relaxations, node.x)
+            return
+        columns = columns[np.argsort(np.abs(node.x - np.rint(node.x))[columns])]
+        lower, upper = node.box[0].copy(), node.box[1].copy()
+        fixed = columns[: len(columns) // 3]
+        lower[fixed] = upper[fixed] = np.rint(node.x[fixed])
+        boxes = [
+            branch.box
+            for branch in brancher.on_column(int(columns[0]), node.x[columns[0]], node.box)
+        ]
+        children = (
+            brancher.solve(box, node, persist=False)
+            for box in [(lower, upper)] * (len(fixed) > 1) + boxes
+        )
+        node = next(
+            (child for child in children if child.fate is Fate.SOLVED),
+            Relaxed(Fate.FAILED, math.inf),
+        )
 
 
 def try_assignment(relaxations: Relaxations, x: Array, persist: bool = False) -> Relaxed:

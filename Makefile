@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+# make corpus CORPUS=dir [SOLVERS="cbc scip"] [MODELS="dir/lp"] [OPTIONS="reslim=20"]
+SOLVERS ?= bonmin cbc glpk highs ipopt scip
+MODELS ?= $(CORPUS)
+OPTIONS ?= reslim=20
+JOBS ?= 1
+
+.PHONY: demo test lint man bench corpus wheel-check
+
+demo: $(VENV)/.installed
+	$(BIN)/coindrv bonmin examples/plant.nl
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n auto
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+man: $(VENV)/.installed
+	$(BIN)/python -m coindrv.cli.manpages man
+
+bench: $(VENV)/.installed
+	$(BIN)/python -m benchmarks $(BENCH)
+
+corpus: $(VENV)/.installed
+	$(if $(CORPUS),,$(error name a folder that has a manifest.csv: make corpus CORPUS=dir))
+	$(BIN)/coindrv batch $(MODELS) $(SOLVERS:%=--solver %) --reference $(CORPUS)/manifest.csv \
+		--only-wrong-fails -j $(JOBS) --out build/corpus $(OPTIONS)
+
+wheel-check: $(VENV)/.installed-dev
+	$(BIN)/python -m build
+	sh .ci/try-install $(BIN)/python "$$(ls -t "$(CURDIR)"/dist/*.whl | head -n 1)"
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[dev]'
+	touch $@ $(VENV)/.installed

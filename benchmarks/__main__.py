@@ -1,0 +1,257 @@
+"""python -m benchmarks [SECTION ...]: print each section as a Markdown table."""
+
+from __future__ import annotations
+
+import importlib.util
+import re
+import shlex
+import shutil
+import statistics
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import cbcbox
+import click
+
+import nlio
+from benchmarks import measure, models
+from benchmarks.measure import in_turn, peak_megabytes
+from coindrv.engines.table import SOLVERS
+from nlio.model import Model
+
+COINDRV = str(Path(sys.executable).with_name("coindrv"))
+PROBE = [sys.executable, "-m", "benchmarks.probe"]
+FOLDER = Path("build/bench")
+NONLINEAR = {generator.__name__: generator for generator in (*models.STRUCTURED, models.irregular)}
+LINEAR: dict[str, Callable[[int], Model]] = {
+    "lp": models.covering,
+    "mip": partial(models.covering, integers=500),
+}
+_HIGHS_READER = (
+    "import json, sys, time, highspy; h = highspy.Highs(); t = time.perf_counter(); h.readModel(sys.argv[1]); "
+    "print(json.dumps({'read_seconds': time.perf_counter() - t}))"
+)
+_SCIP_READER = "import sys, pyscipopt; m = pyscipopt.Model(); m.readProblem(sys.argv[1]); m.setParam('limits/gap', 1e-4); m.optimize()"
+_PACKAGES = {
+    "bonmin": "cyipopt",
+    "cbc": "mip.cbc",
+    "glpk": "swiglpk",
+    "highs": "highspy",
+    "ipopt": "cyipopt",
+    "scip": "pyscipopt",
+}
+
+
+class Peers(NamedTuple):
+    solver: list[str]  # any AMPL-protocol executable
+    timer: list[str]  # prints read_seconds and derivative_seconds of a .nl file as JSON
+    repeats: int
+
+
+def model_file(name: str, scale: int, form: str = "nl") -> str:
+    """Forms are nl, comments.nl, binary.nl, mps and lp. Files are made once, and kept."""
+    path = FOLDER / f"{name}{scale}-{form.replace('.', '-')}.{form.rpartition('.')[2]}"
+    if not path.exists():
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        if form == "comments.nl":
+            path.write_text(
+                Path(model_file(name, scale)).read_text().replace("\n", "\t#a name[1,2]\n")
+            )
+        else:
+            nlio.write((NONLINEAR | LINEAR)[name](scale), path, binary=form == "binary.nl")
+        for names in (".col", ".row"):
+            path.with_suffix(names).unlink(missing_ok=True)
+    return str(path)
+
+
+def _pair(ours: float, theirs: float, unit: float = 1) -> list[str]:
+    return [f"{unit * ours:.3g}", f"{unit * theirs:.3g}", f"{ours / theirs:.2f}"]
+
+
+def derivatives(peers: Peers) -> Iterator[list[str]]:
+    yield ["model", "round, ms", "peer", "ratio", "read and prepare, s", "peer", "ratio"]
+    for name in NONLINEAR:
+        for scale in (1, 10):
+            path = model_file(name, scale)
+            both = in_turn([[*PROBE, path], [*peers.timer, path]], peers.repeats)
+            rounds, reads = (
+                [t.reported(f"{key}_seconds") for t in both] for key in ("derivative", "read")
+            )
+            yield [f"{name} x{scale}", *_pair(rounds[0], rounds[1], 1000), *_pair(*reads)]
+
+
+def solves(peers: Peers) -> Iterator[list[str]]:
+    yield [
+        "model",
+        "seconds",
+        "peer",
+        "ratio",
+        "iterations",
+        "peer",
+        "ratio per iteration",
+        "MB",
+        "peer",
+    ]
+    ratios = []
+    for name in NONLINEAR:
+        path = model_file(name, 10)
+        commands = [[COINDRV, "ipopt", path, "optfile=0"], [*peers.solver, path, "-AMPL"]]
+        ours, theirs = in_turn(commands, peers.repeats)
+        counts = [
+            int(re.findall(r"Number of Iterations\.*: (\d+)|$", t.outputs[0])[0] or 1)
+            for t in (ours, theirs)
+        ]
+        ratios += [ours.seconds / theirs.seconds] * (theirs.seconds >= 2)
+        each = ours.seconds / counts[0] / (theirs.seconds / counts[1])
+        memory = [f"{peak_megabytes(command):.0f}" for command in commands]
+        yield [
+            f"{name} x10",
+            *_pair(ours.seconds, theirs.seconds),
+            *map(str, counts),
+            f"{each:.2f}",
+            *memory,
+        ]
+    if ratios:
+        yield [
+            "geometric mean, where the peer takes 2 s",
+            "",
+            "",
+            f"{statistics.geometric_mean(ratios):.2f}",
+            *[""] * 5,
+        ]
+
+
+def readers(peers: Peers) -> Iterator[list[str]]:
+    yield ["file", "peer", "read, s", "peer", "ratio"]
+    for name in LINEAR:
+        for form in ["mps", "lp"] + ["nl", "comments.nl", "binary.nl"] * bool(peers.timer):
+            label, peer = (
+                ("ASL", peers.timer)
+                if "nl" in form
+                else ("HiGHS", [sys.executable, "-c", _HIGHS_READER])
+            )
+            path = model_file(name, 10, form)
+            both = in_turn([[*PROBE, path], [*peer, path]], peers.repeats)
+            yield [
+                f"{name} x10, {form}",
+                label,
+                *_pair(*(t.reported("read_seconds") for t in both)),
+            ]
+
+
+def engines(peers: Peers) -> Iterator[list[str]]:
+    yield ["model", "engine", "seconds", "own program", "ratio", "limit of 1.1 x + 0.3 s"]
+    for name in LINEAR:
+        path, result = model_file(name, 10, "mps"), str(FOLDER / "peer.txt")
+        natives = {
+            "cbc": [
+                cbcbox.cbc_bin_path(),
+                path,
+                "-ratioGap",
+                "1e-4",
+                "-solve",
+                "-writeSolution",
+                result,
+            ],
+            "glpk": [
+                "glpsol",
+                "--freemps",
+                path,
+                "--mipgap",
+                "1e-4",
+                "--bestp",
+                "--gomory",
+                "--cover",
+                "--clique",
+                "-w",
+                result,
+            ],
+            "scip": [sys.executable, "-c", _SCIP_READER, path],
+        }
+        for solver, native in natives.items():
+            if shutil.which(native[0]):
+                ours, theirs = in_turn(
+                    [[COINDRV, solver, path, "solvefinal=0", "optfile=0"], native], peers.repeats
+                )
+                yield [
+                    f"{name} x10",
+                    solver,
+                    *_pair(ours.seconds, theirs.seconds),
+                    f"{1.1 * theirs.seconds + 0.3:.3g}",
+                ]
+
+
+def startup(peers: Peers) -> Iterator[list[str]]:
+    yield ["call", "compared with", "ms", "peer", "ratio"]
+    calls = [([flag], "sys") for flag in ("-v", "--help")]
+    for solver in SOLVERS:
+        model = {"ipopt": "examples/pipeline/blend.lp", "bonmin": "examples/plant.nl"}.get(
+            solver, "examples/pipeline/trucks.mps"
+        )
+        calls.append(
+            ([solver, model, "-o", str(FOLDER / "tiny.sol")], f"numpy, click, {_PACKAGES[solver]}")
+        )
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for arguments, modules in calls:
+        ours, theirs = in_turn(
+            [[COINDRV, *arguments], [sys.executable, "-c", f"import {modules}"]], 5 * peers.repeats
+        )
+        yield [
+            " ".join(arguments[:2]),
+            f"import {modules}",
+            *_pair(ours.seconds, theirs.seconds, 1000),
+        ]
+
+
+def scaling(peers: Peers) -> Iterator[list[str]]:
+    yield ["model", "own time at x10, s", "at x1", "ratio", "own MB at x10", "at x1", "ratio"]
+    for name, form in [
+        *((name, "nl") for name in NONLINEAR),
+        *(("lp", form) for form in ("nl", "mps", "lp")),
+    ]:
+        both = in_turn(
+            [[*PROBE, model_file(name, scale, form)] for scale in (10, 1)], peers.repeats
+        )
+        times, sizes = ([t.reported(key) for t in both] for key in ("own_seconds", "own_megabytes"))
+        yield [f"{name}, {form}", *_pair(*times), *_pair(*sizes)]
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (derivatives, solves, readers, engines, startup, scaling)
+}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+@click.option(
+    "--peer", default="", help="An AMPL-protocol executable to compare whole solves with."
+)
+@click.option("--timer", default="", help="A program that times ASL's reading and derivatives.")
+@click.option("--repeats", default=3, show_default=True)
+def main(sections: tuple[str, ...], peer: str, timer: str, repeats: int) -> None:
+    """The peer finds the Ipopt library that coindrv uses in the variable IPOPT_LIBRARY."""
+    spec = importlib.util.find_spec("cyipopt")
+    for library in (
+        Path(spec.origin or "").parents[1].glob("cyipopt*.libs/libipopt*") if spec else ()
+    ):
+        measure.ENVIRONMENT.setdefault("IPOPT_LIBRARY", str(library))
+    peers = Peers(shlex.split(peer), shlex.split(timer), repeats)
+    for name in sections or SECTIONS:
+        print(f"\n## {name}\n")
+        if missing := {"derivatives": "--timer" * (not timer), "solves": "--peer" * (not peer)}.get(
+            name
+        ):
+            print(f"Left out: it needs {missing}.")
+            continue
+        for count, cells in enumerate(SECTIONS[name](peers)):
+            print(
+                f"| {' | '.join(cells)} |" + f"\n|{' --- |' * len(cells)}" * (count == 0),
+                flush=True,
+            )
+
+
+main()

@@ -1,0 +1,121 @@
+\ Choose the most valuable transmitter sites; two sites that interfere exclude each other.
+Maximize
+ value: 19 site00 + 11 site01 + 11 site02 + 16 site03 + 12 site04 + 15 site05
+   + 15 site06 + 15 site07 + 12 site08 + 14 site09 + 10 site10 + 19 site11
+   + 10 site12 + 18 site13 + 11 site14 + 15 site15 + 11 site16 + 12 site17
+   + 12 site18 + 19 site19 + 17 site20 + 19 site21 + 11 site22 + 11 site23
+Subject To
+ clash0: site00 + site01 <= 1
+ clash1: site00 + site02 <= 1
+ clash2: site00 + site04 <= 1
+ clash3: site00 + site05 <= 1
+ clash4: site00 + site10 <= 1
+ clash5: site00 + site12 <= 1
+ clash6: site00 + site13 <= 1
+ clash7: site00 + site14 <= 1
+ clash8: site00 + site15 <= 1
+ clash9: site00 + site20 <= 1
+ clash10: site00 + site21 <= 1
+ clash11: site01 + site04 <= 1
+ clash12: site01 + site08 <= 1
+ clash13: site01 + site10 <= 1
+ clash14: site01 + site14 <= 1
+ clash15: site01 + site23 <= 1
+ clash16: site02 + site03 <= 1
+ clash17: site02 + site05 <= 1
+ clash18: site02 + site06 <= 1
+ clash19: site02 + site08 <= 1
+ clash20: site02 + site11 <= 1
+ clash21: site02 + site13 <= 1
+ clash22: site02 + site15 <= 1
+ clash23: site02 + site17 <= 1
+ clash24: site02 + site18 <= 1
+ clash25: site02 + site20 <= 1
+ clash26: site02 + site23 <= 1
+ clash27: site03 + site04 <= 1
+ clash28: site03 + site05 <= 1
+ clash29: site03 + site08 <= 1
+ clash30: site03 + site09 <= 1
+ clash31: site03 + site10 <= 1
+ clash32: site03 + site12 <= 1
+ clash33: site03 + site18 <= 1
+ clash34: site03 + site19 <= 1
+ clash35: site04 + site07 <= 1
+ clash36: site04 + site08 <= 1
+ clash37: site04 + site10 <= 1
+ clash38: site04 + site13 <= 1
+ clash39: site04 + site14 <= 1
+ clash40: site04 + site15 <= 1
+ clash41: site04 + site16 <= 1
+ clash42: site04 + site18 <= 1
+ clash43: site04 + site19 <= 1
+ clash44: site04 + site20 <= 1
+ clash45: site04 + site23 <= 1
+ clash46: site05 + site06 <= 1
+ clash47: site05 + site07 <= 1
+ clash48: site05 + site08 <= 1
+ clash49: site05 + site10 <= 1
+ clash50: site05 + site11 <= 1
+ clash51: site05 + site13 <= 1
+ clash52: site05 + site15 <= 1
+ clash53: site05 + site21 <= 1
+ clash54: site05 + site23 <= 1
+ clash55: site06 + site08 <= 1
+ clash56: site06 + site12 <= 1
+ clash57: site06 + site13 <= 1
+ clash58: site06 + site14 <= 1
+ clash59: site06 + site15 <= 1
+ clash60: site06 + site16 <= 1
+ clash61: site06 + site18 <= 1
+ clash62: site06 + site19 <= 1
+ clash63: site07 + site13 <= 1
+ clash64: site07 + site14 <= 1
+ clash65: site07 + site18 <= 1
+ clash66: site08 + site11 <= 1
+ clash67: site08 + site14 <= 1
+ clash68: site08 + site18 <= 1
+ clash69: site08 + site20 <= 1
+ clash70: site08 + site23 <= 1
+ clash71: site09 + site10 <= 1
+ clash72: site09 + site15 <= 1
+ clash73: site09 + site16 <= 1
+ clash74: site09 + site18 <= 1
+ clash75: site09 + site20 <= 1
+ clash76: site10 + site13 <= 1
+ clash77: site10 + site15 <= 1
+ clash78: site10 + site20 <= 1
+ clash79: site10 + site21 <= 1
+ clash80: site11 + site14 <= 1
+ clash81: site11 + site15 <= 1
+ clash82: site11 + site18 <= 1
+ clash83: site11 + site21 <= 1
+ clash84: site12 + site14 <= 1
+ clash85: site12 + site15 <= 1
+ clash86: site12 + site18 <= 1
+ clash87: site12 + site19 <= 1
+ clash88: site13 + site16 <= 1
+ clash89: site13 + site18 <= 1
+ clash90: site13 + site19 <= 1
+ clash91: site13 + site23 <= 1
+ clash92: site14 + site16 <= 1
+ clash93: site14 + site17 <= 1
+ clash94: site14 + site19 <= 1
+ clash95: site14 + site23 <= 1
+ clash96: site15 + site16 <= 1
+ clash97: site15 + site21 <= 1
+ clash98: site15 + site22 <= 1
+ clash99: site16 + site17 <= 1
+ clash100: site16 + site23 <= 1
+ clash101: site17 + site21 <= 1
+ clash102: site18 + site21 <= 1
+ clash103: site18 + site23 <= 1
+ clash104: site19 + site21 <= 1
+ clash105: site19 + site22 <= 1
+ clash106: site19 + site23 <= 1
+ clash107: site20 + site22 <= 1
+ clash108: site21 + site22 <= 1
+ clash109: site22 + site23 <= 1
+Binary
+ site00 site01 site02 site03 site04 site05 site06 site07 site08 site09 site10 site11
+ site12 site13 site14 site15 site16 site17 site18 site19 site20 site21 site22 site23
+End

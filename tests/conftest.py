@@ -1,0 +1,34 @@
+import os
+from importlib import import_module
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import pytest
+from support import run
+
+from coindrv.engines.table import SOLVERS
+
+# With the engines loaded, the child of each coindrv.solve() starts in milliseconds.
+for solver in SOLVERS.values():
+    for module in solver.modules:
+        import_module(f"coindrv.{module}")
+
+
+@pytest.fixture(autouse=True)
+def private_folders(tmp_path, tmp_path_factory, monkeypatch):
+    """Each test has a working directory of its own, and has to leave no temporary file."""
+    monkeypatch.chdir(tmp_path)
+    scratch = tmp_path_factory.mktemp("scratch")
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    for name in [name for name in os.environ if name.endswith("_options")]:
+        monkeypatch.delenv(name)
+    yield
+    assert not list(scratch.glob("coindrv-*"))
+    assert not list(tmp_path.rglob(".*.part"))
+
+
+@pytest.fixture(scope="session")
+def links(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("links")
+    assert run("link", folder).returncode == 0
+    return folder
