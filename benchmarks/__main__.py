@@ -31,10 +31,14 @@ LINEAR: dict[str, Callable[[int], Model]] = {
     "mip": partial(models.covering, integers=500),
 }
 _HIGHS_READER = (
-    "import json, sys, time, highspy; h = highspy.Highs(); t = time.perf_counter(); h.readModel(sys.argv[1]); "
+    "import json, sys, time, highspy; h = highspy.Highs(); t = time.perf_counter(); "
+    "h.readModel(sys.argv[1]); "
     "print(json.dumps({'read_seconds': time.perf_counter() - t}))"
 )
-_SCIP_READER = "import sys, pyscipopt; m = pyscipopt.Model(); m.readProblem(sys.argv[1]); m.setParam('limits/gap', 1e-4); m.optimize()"
+_SCIP_READER = (
+    "import sys, pyscipopt; m = pyscipopt.Model(); m.readProblem(sys.argv[1]); "
+    "m.setParam('limits/gap', 1e-4); m.optimize()"
+)
 _PACKAGES = {
     "bonmin": "cyipopt",
     "cbc": "mip.cbc",

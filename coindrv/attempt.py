@@ -73,7 +73,8 @@ class Attempt:
             )
         if solver.is_local and continuity(model) == ops.DISCONTINUOUS:
             yield (
-                f"the model is not continuous (it uses {operator_names(model, ops.DISCONTINUOUS)}), "
+                "the model is not continuous "
+                f"(it uses {operator_names(model, ops.DISCONTINUOUS)}), "
                 f"so {solver.name} can claim no more than a feasible point"
             )
         elif solver.is_local and continuity(model):
@@ -82,13 +83,16 @@ class Attempt:
                 f"{solver.name} expects smooth functions, and may stall"
             )
 
-    def start(self, console: Console, echo: bool) -> Watch:
+    def announce(self, console: Console, echo: bool) -> None:
         for line in self.resolved.log:
             console.log(line)
         for name, (_, value, source) in self.settings.given.items() if echo else ():
             console.log(f"Option {name} = {show(value)}  ({source})")
         for warning in self._warnings():
             console.warn(warning)
+
+    def start(self, console: Console, echo: bool) -> Watch:
+        self.announce(console, echo)
         try:
             child = Child(stages.carry_out, self.model, self.settings, self.deadline)
         except OSError as error:

@@ -35,6 +35,20 @@ def _contradiction(model: Model) -> str | None:
     return None
 
 
+def oversized(model: Model) -> Outcome | None:
+    """The end of a run on an engine that would read a coefficient as infinite."""
+    linear = model.normal.linear
+    for entry in np.flatnonzero(np.abs(linear.value) >= 1e20)[:1].tolist():
+        row = int(np.searchsorted(linear.start, entry, "right")) - 1
+        place = f"row {model.row_name(row)}" if row < model.num_rows else "the objective"
+        return Outcome(
+            Stop.INVALID_NUMBER,
+            detail=f"{model.col_name(int(linear.index[entry]))} has the coefficient "
+            f"{linear.value[entry]:g} in {place}, which the engine reads as infinite",
+        )
+    return None
+
+
 def settle(model: Model) -> Outcome | None:
     """The outcome, if it is plain without solving."""
     normal = model.normal
@@ -44,8 +58,8 @@ def settle(model: Model) -> Outcome | None:
         return Outcome(
             Stop.INVALID_NUMBER, detail=f"a constant of the model is not finite: {cause}"
         )
-    if cause := _contradiction(model):
-        return Outcome(Stop.INFEASIBLE, detail=cause)
+    if contradiction := _contradiction(model):
+        return Outcome(Stop.INFEASIBLE, detail=contradiction)
     if (model.col_lower != model.col_upper).any() or model.semi.any():
         return None
     check = check_point(model, model.col_lower, Tolerances(1e-6))

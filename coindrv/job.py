@@ -91,5 +91,9 @@ class Job:
     def inner(self, model: Model, **fields: Any) -> Job:
         """A silent solve of another model, without the limits that are meant for the search."""
         limits = dict.fromkeys(("iterlim", "nodlim", "cutoff", "cheat", "defaults", "domlim"))
-        usual = {"settings": self.settings.changed(limits), "listener": Listener(), "quiet": True}
+        usual: dict[str, Any] = {
+            ("settings"): self.settings.changed(limits),
+            "listener": Listener(),
+            "quiet": True,
+        }
         return replace(self, model=model, hooks=None, **(usual | fields))

@@ -77,6 +77,7 @@ class Runner:
 
     def run(self, attempt: Attempt) -> Result:
         if stop := self.halt(attempt):
+            attempt.announce(self.console, self.request.echo)
             return attempt.unfinished(stop)
         watch = attempt.start(self.console, self.request.echo)
         try:
@@ -111,15 +112,11 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
     else:
         resolved = resolve(solver, request.assignments_for(solver), request.folder)
         model = read_model(request.model, console)
-        if (
-            request.relaxes_integers
-            and model.integer.any()
-            and not resolved.settings.is_set("relax")
-        ):
-            if not model.sos and not model.semi.any():
-                console.warn(f"ignoring the integrality of {model.integer.sum()} variable(s)")
-                settings = resolved.settings.changed({"relax": True}, "called as ipopt")
-                resolved = resolved._replace(settings=settings)
+        only_integers = model.integer.any() and not model.sos and not model.semi.any()
+        if request.relaxes_integers and only_integers and not resolved.settings.is_set("relax"):
+            console.warn(f"ignoring the integrality of {model.integer.sum()} variable(s)")
+            settings = resolved.settings.changed({"relax": True}, "called as ipopt")
+            resolved = resolved._replace(settings=settings)
         result = runner.run(Attempt(model, resolved, request.started))
     result.seconds, result.warnings = time.monotonic() - request.started, console.warnings
     result.interrupted |= interrupted()

@@ -24,6 +24,8 @@ from nlio.arrays import Array
 from nlio.errors import WriteError
 from nlio.model import Model
 
+_FAR = 1e9
+
 
 def engine_module(solver: str) -> ModuleType:
     return import_module(f"coindrv.engines.{solver}")
@@ -61,8 +63,10 @@ def solve_in_process(job: Job) -> Outcome:
     if outcome := degenerate.settle(model):
         return outcome
     loaded = reformulate.for_engine(model, solver)
-    if outcome := loaded is not model and degenerate.settle(loaded):
+    if loaded is not model and (outcome := degenerate.settle(loaded)):
         return reformulate.restore(outcome, model)
+    if not solver.is_local and (outcome := degenerate.oversized(loaded)):
+        return outcome
     lower, upper = degenerate.integer_bounds(loaded)
     loaded = loaded.changed(col_lower=lower, col_upper=upper)
     return reformulate.restore(engine_module(solver.name).run(replace(job, model=loaded)), model)
@@ -95,7 +99,7 @@ def carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -
                 outcome = replace(outcome, duals=None, bound_duals=None, basic=None)
                 child.send("outcome", outcome)
                 outcome = _solve_fixed(job, outcome)
-            elif outcome.duals is not None:
+            elif outcome.duals is not None and outcome.x is not None:
                 outcome.reduced_costs, outcome.dual_residual = price(
                     model, outcome.x, outcome.duals
                 )
@@ -128,8 +132,11 @@ def _settle_unbounded(job: Job, outcome: Outcome) -> Outcome:
         passed = check_point(
             job.model, rounded(job.model, outcome.x), tolerances_for(job.settings)
         ).passed
-        if passed or job.settings.solver == "ipopt":
+        if passed:
             return replace(outcome, stop=Stop.UNBOUNDED, bound=None)
+        if job.settings.solver == "ipopt":  # its iterates can also run away from a bounded model
+            falls = job.model.sense * job.model.evaluate(outcome.x).objective < -_FAR
+            return replace(outcome, stop=Stop.UNBOUNDED if falls else Stop.STEP_ERROR, bound=None)
     job.log("The objective has no finite optimum; solving without it to see if a point exists.")
     second = solve_in_process(job.inner(without_objective(job.model)))
     if second.stop in SOLVED:
@@ -168,7 +175,8 @@ def _solve_fixed(job: Job, outcome: Outcome) -> Outcome:
             job.listener.incumbent(fixed.x, after.objective)
             outcome = replace(outcome, x=fixed.x, objective=after.objective)
             if residual <= tolerances.dual and job.settings["solvefinal"]:
-                prices = {"duals": fixed.duals, "reduced_costs": reduced, "dual_residual": residual}
-                return replace(outcome, basic=fixed.basic, **prices)
+                outcome.duals, outcome.basic = fixed.duals, fixed.basic
+                outcome.reduced_costs, outcome.dual_residual = reduced, residual
+                return outcome
     job.log("The solve with fixed discrete variables gave no duals.")
     return outcome

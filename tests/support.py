@@ -35,7 +35,7 @@ def run_json(*arguments, **keywords):
     return json.loads(done.stdout)
 
 
-def solve(model, solver, **options):
+def solve(model, solver, /, **options):
     """Through the Python interface, with the log as the attribute `log`."""
     log = io.StringIO()
     result = coindrv.solve(model, solver, {"reslim": 60} | options, log=log)
@@ -186,7 +186,8 @@ def nl_text(
     """A hand-made .nl file in which every variable counts as nonlinear."""
     header = (
         f"g3 1 1 0\n {columns} {rows} {objectives} 0 0{line2}\n {rows} {objectives}{line3}\n 0 0\n"
-        f" {columns} {columns} {columns}\n 0 {functions} 0 1\n 0 0 0 0 0\n {entries[0]} {entries[1]}\n"
+        f" {columns} {columns} {columns}\n 0 {functions} 0 1\n 0 0 0 0 0\n {entries[0]} "
+        f"{entries[1]}\n"
         f" 0 0\n {defined} 0 0 0 0\n"
     )
     return header + body.replace(";", "\n") + "\n"

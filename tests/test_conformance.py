@@ -140,13 +140,40 @@ def test_the_executable_solves_every_format(form, solver):
 @pytest.mark.parametrize("sense", ["min", "max"])
 @pytest.mark.parametrize("integers", [False, True])
 def test_duals_and_reduced_costs_are_rates_of_change(integers, sense, solver):
-    goal = "2 a - 3 b + 4 c + 5 d - 6 e + 7 f - g + 0.5 k".split()
+    goal = [
+        "2",
+        "a",
+        "-",
+        "3",
+        "b",
+        "+",
+        "4",
+        "c",
+        "+",
+        "5",
+        "d",
+        "-",
+        "6",
+        "e",
+        "+",
+        "7",
+        "f",
+        "-",
+        "g",
+        "+",
+        "0.5",
+        "k",
+    ]
     if sense == "max":
         goal = ["-", *({"+": "-", "-": "+"}.get(word, word) for word in goal)]
-    rows = "ge: a + 0.1 b - 0.1 k >= 2;le: 2 b + 0.1 c <= 6;eq: c + 0.1 d = 4;low: 1 <= d + 0.1 e <= 9;high: 1 <= e + 0.1 f <= 5"
+    rows = (
+        "ge: a + 0.1 b - 0.1 k >= 2;le: 2 b + 0.1 c <= 6;eq: c + 0.1 d = 4;low: 1 <= d + 0.1 e "
+        "<= 9;high: 1 <= e + 0.1 f <= 5"
+    )
     model = nlio.read(
         lp_file(
-            f"{sense};{' '.join(goal)};st;{rows};bounds;f >= 1;g <= 2;k >= 1{';general;k' * integers}"
+            f"{sense};{' '.join(goal)};st;{rows};bounds;f >= 1;g <= 2;k >= 1"
+            f"{';general;k' * integers}"
         )
     )
     options = {"relax": solver == "ipopt"}
@@ -249,6 +276,13 @@ def test_general_parameters_act_or_warn(solver):
             assert solve(model, solver, **{name: value}).solve_result_num in codes, name
         else:
             assert f"cannot use {name}" in solve(knapsack, solver, **{name: value}).warnings[0]
+
+
+@pytest.mark.parametrize("solver", [name for name in SOLVERS if not SOLVERS[name].is_local])
+def test_a_coefficient_that_the_engine_reads_as_infinite_is_named(solver):
+    result = solve(write("k.lp", KNAPSACK_LP.replace("3 d", "1e30 d")), solver)
+    assert (result.status, result.x) == ("error", None)
+    assert "d has the coefficient 1e+30 in row weight" in result.message
 
 
 @pytest.mark.parametrize("solver", MIP_SOLVERS)

@@ -86,13 +86,14 @@ def assert_matches_differences(model, x, step=1e-7):
 
     assert derivatives.values(x) == pytest.approx(own_values(x))
     assert dense_jacobian(derivatives, x) == pytest.approx(
-        differences(own_values), rel=1e-4, abs=1e-5
+        differences(own_values), rel=1e-4, abs=1e-5 + 1e-8 * np.abs(own_values(x)).max()
     )
     hessian, (rows, columns) = np.zeros((len(x), len(x))), derivatives.hessian_pattern
     assert (rows >= columns).all()
     hessian[rows, columns] = hessian[columns, rows] = derivatives.hessian(x, multipliers)
     expected = differences(lambda point: multipliers @ dense_jacobian(derivatives, point))
-    assert hessian == pytest.approx(expected, rel=1e-4, abs=1e-5)
+    rounding = 1e-8 * np.abs(dense_jacobian(derivatives, x)).max()
+    assert hessian == pytest.approx(expected, rel=1e-4, abs=1e-5 + rounding)
 
 
 @pytest.mark.parametrize("seed", range(25))

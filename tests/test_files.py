@@ -93,7 +93,10 @@ def test_sol_layout():
         1e-6,
     )
     nlio.write_sol("m.sol", solution)
-    expected = " Options| |end||Options|5|0|3|0|1|1|2|2|1e-06|3.0|0.1|2.0|objno 0 402|suffix 4 1 3 0 0|rc|1 1.5|"
+    expected = (
+        " Options| |end||Options|5|0|3|0|1|1|2|2|1e-06|3.0|0.1|2.0|objno 0 402|suffix 4 1 3 "
+        "0 0|rc|1 1.5|"
+    )
     assert Path("m.sol").read_text() == expected.replace("|", "\n")
     read = nlio.read_sol("m.sol")
     assert (read.options, read.vbtol, read.code, read.primals.tolist()) == (

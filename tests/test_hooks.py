@@ -2,6 +2,7 @@ import json
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import EXAMPLES, market_split, processes_in, run, solve, write
 
@@ -23,7 +24,7 @@ PLAIN = {
         "strongbranching": 0,
     },
     "scip": {"presolving/maxrounds": 0, "separating/maxrounds": 0, "separating/maxroundsroot": 0},
-    "bonmin": {"algorithm": "B-QG", "clique_cuts": 0},
+    "bonmin": {"algorithm": "B-Hyb", "oa_dec_time_limit": 0, "clique_cuts": 0, "Gomory_cuts": 0},
 }
 
 
@@ -80,12 +81,30 @@ def test_the_engine_follows_the_schedule(solver):
 
 
 @pytest.mark.parametrize("solver", HOOKED)
+def test_a_cut_tightens_the_bound_and_keeps_the_optimum(solver):
+    model = nlio.read(market_split(rows=3))
+    choices = [j for j, name in enumerate(model.col_names) if name[0] == "x"]
+    used = np.zeros((1, 3))
+    for j in choices:  # what each of the 2^20 choices uses of each row
+        used = np.vstack([used, used + model.evaluate(np.eye(model.num_cols)[j]).rows])
+    slack = model.row_upper - used
+    optimum = slack[(slack >= 0).all(axis=1)].sum(axis=1).min()
+    cut = {"coefficients": {"s0": 1, "s1": 1, "s2": 1}, "sense": ">=", "rhs": float(optimum)}
+    options = PLAIN[solver] | {"usercutcall": routine("return None"), "nodlim": 1}
+    assert solve(model, solver, **options).bound < optimum - 0.5
+    routine(f"return {{'cuts': [{cut}]}}")
+    assert solve(model, solver, **options).bound == pytest.approx(optimum, abs=1e-3)
+    whole = solve(model, solver, **options | {"nodlim": 0})
+    assert (whole.status, whole.objective) == ("optimal", pytest.approx(optimum))
+
+
+@pytest.mark.parametrize("solver", ["cbc", "scip"])  # Bonmin's presolve finds these cliques
 @pytest.mark.parametrize(
     "call",
     [f"py:{FOLDER}/cliques.py:separate", f"{sys.executable} {FOLDER}/cliques.py"],
     ids=["function", "command"],
 )
-def test_a_cut_tightens_the_bound_and_keeps_the_optimum(call, solver):
+def test_the_example_cuts_tighten_the_bound(call, solver):
     idle, options = routine("return None"), PLAIN[solver]
     before, after = (solve(SITES, solver, usercutcall=c, nodlim=1, **options) for c in (idle, call))
     assert after.bound < before.bound - 0.5
@@ -138,7 +157,10 @@ def test_names_stay_the_models_own_after_reformulation():
 def test_file_options():
     write(
         "copy.py",
-        "import shutil, sys\nshutil.copy('p_node7.txt', 'seen' + sys.argv[-1])\nopen('p_bchin7.json', 'w').write('{}')\n",
+        (
+            "import shutil, sys\nshutil.copy('p_node7.txt', 'seen' + sys.argv[-1])\n"
+            "open('p_bchin7.json', 'w').write('{}')\n"
+        ),
     )
     options = {"usergdxname": "node.txt", "usergdxprefix": "p_", "userjobid": 7, "userkeep": 1}
     assert not solve(market_split(), "scip", usercutcall="copy.py", nodlim=2, **options).warnings
@@ -185,7 +207,10 @@ def test_commands_run_without_a_shell_and_are_ended(tmp_path):
 
 
 def test_a_cut_that_removes_the_incumbent_gets_a_warning():
-    body = "return node['incumbent'] and {'cuts': [{'coefficients': {'x0': 1}, 'sense': '=', 'rhs': 1 - round(node['incumbent']['point']['x0'])}]}"
+    body = (
+        "return node['incumbent'] and {'cuts': [{'coefficients': {'x0': 1}, 'sense': '=', 'rhs': "
+        "1 - round(node['incumbent']['point']['x0'])}]}"
+    )
     assert (
         "removes the incumbent"
         in solve(market_split(), "scip", usercutcall=routine(body), nodlim=5).warnings[0]
@@ -222,11 +247,18 @@ def test_routines_choose_the_back_end_and_the_algorithm():
     [
         (
             "bonmin",
-            f'bonmin.algorithm B-Hyb\nbonmin.oa_log_level 4\nbonmin.milp_subsolver Cbc_Par\nmilp_sub.cover_cuts 0\nprint_level 6\nuserheurcall "{FOLDER}/greedy.py reslim 10"',
+            (
+                "bonmin.algorithm B-Hyb\nbonmin.oa_log_level 4\nbonmin.milp_subsolver Cbc_Par\n"
+                'milp_sub.cover_cuts 0\nprint_level 6\nuserheurcall "'
+                f'{FOLDER}/greedy.py reslim 10"'
+            ),
         ),
         (
             "scip",
-            f'separating/maxrounds = 0\nseparating/maxroundsroot = 0\ngams/solvefinal = FALSE\ngams/usercutcall = "{FOLDER}/cliques.py"',
+            (
+                "separating/maxrounds = 0\nseparating/maxroundsroot = 0\ngams/solvefinal = "
+                f'FALSE\ngams/usercutcall = "{FOLDER}/cliques.py"'
+            ),
         ),
     ],
     ids=["bonmin", "scip"],

@@ -19,7 +19,7 @@ from support import (
 
 import nlio
 from coindrv import Refusal
-from coindrv.engines.ipopt_nlp import RETURN_CODES, cyipopt
+from coindrv.engines.ipopt_nlp import RETURN_CODES
 
 
 def with_rows(model, *rows):
@@ -34,6 +34,12 @@ def overshooting():
     return one_variable(lambda x: x - pyo.log(x), start=10)
 
 
+def circle():
+    model = one_variable(lambda x: x, start=0.1)
+    model.y = pyo.Var(initialize=0.1)
+    return with_rows(model, lambda x: x**2 + model.y**2 == 1)
+
+
 ENDINGS = {
     "Optimal Solution Found.": (hs071, {}, 0),
     "Solved To Acceptable Level.": (hs071, {"tol": 1e-30, "acceptable_iter": 1}, 1),
@@ -44,13 +50,7 @@ ENDINGS = {
     ),
     "Search Direction is becoming Too Small.": (
         hs071,
-        {
-            "tiny_step_tol": 1,
-            "tiny_step_y_tol": 1e9,
-            "tol": 1e-30,
-            "acceptable_iter": 0,
-            "mu_strategy": "monotone",
-        },
+        {"tol": 1e-30, "acceptable_iter": 0},
         400,
     ),
     "Iterates diverging; problem might be unbounded.": (
@@ -70,13 +70,13 @@ ENDINGS = {
     ),
     "Maximum Number of Iterations Exceeded.": (hs071, {"max_iter": 1}, 473),
     "Restoration Failed!": (
-        lambda: with_rows(one_variable(lambda x: x**2, start=1), lambda x: x**3 <= 8),
-        {"start_with_resto": "yes", "required_infeasibility_reduction": 0, "max_resto_iter": 3},
-        None,
+        circle,
+        {"max_hessian_perturbation": 1e-9},
+        550,
     ),
     "Error in step computation (regularization becomes too large?)!": (
-        lambda: one_variable(lambda x: -1e3 * x**2, start=1),
-        {"max_hessian_perturbation": 1e-3, "mehrotra_algorithm": "yes"},
+        lambda: with_rows(one_variable(lambda x: x**2, start=1), lambda x: x**3 <= 8),
+        {"start_with_resto": "yes", "required_infeasibility_reduction": 0, "max_resto_iter": 3},
         400,
     ),
     "Problem has too few degrees of freedom.": (
@@ -101,8 +101,16 @@ def test_each_message_can_be_provoked(message):
     assert result.solve_result_num == code or (code is None and result.solve_result_num >= 400)
 
 
+def test_iterates_that_leave_a_bounded_model_do_not_make_it_unbounded():
+    model = with_rows(one_variable(lambda x: x**2, start=1), lambda x: x**2 == 1e4)
+    result = solve(write_nl(model), "ipopt", diverging_iterates_tol=10)
+    assert "diverging" in result.message
+    assert result.status in ("feasible", "error")
+
+
 def test_every_return_code_has_a_row():
-    assert RETURN_CODES.keys() >= cyipopt.STATUS_MESSAGES.keys()
+    # ApplicationReturnStatus in Ipopt 3.14's IpReturnCodes_inc.h
+    assert RETURN_CODES.keys() == {*range(-5, 7), *range(-13, -9), -100, -101, -102, -199}
 
 
 @pytest.mark.parametrize("solver", NLP_SOLVERS)

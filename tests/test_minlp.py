@@ -42,7 +42,7 @@ def random_convex(seed):
         range(4), bounds=(-2, 2), domain=lambda _, k: pyo.Integers if k < 3 else pyo.Reals
     )
     v = list(m.v.values())
-    m.load = pyo.Constraint(expr=load(v, pyo) <= limit)
+    m.burden = pyo.Constraint(expr=load(v, pyo) <= limit)
     m.value = pyo.Var()
     m.definition = pyo.Constraint(expr=m.value == sense * cost(v, pyo))
     m.goal = pyo.Objective(expr=m.value, sense=sense)
@@ -134,7 +134,7 @@ def test_the_builtin_back_end_takes_over_when_the_library_dies():
 
 
 def hyperbola():
-    """x y >= 5 is a convex set, though not written as one. The best whole point is (2, 3) or (3, 2)."""
+    """x y >= 5 is a convex set, though not written as one. The best whole points sum to 5."""
     m = pyo.ConcreteModel()
     m.x, m.y = (pyo.Var(domain=pyo.Integers, bounds=(1, 6), initialize=4) for _ in range(2))
     m.area = pyo.Constraint(expr=m.x * m.y >= 5)

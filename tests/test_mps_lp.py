@@ -138,7 +138,8 @@ def test_fixed_mps_with_spaces_in_names_and_blank_set_names():
     text = (
         "NAME          TWO WORDS\nROWS\n N  COST\n G  ROW A\nCOLUMNS\n"
         "    MY VAR    COST               2.0   ROW A              1.0\n"
-        "RHS\n              ROW A              3.0\nBOUNDS\n UP           MY VAR             9.0\nENDATA\n"
+        "RHS\n              ROW A              3.0\nBOUNDS\n UP           MY VAR             "
+        "9.0\nENDATA\n"
     )
     model = nlio.read(write("m.mps", text))
     assert (model.col_names, model.row_names) == (["MY VAR"], ["ROW A"])

@@ -68,7 +68,10 @@ def mutated(data, generator):
 
 def originals(kind):
     if kind == "nl":
-        defined = "S0 1 sosno;0 1;V2 1 0;0 3;o64;2;n1;n0;n2;v1;C0;o11;2;v2;n1;O0 1;o35;o22;v0;n1;v2;n0;r;1 4;b;0 0 1;0 0 1"
+        defined = (
+            "S0 1 sosno;0 1;V2 1 0;0 3;o64;2;n1;n0;n2;v1;C0;o11;2;v2;n1;O0 1;o35;o22;v0;n1;v2;n0;"
+            "r;1 4;b;0 0 1;0 0 1"
+        )
         texts = [
             Path(write_nl(hs071())).read_text(),
             (EXAMPLES / "plant.nl").read_text(),

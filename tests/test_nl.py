@@ -73,7 +73,8 @@ def test_every_operator_has_its_value_also_after_rewriting(expression):
 def test_every_segment():
     body = (
         "S0 1 priority;1 7;S5 1 scaling_factor;0 2.5;V2 1 0;0 3;o5;v1;n2;V3 1 0;2 2;n1;C0;v3;C1;n4;"
-        "O0 1;v2;O1 0;n9;d1;1 -2;x1;1 0.5;r;0 -1 1e20;4 6;b;1 8;2 -1e30;k1;2;J0 2;0 0;1 0;J1 1;0 5;G1 1;1 2"
+        "O0 1;v2;O1 0;n9;d1;1 -2;x1;1 0.5;r;0 -1 1e20;4 6;b;1 8;2 -1e30;k1;2;J0 2;0 0;1 0;J1 "
+        "1;0 5;G1 1;1 2"
     )
     write("m.col", "u\nv w\n")
     write("m.row", "first\nsecond\ngain\nloss\n")

@@ -38,7 +38,7 @@ IPOPT = {
     "Initialization": ({}, {"bound_push": 0.3, "bound_frac": 0.3}),
     "Hessian approximation": ({}, {"hessian_approximation": "limited-memory"}),
     "Linear solver": (
-        {"print_user_options": "no"},
+        {"print_level": 7},
         {"linear_system_scaling": "slack-based", "linear_scaling_on_demand": "no"},
     ),
     "MUMPS linear solver": ({"print_level": 7}, {"mumps_pivot_order": 2, "mumps_scaling": 0}),

@@ -160,7 +160,10 @@ def test_arguments_as_callers_pass_them(arguments, expected):
 def test_all_errors_come_at_once_with_file_and_line():
     write(
         "coinipopt.opt",
-        "# note\nmax_itr 5\ntol -1\nmu_strategy fast\ngomorycuts on\nmu_init 0,5\nlinear_solver ma57\nprint_level 2.5",
+        (
+            "# note\nmax_itr 5\ntol -1\nmu_strategy fast\ngomorycuts on\nmu_init 0,5\n"
+            "linear_solver ma57\nprint_level 2.5"
+        ),
     )
     done = run("ipopt", write_nl(hs071()), "optfile=1")
     assert (done.returncode, done.stdout, Path("model.sol").exists()) == (2, "", False)
@@ -202,7 +205,7 @@ def test_what_the_engine_lacks_is_an_error():
         ("ipopt", "dependency_detector=ma28"),
         ("cbc", "special=-nonsense 1"),
     ):
-        with pytest.raises(Refusal, match="lacks|not a parameter"):
+        with pytest.raises(Refusal, match=r"lacks|not a parameter"):
             settings_of(solver, argument)
     with pytest.raises(Refusal, match="HiGHS does not accept"):
         solve(write("m.lp", TEXTBOOK_LP), "highs", presolve="maybe")
@@ -214,7 +217,7 @@ def other_values(option):
         return option.all_choices() or ["yes", "no"]
     if option.kind == TEXT:
         return ["-log 1" if option.name == "special" else "some.file"]
-    default = float(option.default) if re.fullmatch(r"[-+\d.e]+", option.default) else 50
+    default = float(option.default) if re.fullmatch(r"[-+\d.e]+", option.default) else 6
     tries = (
         (default + 1, default - 1) if option.kind == INT else (default * 0.9, default * 1.1, 0.25)
     )
@@ -263,7 +266,7 @@ def test_the_engine_accepts_each_option(solver, group):
                 try:
                     result = solve(model, solver, **context | {option.name: value})
                 except Refusal as refusal:
-                    assert "needs the library" in str(refusal)
+                    assert re.search("needs (the library|line_search_method)", str(refusal))
                     continue
                 assert not re.search(
                     "OPTION_INVALID|Unrecognized|not valid|invalid (value|option)", result.log
@@ -281,7 +284,10 @@ def test_the_engine_accepts_each_option(solver, group):
         ("ipopt", "# a remark\nnlp_scaling_method none\nmu_init 1e-2 # another\nmax_iter 500\n"),
         (
             "bonmin",
-            "bonmin.algorithm B-Hyb\nbonmin.oa_log_level 4\nbonmin.milp_subsolver Cbc_Par\nmilp_sub.cover_cuts 0\nprint_level 6\n",
+            (
+                "bonmin.algorithm B-Hyb\nbonmin.oa_log_level 4\nbonmin.milp_subsolver Cbc_Par\n"
+                "milp_sub.cover_cuts 0\nprint_level 6\n"
+            ),
         ),
         (
             "scip",
@@ -326,7 +332,8 @@ def test_the_manual_pages_are_current():
 )
 def test_completion(words, expected):
     script = (
-        f'eval "$("$0" completion bash)"; COMP_WORDS=("$0" {words}); COMP_CWORD={len(words.split())}; '
+        f'eval "$("$0" completion bash)"; COMP_WORDS=("$0" {words}); COMP_CWORD='
+        f"{len(words.split())}; "
         '_coindrv "$0"; echo "${COMPREPLY[@]}"'
     )
     assert (

@@ -136,7 +136,10 @@ def test_the_suffix_iis_is_irreducible_by_a_second_engine(integers):
         model = nlio.read(
             write(
                 "m.lp",
-                "min\n x\nst\n 2 x + 2 y - w = 3\n x + w <= 8\n 2 w <= 1\n y - x <= 4\n w - x <= 9\nbounds\n x <= 5\n y <= 5\ngeneral\n x y\nend",
+                (
+                    "min\n x\nst\n 2 x + 2 y - w = 3\n x + w <= 8\n 2 w <= 1\n y - x <= 4\n w - "
+                    "x <= 9\nbounds\n x <= 5\n y <= 5\ngeneral\n x y\nend"
+                ),
             )
         )
     else:

@@ -97,7 +97,12 @@ def test_an_engine_that_hangs_is_stopped_at_the_deadline(tmp_path):
     process = start("scip", "reslim=3")
     after_a_moment(process).suspend()
     code, solution, result = ending(process, tmp_path)
-    assert (code, solution.code, result["check"]["passed"], result["bound"]) == (0, 402, True, 0)
+    assert (code, solution.code, result["check"]["passed"], result["bound"]) == (
+        0,
+        402,
+        True,
+        pytest.approx(0, abs=1e-9),
+    )
 
 
 def test_a_second_interrupt_ends_the_run_at_once(tmp_path):

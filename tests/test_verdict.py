@@ -142,7 +142,10 @@ def test_the_tolerance_follows_the_engines():
 
 def test_the_contract_of_the_outputs():
     result = run_json("glpk", write("k.lp", KNAPSACK_LP))
-    keys = "format solver status message solve_result_num model_status solver_status objective bound gap seconds check options"
+    keys = (
+        "format solver status message solve_result_num model_status solver_status objective "
+        "bound gap seconds check options"
+    )
     assert result.keys() >= set(keys.split())
     assert (result["variables"][1], result["constraints"]) == (
         {

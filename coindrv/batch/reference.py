@@ -75,7 +75,7 @@ class References:
 
 
 def verdict(row: Row, known: Known) -> str:
-    """Wrong is a global claim, or a point, that the reference rules out. Another local optimum is not."""
+    """Wrong is a global claim or a point that the reference rules out, not a local optimum."""
     status, objective, bound = row["status"], row.get("objective"), row.get("bound")
     if status == "refused":
         return REFUSED

@@ -12,7 +12,8 @@ import sys
 import threading
 import time
 from importlib import import_module
-from typing import Any, NamedTuple
+from io import BufferedReader
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -91,7 +92,7 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     with Interrupts() as interrupts:
-        while not interrupts.seen and sys.stdin.buffer.peek(1):
+        while not interrupts.seen and cast(BufferedReader, sys.stdin.buffer).peek(1):
             run, folder = pickle.load(sys.stdin.buffer)
             os.chdir(folder)
             product = _execute(run, interrupts)

@@ -29,22 +29,28 @@ letter case, with or without coin in front. Started through a link named after a
 program is that solver.
 
 Standard output carries the solver's log and then a summary. Warnings and errors go to standard \
-error. The first Ctrl-C or SIGTERM writes the best point so far; a second one ends the run at once."""
+error. The first Ctrl-C or SIGTERM writes the best point so far; a second one ends at once."""
 _PRECEDENCE = """\
 From the weakest to the strongest: the engine's default, the link's default, a general parameter, \
 the option file, the options variables, the command line. Names and choices ignore case. Each \
 solver's own options are on its page; these are common to all."""
 _ENVIRONMENT = {
     "coindrv_options, SOLVER_options": "Options as name=value, read before the command line.",
-    SIZE_LIMIT_VARIABLE: f"The largest input in megabytes, after decompression; {DEFAULT_SIZE_LIMIT_MB} by default.",
+    SIZE_LIMIT_VARIABLE: (
+        f"The largest input in megabytes, after decompression; {DEFAULT_SIZE_LIMIT_MB} by default."
+    ),
     START_VARIABLE: "Set to spawn to start engines without fork.",
     "COINDRV_DEBUG": "Set it to see the traceback of an internal error.",
     "TMPDIR": "Where a run keeps its private files.",
 }
 _EXAMPLES = {
     "coindrv bonmin model.nl optfile=2": "Solve with Bonmin and the options in coinbonmin.op2.",
-    "coindrv plan.mps reslim=60 race=yes": "Race the solvers that suit the model, for at most a minute.",
-    "coindrv batch models --solver cbc --solver highs -j 4 --out results": "Compare two solvers on a folder.",
+    "coindrv plan.mps reslim=60 race=yes": (
+        "Race the solvers that suit the model, for at most a minute."
+    ),
+    (
+        "coindrv batch models --solver cbc --solver highs -j 4 --out results"
+    ): "Compare two solvers on a folder.",
 }
 
 
@@ -70,7 +76,10 @@ def _options(options: list[Option]) -> Iterator[str]:
 
 
 def _head(name: str, purpose: str) -> str:
-    return f'.TH {name.upper()} 1 "" "coindrv {__version__}" "User Commands"\n.nh\n.ad l\n.SH NAME\n{_escaped(name)} \\- {_escaped(purpose)}'
+    return (
+        f'.TH {name.upper()} 1 "" "coindrv {__version__}" "User Commands"\n.nh\n.ad l\n.SH NAME\n'
+        f"{_escaped(name)} \\- {_escaped(purpose)}"
+    )
 
 
 def _main_page() -> Iterator[str]:
@@ -121,8 +130,10 @@ def _solver_page(solver: Solver) -> Iterator[str]:
         solver.found_file
     )
     yield from _paragraphs(
-        f"optfile=1 reads coin{name}.opt, which holds one name and value per line; {solver.comment} starts a comment.{found}"
-        f"\n\nThis page has the options that coindrv describes itself. The command coindrv options {name} lists all that "
+        f"optfile=1 reads coin{name}.opt, which holds one name and value per line; "
+        f"{solver.comment} starts a comment.{found}"
+        "\n\nThis page has the options that coindrv describes itself. The command coindrv "
+        f"options {name} lists all that "
         f"the installed engine takes.\n\nThe licence of {title} is {solver.licence}."
     )
     own = [

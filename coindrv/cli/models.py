@@ -51,7 +51,10 @@ def _facts(model: Model) -> Iterator[tuple[str, object]]:
     )
     yield (
         "Variables",
-        f"{model.num_cols} ({binary.sum()} binary, {(model.integer & ~binary).sum()} other integer)",
+        (
+            f"{model.num_cols} ({binary.sum()} binary, {(model.integer & ~binary).sum()} "
+            "other integer)"
+        ),
     )
     equalities = (model.row_lower == model.row_upper).sum()
     yield (

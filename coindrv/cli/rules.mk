@@ -22,12 +22,13 @@ coindrv_found = $(wildcard $(foreach s,$(coindrv_solvers),$(patsubst $(s):%,%,$(
 coindrv_option_files = $(if $(OPTFILE),$(coindrv_asked),$(coindrv_found))
 
 coindrv_quote = '$(subst ','\'',$(1))'
+# An interrupted or failed run writes a .sol too, which must not pass for a finished one.
+coindrv_part = $(call coindrv_quote,$@.part)
 define coindrv_solve
-$(COINDRV) $(SOLVER) $(call coindrv_quote,$<) -o $(call coindrv_quote,$@) $(if $(OPTFILE),optfile=$(call coindrv_quote,$(OPTFILE))) $(OPTIONS) $(if $(REQUIRE),--require $(REQUIRE)) > $(call coindrv_quote,$*.log)
+trap : INT TERM; $(COINDRV) $(SOLVER) $(call coindrv_quote,$<) -o $(coindrv_part) $(if $(OPTFILE),optfile=$(call coindrv_quote,$(OPTFILE))) $(OPTIONS) $(if $(REQUIRE),--require $(REQUIRE)) > $(call coindrv_quote,$*.log) \
+	&& mv $(coindrv_part) $(call coindrv_quote,$@) || { rm -f $(coindrv_part) $(call coindrv_quote,$@); exit 1; }
 endef
 
-# An interrupted or failed run writes a .sol too, which must not pass for a finished one.
-.DELETE_ON_ERROR:
 .SECONDEXPANSION:
 
 define coindrv_rule

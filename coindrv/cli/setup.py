@@ -117,7 +117,8 @@ def doctor() -> int:
                 and not result.notes
             )
             text = (
-                f"{result.engine}, {'LP' if options.get('relax') else 'MIP'} in {result.seconds:.2f} s"
+                f"{result.engine}, {'LP' if options.get('relax') else 'MIP'} in "
+                f"{result.seconds:.2f} s"
                 if works
                 else result.message
             )

@@ -38,9 +38,10 @@ def _split_words(
     call: Invocation, words: tuple[str, ...], for_caller: bool
 ) -> tuple[str | None, str, list[str]]:
     solver, rest = call.solver, list(words)
-    if rest and solver is None and solver_named(rest[0]):
-        if len(rest) > 1 and not for_caller or not os.path.isfile(model_path(rest[0])):
-            solver = solver_named(rest.pop(0))
+    may_be_solver = rest and solver is None and solver_named(rest[0])
+    model_follows = len(rest) > 1 and not for_caller
+    if may_be_solver and (model_follows or not os.path.isfile(model_path(rest[0]))):
+        solver = solver_named(rest.pop(0))
     if not rest:
         raise Refusal("no model is named; see coindrv --help")
     path = model_path(rest[0], for_caller)

@@ -88,8 +88,9 @@ def solve_lp(job: Job) -> Outcome:
     action = _ACTIONS.get(chosen.get("lpMethod", ""), "-initialSolve")
     chosen = chosen | _AS_IT_STANDS | {"lpseconds": str(job.remaining())}
     chosen["maxIterations"] = str(int_limit(job.settings["iterlim"]))
-    words = [word for name, value in chosen.items() for word in (f"-{name}", value)]
-    words += ["-readModel", "model", action, "-writeSolBinary", "values", "-basisOut", "basis"]
+    words = ["-readModel", "model"]  # first, since a saved model brings its own settings
+    words += [word for name, value in chosen.items() for word in (f"-{name}", value)]
+    words += [action, "-writeSolBinary", "values", "-basisOut", "basis"]
     words += ["-printMask", "none", "-writeSolution", "status"]
     # The program crashes as it echoes a long command line, so that goes in as typed commands.
     typed = len(" ".join(words)) > _LONGEST_COMMAND
@@ -114,11 +115,11 @@ def solve_lp(job: Job) -> Outcome:
             detail=f"the engine crashed with {signal.Signals(-program.returncode).name}",
         )
     with open(job.file("status")) as status:
-        words = status.readline().partition(" - ")[0]
+        said = status.readline().partition(" - ")[0]
     stop = next(
-        (stop for start, stop in _FIRST_WORDS.items() if words.startswith(start)), Stop.FAILURE
+        (stop for start, stop in _FIRST_WORDS.items() if said.startswith(start)), Stop.FAILURE
     )
-    outcome = Outcome((stop is Stop.ITERATIONS and job.halt()) or stop, words)
+    outcome = Outcome((stop is Stop.ITERATIONS and job.halt()) or stop, said)
     if stop in (Stop.INFEASIBLE, Stop.UNBOUNDED, Stop.FAILURE):
         return outcome
     height, numbers = model.num_rows, np.fromfile(job.file("values"), offset=8)

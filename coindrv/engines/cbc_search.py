@@ -80,7 +80,8 @@ class Search:
             "timeMode": "elapsed",
             "progressInterval": 0.05,
             "maxNodes": int_limit(settings["nodlim"]),
-            "allowableGap": min(settings["optca"], 1e20),
+            # Cbc does not always heed the increment; the gap ends the search at the same place.
+            "allowableGap": min(max(settings["optca"], settings["cheat"]), 1e20),
             # Cbc divides by the larger of objective and bound.
             "ratioGap": 1 - 1 / (1 + settings["optcr"]),
             "increment": max(settings["cheat"], _SMALLEST_INCREMENT),
@@ -107,7 +108,8 @@ class Search:
             if (negative := sos.columns[model.col_lower[sos.columns] < 0]).size:
                 name = model.col_name(int(negative[0]))
                 raise Refusal(
-                    f"cbc needs finite bounds on {name} to express {sos.name}; add them, or use scip"
+                    f"cbc needs finite bounds on {name} to express {sos.name}; "
+                    "add them, or use scip"
                 )
             members, weights = sos.columns.astype(np.intc), np.arange(1.0, len(sos.columns) + 1)
             cbc.Cbc_addSOS(
@@ -178,12 +180,16 @@ class Search:
         cbc.Cbc_solve(handle)
         if cbc.Cbc_isContinuousUnbounded(handle):
             return Outcome(*_SECONDARY_STATUS[7])
-        if cbc.Cbc_isProvenInfeasible(handle) and not self.job.halt():
+        exhausted = cbc.Cbc_isProvenInfeasible(handle) and not self.job.halt()
+        if exhausted and not cbc.Cbc_numberSavedSolutions(handle):
             return Outcome(*_SECONDARY_STATUS[1])
         stop, words = _SECONDARY_STATUS.get(
             cbc.Cbc_secondaryStatus(handle), (Stop.FAILURE, "abandoned")
         )
-        if not cbc.Cbc_isProvenOptimal(handle) and stop in (
+        if stop is Stop.INFEASIBLE and cbc.Cbc_numberSavedSolutions(handle):
+            stop, words = _SECONDARY_STATUS[0]  # nothing better than the start exists
+            exhausted = True
+        elif not cbc.Cbc_isProvenOptimal(handle) and stop in (
             Stop.OPTIMAL,
             Stop.INFEASIBLE,
             Stop.FAILURE,
@@ -198,6 +204,7 @@ class Search:
             best = cbc.Cbc_getObjValue(handle)
             outcome.objective = sense * best
         bound = cbc.Cbc_getBestPossibleObjValue(handle) if stop is Stop.OPTIMAL else self.bound
+        bound = best if exhausted else bound
         outcome.bound = None if bound is None else sense * self._weakened(bound, best)
         cbc.Cbc_deleteModel(handle)
         return outcome

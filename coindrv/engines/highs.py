@@ -32,7 +32,10 @@ _BY_ROWS, _FEASIBLE = 2, 2
 
 
 def title(job: Job | None = None) -> str:
-    return f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}.{highspy.HIGHS_VERSION_PATCH}"
+    return (
+        f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}."
+        f"{highspy.HIGHS_VERSION_PATCH}"
+    )
 
 
 def print_options() -> None:

@@ -10,7 +10,6 @@ from coindrv.job import Job
 from nlio.arrays import Array, Sparse
 from nlio.model import ON_COLUMNS, Model
 
-
 _BIG_M = 1e5
 
 

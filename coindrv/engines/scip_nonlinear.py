@@ -131,5 +131,5 @@ def add_nonlinear_parts(problem: Problem) -> None:
         sides = model.row_lower[row], model.row_upper[row]
         builder.constrain(problem.row_names[row], builder.form(row), *sides)
     if model.normal.is_nonlinear[-1]:
-        sides = (0, np.inf) if model.objective.maximize else (-np.inf, 0)
-        builder.defined(builder.form(model.num_rows, only_terms=True), *sides, cost=1.0)
+        lower, upper = (0, np.inf) if model.objective.maximize else (-np.inf, 0)
+        builder.defined(builder.form(model.num_rows, only_terms=True), lower, upper, cost=1.0)

@@ -31,7 +31,8 @@ def _between(lower: float, body: str, upper: float) -> str:
 
 def equation(model: Model, data: LinearData, row: int) -> str:
     terms = (
-        f"{'-' if weight < 0 else '+'} {f'{number(abs(weight))} ' * (abs(weight) != 1)}{model.col_name(column)}"
+        f"{'-' if weight < 0 else '+'} {f'{number(abs(weight))} ' * (abs(weight) != 1)}"
+        f"{model.col_name(column)}"
         for column, weight in zip(*(part.tolist() for part in data.matrix.line(row)), strict=True)
     )
     body = " ".join(terms).removeprefix("+ ") or "0"
@@ -40,7 +41,10 @@ def equation(model: Model, data: LinearData, row: int) -> str:
         for i, j, value in zip(*model.indicators, strict=True)
         if i == row
     )
-    return f"{model.row_name(row)}: {''.join(conditions)}{_between(float(data.row_lower[row]), body, float(data.row_upper[row]))}"
+    return (
+        f"{model.row_name(row)}: {''.join(conditions)}"
+        f"{_between(float(data.row_lower[row]), body, float(data.row_upper[row]))}"
+    )
 
 
 def _table(header: tuple[str, ...], rows: list[tuple]) -> Iterator[str]:
@@ -76,7 +80,9 @@ def _infeasible_set(job: Job) -> Iterator[str]:
     involved[data.matrix.take(np.flatnonzero(found.rows)).index] = True
     for label, mask in (("integer", model.integer), ("semi-continuous", model.semi)):
         if (columns := np.flatnonzero(mask & involved)).size:
-            yield f"given that these are {label}: {', '.join(map(model.col_name, columns.tolist()))}"
+            yield (
+                f"given that these are {label}: {', '.join(map(model.col_name, columns.tolist()))}"
+            )
     if sets := [sos.name for sos in model.sos if involved[sos.columns].any()]:
         yield f"given these special ordered sets: {', '.join(sets)}"
 
@@ -86,7 +92,10 @@ def _rows_that_give(job: Job) -> Iterator[str]:
     loose, rows = elastic(model)
     least = solve_in_process(job.inner(loose))
     if least.x is None:
-        yield "No rows can give enough: the bounds of the variables contradict each other, or time ran out."
+        yield (
+            "No rows can give enough: the bounds of the variables contradict each other, or "
+            "time ran out."
+        )
         return
     slack, values = least.x[model.num_cols :], model.evaluate(least.x[: model.num_cols]).rows
     giving = [k for k in np.argsort(-slack).tolist() if slack[k] > 10 * _SMALL]
@@ -123,7 +132,10 @@ def _ray(job: Job) -> Iterator[str]:
     if best.x is None or abs(best.objective or 0) < _SMALL:
         yield "No ray of the linear rows improves the objective."
         return
-    yield f"Along this ray every row and bound keeps holding, and the objective changes by {best.objective:.8g} per step:"
+    yield (
+        "Along this ray every row and bound keeps holding, and the objective changes by "
+        f"{best.objective:.8g} per step:"
+    )
     moving = np.flatnonzero(np.abs(best.x) > 1e-9).tolist()
     yield from _table(("variable", "step"), [(model.col_name(j), best.x[j]) for j in moving])
 
@@ -150,7 +162,10 @@ def _sensitivity(job: Job) -> Iterator[str]:
     )
     basic = [status.name == "kBasic" for status in highs.getBasis().row_status]
     down, up = ranging.row_bound_dn.value_, ranging.row_bound_up.value_
-    yield "Binding rows. The price is the change in the objective per unit of the bound, within its range:"
+    yield (
+        "Binding rows. The price is the change in the objective per unit of the bound, "
+        "within its range:"
+    )
     lines = [
         (
             model.row_name(i),

@@ -21,7 +21,13 @@ from coindrv.report.status import Stop
 from nlio.arrays import Array
 
 # The columns have to stay those of the model, and every node has to reach the callback.
-_PLAIN_SEARCH = {"preprocess": "off", "cutDepth": "1", "depthMiniBab": "-999", "threads": "0"}
+_PLAIN_SEARCH = {
+    "preprocess": "off",
+    "cutDepth": "1",
+    ("passTreeCuts"): "-1",
+    "depthMiniBab": "-999",
+    "threads": "0",
+}
 
 
 class _Connection:

@@ -38,7 +38,7 @@ def _plain(value: float) -> float | None:
 
 
 def _number(value: object, what: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e19:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e19:
         raise ValueError(f"{what} is not a finite number")
     return float(value)
 

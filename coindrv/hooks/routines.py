@@ -53,7 +53,8 @@ def objection(text: str) -> str | None:
         return f"cannot be split into words: {error}"
     if first.lower().endswith(".gms"):
         return (
-            "names a GAMS program, which coindrv cannot run; write a command that reads bchout.json "
+            "names a GAMS program, which coindrv cannot run; write a command that reads "
+            "bchout.json "
             "and writes bchin.json, or a Python function (py:FILE:FUNCTION); see docs/hooks.md"
         )
     found = (

@@ -62,7 +62,10 @@ class Hooks:
         paths = []
         for option in ("usergdxname", "usergdxnameinc", "usergdxin"):
             stem, ending = os.path.splitext(self._option(option))
-            name = f"{self._option('usergdxprefix') or ''}{stem}{self._option('userjobid') or ''}{ending}"
+            name = (
+                f"{self._option('usergdxprefix') or ''}{stem}"
+                f"{self._option('userjobid') or ''}{ending}"
+            )
             paths.append(os.path.join(folder, name))
         return Files(folder, *paths)
 
@@ -128,7 +131,7 @@ class Hooks:
                 )
 
     def point(self, node: NodeView, model: Model) -> Array | None:
-        """A checked point of the engine's model that beats the incumbent, if the heuristic has one."""
+        """A checked point of the engine's model that beats the incumbent, if there is one."""
         best = self._incumbent[1] if self._incumbent else model.sense * np.inf
         promising = abs(node.objective - node.bound) < abs(best - node.objective)
         if not self._is_due(

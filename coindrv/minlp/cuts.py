@@ -80,7 +80,7 @@ def _common_switch(pattern: Sparse, switches: _Switches) -> tuple[Array, Array]:
 
 
 class Linearizer:
-    """Where one binary switches all of a piece's variables off, its tangent is a perspective cut."""
+    """Where one binary switches off all of a piece's variables, cut on its perspective."""
 
     def __init__(self, state: State, pieces: Pieces, centre: Array) -> None:
         self.state, self.pieces, self.controls = state, pieces, state.controls

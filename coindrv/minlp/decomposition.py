@@ -6,6 +6,7 @@ import math
 import time
 from typing import Any
 
+import numpy as np
 
 from coindrv.hooks.exchange import NodeView
 from coindrv.job import Job, Listener, Outcome
@@ -162,6 +163,7 @@ class Decomposition:
         """None if the time for this phase runs out, or if it can make no more progress."""
         state, outer = self.state, self.outer
         self.lp_phase(deadline)
+        previous = None
         while state.bound < state.threshold:
             if stop := state.halt():
                 return state.outcome(stop)
@@ -185,6 +187,8 @@ class Decomposition:
                 progress |= k == 0 and (len(cuts) > state.is_convex or len(cuts[-1].upper) > 0)
                 outer.cuts += cuts
             if master.x is not None and master.objective is not None:
+                progress &= previous is None or not np.array_equal(previous, master.x)
+                previous = master.x
                 self._ask_user(master.x, master.objective)
             self._log()
             if state.bound < state.threshold and (master.stop is not Stop.OPTIMAL or not progress):

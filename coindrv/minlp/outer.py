@@ -5,6 +5,8 @@ On a convex model every cut is valid wherever it was taken, so no proof rests on
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from coindrv.minlp.cuts import Cuts, Linearizer
@@ -66,7 +68,7 @@ class Outer:
         self._visited[self._key(point)] = fixed.fate
         return self.linearizer.at(point if x is None else x, point)
 
-    def user_rows(self, cuts: list[tuple[Array, Array, float, float]]) -> Cuts:
+    def user_rows(self, cuts: Sequence[tuple[Array, Array, float, float]]) -> Cuts:
         parts, width = [self.cuts[0].take(np.zeros(0, np.intp))], self.pieces.master.num_cols
         for columns, weights, lower, upper in cuts:
             for sign, bound in ((-1, lower), (1, upper)):

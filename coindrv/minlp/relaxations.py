@@ -1,4 +1,4 @@
-"""The continuous problems of a search: a node's relaxation, a fixed assignment, the least violation."""
+"""The NLPs of a search: a node's relaxation, a fixed assignment, the least violation."""
 
 from __future__ import annotations
 
@@ -117,7 +117,8 @@ class Relaxations:
         if suspect or self.controls["nlp_log_level"] > 1:
             value, mark = model.sense * result.objective, " (suspect)" * suspect
             state.job.log(
-                f"NLP {self.solves}: {result.words}, {value:.10g}, {result.iterations} iterations{mark}"
+                f"NLP {self.solves}: {result.words}, {value:.10g}, {result.iterations} "
+                f"iterations{mark}"
             )
         duals = np.zeros(model.num_rows)
         duals[rows[: len(result.multipliers.rows)]] = result.multipliers.rows
@@ -242,7 +243,7 @@ class Relaxations:
         return model, Derivatives(model.normal)
 
     def least_violation(self, box: Interval, start: Array) -> tuple[Array, float]:
-        """The feasibility NLP: the point of the box that violates the rows least, and by how much."""
+        """The feasibility NLP: the point of the box that violates the rows least, and how much."""
         model, derivatives = self._elastic
         width, added = self.model.num_cols, model.num_cols - self.model.num_cols
         result = Nlp(derivatives, 1.0, self.state.job.halt).solve(

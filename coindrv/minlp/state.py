@@ -8,8 +8,6 @@ from __future__ import annotations
 import math
 import time
 
-import numpy as np
-
 from coindrv.analysis.convexity import Convexity
 from coindrv.job import Job, Outcome
 from coindrv.minlp.controls import Controls, node_limit

@@ -28,6 +28,9 @@ def review(settings: Settings, errors: list[str]) -> tuple[Settings, list[str]]:
                 warnings.append(f"{source}: {solver.name} cannot use {name}")
             settings = settings.changed({name: None})
     errors += _missing_libraries(settings)
+    if settings["alpha_for_y"] == "acceptor" and settings["line_search_method"] in (None, "filter"):
+        source = settings.given["alpha_for_y"].source
+        errors.append(f"{source}: alpha_for_y acceptor needs line_search_method penalty")
     routines = [s for s in settings.given.values() if s.option.owner == "hooks"]
     calls = [s for s in routines if s.option.name.endswith("call") and s.value]
     if calls:

@@ -73,7 +73,10 @@ def as_list(options: list[Option]) -> Iterator[str]:
 
 def as_template(solver: str, options: list[Option]) -> Iterator[str]:
     mark, equals = SOLVERS[solver].comment, " = " if solver in ("scip", "highs") else " "
-    yield f"{mark} Options for {SOLVERS[solver].title}. To set one, remove the {mark} before its name."
+    yield (
+        f"{mark} Options for {SOLVERS[solver].title}. To set one, remove the {mark} "
+        "before its name."
+    )
     options = [o for o in options if o.route != LOST and o.name not in NOT_IN_A_FILE]
     for group, members in groupby(options, key=lambda option: option.group):
         yield f"\n{mark}{mark} {group}"

@@ -56,8 +56,9 @@ class Option(NamedTuple):
     owner: str = ""  # the table or the registry that it comes from
 
     def all_choices(self) -> list[str]:
-        added = [word for word, to in self.translations if to != UNAVAILABLE]
-        return list(dict.fromkeys([*self.choices, *added]))
+        translations = dict(self.translations)
+        words = dict.fromkeys([*self.choices, *translations])
+        return [word for word in words if translations.get(word) != UNAVAILABLE]
 
     def values(self) -> str:
         """What the option takes, in words."""
@@ -72,6 +73,8 @@ class Option(NamedTuple):
             return text
         if self.kind == CHOICE:
             return self._choice(text)
+        if text.lower() == self.default == "auto":  # some of Cbc's numbers
+            return self.default
         truth = _TRUTH.get(text.lower())
         if self.kind == BOOL:
             if truth is None:
@@ -111,7 +114,7 @@ class Option(NamedTuple):
     def native_value(self, value: Any) -> Any:
         """The value in the engine's words."""
         translations = dict(self.translations)
-        if self.kind == INT:
+        if self.kind == INT and value != "auto":
             value = int(translations.get(str(value), min(value, 2**63 - 1)))
             return min(value, int(translations.get("max", value)))
         return translations.get(value, value) if self.kind == CHOICE else value

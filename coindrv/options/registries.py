@@ -85,6 +85,10 @@ def _cbc_style(listing: str) -> Iterator[Option]:
         elif words := re.search(r"Possible options for \S+ are:(.*?)<current: (\S+)>", block, re.S):
             *choices, default = re.sub(r"[()?]", "", f"{words[1]} {words[2]}").split()
             yield option._replace(kind=CHOICE, choices=tuple(choices), default=default)
+    # Cbc will not describe a name that is the start of others, so it has to judge the value.
+    for name in re.findall(r"Multiple matches for `(.*?)'", listing):
+        kind = INT if name in whole_names else TEXT
+        yield Option(name, kind, description=described[name])
 
 
 _LISTINGS: dict[str, tuple[str, Callable[[str], Iterator[Option]]]] = {

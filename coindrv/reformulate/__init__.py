@@ -14,7 +14,7 @@ from nlio.model import Model
 
 
 def for_engine(model: Model, solver: Solver) -> Model:
-    """The model without the features that the engine lacks. Raises Refusal if a bound is missing."""
+    """The model without the features that the engine lacks. Refuses if a bound is missing."""
     indicators = len(model.indicators.rows) > 0
     if model.semi.any() or indicators or (model.sos and solver.own_sos != ALWAYS):
         from coindrv.reformulate.disjunctions import rewrite

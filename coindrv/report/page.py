@@ -117,8 +117,14 @@ def batch_page(rows: list[dict[str, Any]], scores: list[list[str]]) -> str:
         "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line)
         for tag, line in [("th", header), *(("td", x) for x in lines)]
     ]
-    body = f"<table>{''.join(f'<tr>{line}</tr>' for line in cells)}</table><h2>Performance profile</h2>"
-    body += "<p>The percentage of all models that each solver solves within a factor of the fastest time.</p>"
+    body = (
+        f"<table>{''.join(f'<tr>{line}</tr>' for line in cells)}</table><h2>Performance "
+        "profile</h2>"
+    )
+    body += (
+        "<p>The percentage of all models that each solver solves within a factor of the "
+        "fastest time.</p>"
+    )
     body += plot(
         _profile(rows), "factor of the fastest time", "percentage of models", steps=True, x_base=2
     )

@@ -45,7 +45,8 @@ def plot(
         return round(_LEFT + right, 1), round(_TOP + down, 1)
 
     parts = [
-        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(y_label)} by {escape(x_label)}">'
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(y_label)} by '
+        f'{escape(x_label)}">'
     ]
     for tick in up:
         y = place(0, tick)[1]
@@ -55,10 +56,12 @@ def plot(
     for tick in across:
         label = f"{x_base**tick if x_base else tick:.6g}"
         parts.append(
-            f'<text x="{place(tick, 0)[0]}" y="{_HEIGHT - _BOTTOM + 16}" text-anchor="middle">{label}</text>'
+            f'<text x="{place(tick, 0)[0]}" y="{_HEIGHT - _BOTTOM + 16}" text-anchor="middle">'
+            f"{label}</text>"
         )
     parts.append(
-        f'<text x="{(_WIDTH + _LEFT) / 2}" y="{_HEIGHT - 6}" text-anchor="middle">{escape(x_label)}</text>'
+        f'<text x="{(_WIDTH + _LEFT) / 2}" y="{_HEIGHT - 6}" text-anchor="middle">'
+        f"{escape(x_label)}</text>"
     )
     legend = []
     for k, (name, points) in enumerate(series.items()):

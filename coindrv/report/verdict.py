@@ -200,6 +200,11 @@ def judge(
     status = status_of(code, is_global)
     if objective is None and (outcome.claims_feasible and stop is not Stop.REJECTED):
         verdict.x = verdict.check = None
+    if verdict.x is None and settings.solver == "ipopt" and verdict.stop is Stop.INFEASIBLE:
+        # Ipopt always ends at some point, and Pyomo's APPSI cannot read a result without one.
+        verdict.x = np.clip(0.0, model.col_lower, model.col_upper)
+        verdict.x = np.where(np.isfinite(verdict.x), verdict.x, 0.0)
+        verdict.check = check_point(model, verdict.x, tolerances_for(settings))
     priced = (
         verdict.is_own_point
         and verdict.x is not None

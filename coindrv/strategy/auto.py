@@ -123,7 +123,8 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
             if name != "scip":
                 continue
             console.log(
-                f"\nauto: scip gets {SECOND_OPINION_SECONDS:g} s to prove or to beat this local optimum"
+                f"\nauto: scip gets {SECOND_OPINION_SECONDS:g} s to prove or to beat this "
+                "local optimum"
             )
             attempt.model = attempt.model.changed(start=last.x)
             attempt.deadline = min(attempt.deadline, time.monotonic() + SECOND_OPINION_SECONDS)

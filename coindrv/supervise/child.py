@@ -157,7 +157,7 @@ class Child:
         return pid
 
     def _read(self, pipe: int) -> bytes:
-        pieces = []
+        pieces: list[bytes] = []
         with contextlib.suppress(BlockingIOError):
             while pipe in self.open_pipes and len(pieces) < 64:
                 pieces.append(os.read(pipe, 1 << 20))

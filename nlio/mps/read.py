@@ -66,7 +66,8 @@ class _Reader:
 
     def lines(self, *names: str) -> Lines:
         parts = [Lines(NO_INDICES, NO_INDICES)] + [s.lines for s in self.named(*names)]
-        return Lines(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+        first, count = [p.first for p in parts], [p.count for p in parts]
+        return Lines(np.concatenate(first), np.concatenate(count))
 
     def names(self, tokens: Array) -> list[str]:
         words = self.tokens.words(tokens)
@@ -87,7 +88,8 @@ class _Reader:
         sections = self.named(*names)
         if not sections:
             return None
-        words = np.concatenate([*(s.arguments for s in sections), ranges(*self.lines(*names))])
+        lines = self.lines(*names)
+        words = np.concatenate([*(s.arguments for s in sections), ranges(lines.first, lines.count)])
         if len(words) != 1:
             self.tokens.fail(sections[-1].head, "{} takes exactly one word")
         return int(words[0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,7 +26,8 @@ _NAME_FIELDS = ((4, 12), (14, 22), (39, 47))
 INNER_SPACE = "\x7f"  # stands for a space inside a name of a fixed file
 
 
-class Lines(NamedTuple):
+@dataclass(frozen=True)
+class Lines:
     """The first word of each line, and how many words it has."""
 
     first: Array

@@ -82,7 +82,8 @@ def is_binary(data: bytes) -> bool:
 
 
 def parse_header(data: bytes, path: str) -> Header:
-    lines, position, number = [], 0, 0
+    lines: list[tuple[int, list[str]]] = []
+    position, number = 0, 0
     while len(lines) < HEADER_LINES:
         end = data.find(b"\n", position)
         if end < 0 and position < len(data):

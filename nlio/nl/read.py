@@ -134,7 +134,8 @@ class _Body:
         return start
 
     def suffixes(self) -> dict[tuple[int, str], Array]:
-        header, found = self.header, {}
+        header = self.header
+        found: dict[tuple[int, str], Array] = {}
         sizes = (header.num_cols, header.num_rows, header.num_objectives, 1)
         heads, ends = self.segments("S")
         if len(heads) != len(self.records.suffix_names):
@@ -276,7 +277,7 @@ def _sos_from(suffixes: dict[tuple[int, str], Array], path: str) -> tuple[Sos, .
     weight = suffixes.pop((ON_COLUMNS, "ref"), np.zeros(len(number)))
     members = np.flatnonzero(number)
     members = members[np.argsort(number[members], kind="stable")]
-    sets = []
+    sets: list[Sos] = []
     for run in runs(number[members]):
         columns = members[run]
         label = number[columns[0]]

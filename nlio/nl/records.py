@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, NoReturn
+from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from nlio.tokens import Text, Tokens
 PLAIN = 0  # the kind of a record that has numbers only
 
 
-class Records(NamedTuple):
+@dataclass(frozen=True)
+class Records:
     """Record r is a letter (or PLAIN) and the numbers[first[r]:first[r] + count[r]]."""
 
     kind: Array

@@ -174,8 +174,13 @@ class NlWriter:
             (0, 0),
             (nonlinear,) * 3,
             (0, 0, int(binary), 1),
-            ((integer & self.binary).sum(), (integer & ~self.binary).sum())
-            + ((model.integer & self.nonlinear).sum(), 0, 0),
+            (
+                (integer & self.binary).sum(),
+                (integer & ~self.binary).sum(),
+                (model.integer & self.nonlinear).sum(),
+                0,
+                0,
+            ),
             (linear.start[height], linear.start[-1] - linear.start[height]),
             tuple(max((len(name.encode()) for name in group), default=0) for group in names),
             (len(model.expressions.defined_root), 0, 0, 0, 0),
