@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import importlib.util
 import re
 import shlex
@@ -39,6 +40,7 @@ _SCIP_READER = (
     "import sys, pyscipopt; m = pyscipopt.Model(); m.readProblem(sys.argv[1]); "
     "m.setParam('limits/gap', 1e-4); m.optimize()"
 )
+_CAP = "max_iter=40"  # two of the models would otherwise take minutes
 _PACKAGES = {
     "bonmin": "cyipopt",
     "cbc": "mip.cbc",
@@ -102,7 +104,10 @@ def solves(peers: Peers) -> Iterator[list[str]]:
     ratios = []
     for name in NONLINEAR:
         path = model_file(name, 10)
-        commands = [[COINDRV, "ipopt", path, "optfile=0"], [*peers.solver, path, "-AMPL"]]
+        commands = [
+            [COINDRV, "ipopt", path, "optfile=0", _CAP],
+            [*peers.solver, path, "-AMPL", _CAP],
+        ]
         ours, theirs = in_turn(commands, peers.repeats)
         counts = [
             int(re.findall(r"Number of Iterations\.*: (\d+)|$", t.outputs[0])[0] or 1)
@@ -243,6 +248,8 @@ def main(sections: tuple[str, ...], peer: str, timer: str, repeats: int) -> None
         Path(spec.origin or "").parents[1].glob("cyipopt*.libs/libipopt*") if spec else ()
     ):
         measure.ENVIRONMENT.setdefault("IPOPT_LIBRARY", str(library))
+    for package in ("coindrv", "nlio"):  # as pip does when it installs
+        compileall.compile_dir(package, quiet=1)
     peers = Peers(shlex.split(peer), shlex.split(timer), repeats)
     for name in sections or SECTIONS:
         print(f"\n## {name}\n")

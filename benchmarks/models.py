@@ -106,7 +106,7 @@ def power_flow(scale: int) -> Model:
 
 def least_squares(scale: int) -> Model:
     """Fit a damped wave and a peak to noisy data, with defined variables for the parts."""
-    t = np.linspace(0, 6, 10_000 * scale)
+    t = np.linspace(0, 6, 2000 * scale)  # ASL takes minutes to read ten times more
     data = 2 * np.exp(-0.4 * t) * np.sin(3 * t + 0.5) + 1.5 * np.exp(-2 * (t - 4) ** 2) + 0.3
     data += np.random.default_rng(3).normal(0, 0.05, len(t))
     build = Builder(np.array([1, 0.1, 2.6, 0, 1, 1, 3.5, 0]), -10, 10)

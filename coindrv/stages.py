@@ -136,7 +136,9 @@ def _settle_unbounded(job: Job, outcome: Outcome) -> Outcome:
             return replace(outcome, stop=Stop.UNBOUNDED, bound=None)
         if job.settings.solver == "ipopt":  # its iterates can also run away from a bounded model
             falls = job.model.sense * job.model.evaluate(outcome.x).objective < -_FAR
-            return replace(outcome, stop=Stop.UNBOUNDED if falls else Stop.STEP_ERROR, bound=None)
+            if falls:
+                return replace(outcome, stop=Stop.UNBOUNDED, bound=None)
+            return replace(outcome, stop=Stop.FAILURE, detail="its iterates left the feasible set")
     job.log("The objective has no finite optimum; solving without it to see if a point exists.")
     second = solve_in_process(job.inner(without_objective(job.model)))
     if second.stop in SOLVED:

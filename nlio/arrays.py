@@ -54,6 +54,11 @@ def distinct(keys: Array) -> Array:
     return keys[run_starts(keys)]
 
 
+def among(keys: Array, few: Array | list[Any]) -> Array:
+    """As np.isin, which imports numpy.ma when the second list is the longer."""
+    return np.logical_or.reduce([keys == wanted for wanted in few])
+
+
 def numbered(keys: Array) -> tuple[Array, Array]:
     """The distinct keys, sorted, and the position of each key among them."""
     order = np.argsort(keys, kind="stable")

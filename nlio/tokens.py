@@ -15,10 +15,28 @@ _BLOCK = 1 << 15  # words per step, so that the temporaries stay in the cache
 _LONGEST_NUMBER = 32
 _NUMBER = re.compile(rb"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)")
 _LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
+_HIGH_BYTES = ~_LOW_BYTES[::-1]
+_POWERS_OF_TEN = 10.0 ** np.arange(8)
 
 
 def _each_byte(byte: int) -> np.uint64:
     return np.uint64(byte * 0x0101010101010101)
+
+
+def _decimal(digits: Array) -> Array:
+    """The value of eight digits in a word, by adding up pairs, fours and eights."""
+    digits = (digits * np.uint64(2561) >> np.uint64(8)) & np.uint64(0x00FF00FF00FF00FF)
+    digits = (digits * np.uint64(6553601) >> np.uint64(16)) & np.uint64(0x0000FFFF0000FFFF)
+    return (digits * np.uint64(42949672960001) >> np.uint64(32)).view(np.int64).astype(float)
+
+
+def _running_parity(toggles: Array) -> Array:
+    """As np.logical_xor.accumulate, but 64 at a time. The length is a multiple of 64."""
+    words = np.packbits(toggles, bitorder="little").view("<u8")
+    for shift in (1, 2, 4, 8, 16, 32):
+        words ^= words << np.uint64(shift)
+    words[1:] ^= -np.bitwise_xor.accumulate(words[:-1] >> np.uint64(63))
+    return np.unpackbits(words.view(np.uint8), bitorder="little")
 
 
 class Text:
@@ -43,9 +61,11 @@ class Text:
         if len(positions):
             ends = self.newlines[np.searchsorted(self.newlines, positions)]
             first = run_starts(ends)
-            toggles = np.zeros(len(self.bytes), bool)
+            toggles = np.zeros(len(self.bytes) // 64 * 64 + 64, bool)
             toggles[positions[first]] = toggles[ends[first]] = True
-            np.putmask(self.bytes, np.logical_xor.accumulate(toggles), ord(" "))
+            inside = _running_parity(toggles)[: len(self.bytes)]
+            inside *= self.bytes ^ np.uint8(ord(" "))
+            self.bytes ^= inside
 
     def line_at(self, position: int) -> int:
         return int(np.searchsorted(self.newlines, position)) - 1 + self.first_line
@@ -75,7 +95,9 @@ class Tokens:
         first = np.ones(len(self), bool)
         np.equal(text.bytes[gap_from], ord("\n"), out=first[1:])
         wide = np.flatnonzero(~first[1:] & (self.start[1:] - gap_from > 1))
-        if len(wide):
+        ends_in_newline = text.bytes[self.start[wide + 1] - 1] == ord("\n")
+        first[wide[ends_in_newline] + 1] = True
+        if len(wide := wide[~ends_in_newline]):
             line_end = text.newlines[np.searchsorted(text.newlines, gap_from[wide])]
             first[wide + 1] = line_end < self.start[wide + 1]
         return np.flatnonzero(first)
@@ -139,15 +161,23 @@ class Tokens:
     def _parse(self, start: Array, end: Array) -> Array:
         negative = self.text.bytes[start] == ord("-")
         size = end - start - negative
-        # Whole numbers of up to eight digits: add up pairs, fours and eights within one word.
-        digits = (self.text.octets[end - 8] ^ _each_byte(0x30)) & ~_LOW_BYTES[8 - size.clip(0, 8)]
-        whole = ((digits + _each_byte(0x76)) | digits) & _each_byte(0x80) == 0
-        whole &= (size > 0) & (size <= 8)
-        digits = (digits * np.uint64(2561) >> np.uint64(8)) & np.uint64(0x00FF00FF00FF00FF)
-        digits = (digits * np.uint64(6553601) >> np.uint64(16)) & np.uint64(0x0000FFFF0000FFFF)
-        values = (digits * np.uint64(42949672960001) >> np.uint64(32)).view(np.int64).astype(float)
+        # Up to eight characters are read as one machine word, the first digit in its low byte.
+        digits = (self.text.octets[end - 8] ^ _each_byte(0x30)) & _HIGH_BYTES[np.minimum(size, 8)]
+        marks = (((digits + _each_byte(0x76)) | digits) & _each_byte(0x80)) >> np.uint64(7)
+        plain = (size > 0) & (size <= 8)
+        if marks.any():
+            # One mark is allowed, if it is a point: the digits before it move up into its place.
+            before = marks - (marks != 0)
+            plain &= (marks & before == 0) & (size > (marks != 0))
+            plain &= digits & marks * np.uint64(0xFF) == marks * np.uint64(ord(".") ^ 0x30)
+            moved = digits & before
+            digits = (digits ^ moved ^ marks * np.uint64(ord(".") ^ 0x30)) | moved << np.uint64(8)
+            places = marks * np.uint64(0x0706050403020100) >> np.uint64(56)
+            values = _decimal(digits) / _POWERS_OF_TEN[places.view(np.int64) & 7]  # rounds once
+        else:
+            values = _decimal(digits)
         np.negative(values, out=values, where=negative)
-        rest = np.flatnonzero(~whole)
+        rest = np.flatnonzero(~plain)
         if len(rest):
             values[rest] = self._parse_fractions(start[rest], end[rest])
         return values

@@ -104,8 +104,8 @@ def test_each_message_can_be_provoked(message):
 def test_iterates_that_leave_a_bounded_model_do_not_make_it_unbounded():
     model = with_rows(one_variable(lambda x: x**2, start=1), lambda x: x**2 == 1e4)
     result = solve(write_nl(model), "ipopt", diverging_iterates_tol=10)
-    assert "diverging" in result.message
-    assert result.status in ("feasible", "error")
+    assert "Iterates diverging" in result.log
+    assert result.status == "error"
 
 
 def test_every_return_code_has_a_row():

@@ -1,5 +1,6 @@
 """The executable. `-v` and `--help` are answered before anything heavy is imported."""
 
+import gc
 import os
 import sys
 import time
@@ -30,6 +31,7 @@ def main() -> None:
     else:
         # Idle BLAS threads would slow the start and compete with the engine.
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
+        gc.set_threshold(100_000)  # the imports make many objects, and no garbage
         from coindrv.cli.dispatch import dispatch
 
         code = dispatch(name, arguments, started)
@@ -38,4 +40,6 @@ def main() -> None:
                 stream.flush()
             except (OSError, AttributeError):
                 os._exit(code)  # the reader has gone, and Python would complain at exit
+        if arguments[0] != "batch":
+            os._exit(code)  # all is written, and unloading NumPy would add a tenth to a short run
         sys.exit(code)

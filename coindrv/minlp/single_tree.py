@@ -20,7 +20,7 @@ from coindrv.minlp.outer import Outer
 from coindrv.minlp.relaxations import Fate
 from coindrv.minlp.scip_tuning import parameters
 from coindrv.report.status import Stop
-from nlio.arrays import Array
+from nlio.arrays import Array, distinct
 
 # SCIP cannot see the nonlinear rows, so it must not split the model or exploit symmetry.
 _BLIND = {
@@ -258,7 +258,7 @@ def _connect(tree: SingleTree) -> None:
     separate = tree.guarded(tree.separate, SCIP_RESULT.DIDNOTRUN)
     improve = tree.guarded(tree.improve, SCIP_RESULT.DIDNOTRUN)
     on_event = tree.guarded(tree.on_event, None)
-    inside = np.unique(pieces.functions.linear.index).tolist()
+    inside = distinct(pieces.functions.linear.index).tolist()
 
     class Handler(pyscipopt.Conshdlr):
         def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import os
 
 import numpy as np
 
-from nlio.arrays import NO_INDICES, Array, Sparse, first_repeat, ranges
+from nlio.arrays import NO_INDICES, Array, Sparse, among, first_repeat, ranges
 from nlio.declarations import declare_indicators, declare_sos
 from nlio.errors import UnsupportedError
 from nlio.expressions import quadratic_trees
@@ -35,7 +35,7 @@ KEYWORDS = {word for words, _ in _PHRASES for word in words} | {"free", "inf", "
 def _sections(tokens: Tokens, stream: Stream) -> list[tuple[str, Stream]]:
     candidates = np.flatnonzero(stream.line_start & (stream.kind == NAME) & ~stream.signed)
     initial_words = [key(words[0]) for words, _ in _PHRASES]
-    candidates = candidates[np.isin(tokens.keys(stream.token[candidates]), initial_words)]
+    candidates = candidates[among(tokens.keys(stream.token[candidates]), initial_words)]
     heads: list[tuple[str, int, int]] = []
     for at in candidates.tolist():
         words = [tokens.word(token).lower() for token in stream.token[at : at + 2]]
@@ -70,7 +70,7 @@ def _sections(tokens: Tokens, stream: Stream) -> list[tuple[str, Stream]]:
 def _set_heads(tokens: Tokens, stream: Stream) -> Array:
     """Where `S1 ::` or `S2 ::` stands."""
     heads = np.flatnonzero((stream.ahead(1) == COLON) & (stream.ahead(2) == COLON))
-    known = np.isin(tokens.keys(stream.token[heads]), [key("S1"), key("S2")])
+    known = among(tokens.keys(stream.token[heads]), [key("S1"), key("S2")])
     tokens.require(known, stream.token[heads], "expected S1 or S2, found {}")
     return heads
 

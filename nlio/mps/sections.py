@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlio.arrays import Array, ranges
+from nlio.arrays import Array, among, ranges
 from nlio.errors import UnsupportedError
 from nlio.tokens import Text, Tokens, key
 
@@ -56,7 +56,7 @@ def split_sections(data: bytes, path: str, fixed: bool) -> tuple[Tokens, list[Se
     at_margin = text.bytes[tokens.start[lines.first] - 1] == ord("\n")
     candidates = np.flatnonzero((at_margin | (lines.count == 1)) & (initial >= ord("A")))
     if len(candidates) > 1000:  # the data lines of some free files start at the margin
-        known = np.isin(tokens.keys(lines.first[candidates]), _KEYWORDS)
+        known = among(tokens.keys(lines.first[candidates]), _KEYWORDS)
         candidates = candidates[known | (lines.count[candidates] == 1)]
 
     heads: list[tuple[int, str]] = []
@@ -80,7 +80,7 @@ def split_sections(data: bytes, path: str, fixed: bool) -> tuple[Tokens, list[Se
     if heads[-1][1] != "ENDATA":
         tokens.fail(len(tokens), "ENDATA is missing; the file may be cut short")
     trailing = lines.first[heads[-1][0] + 1 :]
-    remarks = ~np.isin(tokens.keys(trailing), _KEYWORDS)
+    remarks = ~among(tokens.keys(trailing), _KEYWORDS)
     remarks[:1] &= at_margin[heads[-1][0] + 1 :][:1]
     tokens.require(remarks, trailing, "model data follows ENDATA; move it before that line")
     sections = []
