@@ -29,7 +29,7 @@ FOLDER = Path("build/bench")
 NONLINEAR = {generator.__name__: generator for generator in (*models.STRUCTURED, models.irregular)}
 LINEAR: dict[str, Callable[[int], Model]] = {
     "lp": models.covering,
-    "mip": partial(models.covering, integers=500),
+    "mip": partial(models.covering, integers=100),
 }
 _HIGHS_READER = (
     "import json, sys, time, highspy; h = highspy.Highs(); t = time.perf_counter(); "
@@ -40,7 +40,7 @@ _SCIP_READER = (
     "import sys, pyscipopt; m = pyscipopt.Model(); m.readProblem(sys.argv[1]); "
     "m.setParam('limits/gap', 1e-4); m.optimize()"
 )
-_CAP = "max_iter=40"  # two of the models would otherwise take minutes
+_CAP = "max_iter 40\n"  # two of the models would otherwise take minutes
 _PACKAGES = {
     "bonmin": "cyipopt",
     "cbc": "mip.cbc",
@@ -103,19 +103,24 @@ def solves(peers: Peers) -> Iterator[list[str]]:
     ]
     ratios = []
     for name in NONLINEAR:
-        path = model_file(name, 10)
+        path = Path(model_file(name, 10)).name
+        (FOLDER / "ipopt.opt").write_text(_CAP)
         commands = [
-            [COINDRV, "ipopt", path, "optfile=0", _CAP],
-            [*peers.solver, path, "-AMPL", _CAP],
+            [
+                COINDRV,
+                "ipopt",
+                path,
+            ],
+            [*peers.solver, path, "-AMPL"],
         ]
-        ours, theirs = in_turn(commands, peers.repeats)
+        ours, theirs = in_turn(commands, peers.repeats, FOLDER)
         counts = [
             int(re.findall(r"Number of Iterations\.*: (\d+)|$", t.outputs[0])[0] or 1)
             for t in (ours, theirs)
         ]
         ratios += [ours.seconds / theirs.seconds] * (theirs.seconds >= 2)
         each = ours.seconds / counts[0] / (theirs.seconds / counts[1])
-        memory = [f"{peak_megabytes(command):.0f}" for command in commands]
+        memory = [f"{peak_megabytes(command, FOLDER):.0f}" for command in commands]
         yield [
             f"{name} x10",
             *_pair(ours.seconds, theirs.seconds),
@@ -153,8 +158,8 @@ def readers(peers: Peers) -> Iterator[list[str]]:
 
 def engines(peers: Peers) -> Iterator[list[str]]:
     yield ["model", "engine", "seconds", "own program", "ratio", "limit of 1.1 x + 0.3 s"]
-    for name in LINEAR:
-        path, result = model_file(name, 10, "mps"), str(FOLDER / "peer.txt")
+    for name, scale in (("lp", 1), ("mip", 1), ("lp", 10)):
+        path, result = model_file(name, scale, "mps"), str(FOLDER / "peer.txt")
         natives = {
             "cbc": [
                 cbcbox.cbc_bin_path(),
@@ -181,12 +186,12 @@ def engines(peers: Peers) -> Iterator[list[str]]:
             "scip": [sys.executable, "-c", _SCIP_READER, path],
         }
         for solver, native in natives.items():
-            if shutil.which(native[0]):
+            if shutil.which(native[0]) and (scale == 1 or solver == "cbc"):  # others take minutes
                 ours, theirs = in_turn(
                     [[COINDRV, solver, path, "solvefinal=0", "optfile=0"], native], peers.repeats
                 )
                 yield [
-                    f"{name} x10",
+                    f"{name} x{scale}",
                     solver,
                     *_pair(ours.seconds, theirs.seconds),
                     f"{1.1 * theirs.seconds + 0.3:.3g}",
@@ -250,7 +255,10 @@ def main(sections: tuple[str, ...], peer: str, timer: str, repeats: int) -> None
         measure.ENVIRONMENT.setdefault("IPOPT_LIBRARY", str(library))
     for package in ("coindrv", "nlio"):  # as pip does when it installs
         compileall.compile_dir(package, quiet=1)
-    peers = Peers(shlex.split(peer), shlex.split(timer), repeats)
+    solver = [
+        str(Path(word).resolve()) if Path(word).is_file() else word for word in shlex.split(peer)
+    ]
+    peers = Peers(solver, shlex.split(timer), repeats)
     for name in sections or SECTIONS:
         print(f"\n## {name}\n")
         if missing := {"derivatives": "--timer" * (not timer), "solves": "--peer" * (not peer)}.get(

@@ -25,14 +25,14 @@ class Timing(NamedTuple):
         return statistics.median(json.loads(text.splitlines()[-1])[key] for text in self.outputs)
 
 
-def in_turn(commands: Sequence[Command], repeats: int) -> list[Timing]:
+def in_turn(commands: Sequence[Command], repeats: int, cwd: Path | None = None) -> list[Timing]:
     """The commands alternate, so that a slow minute of the machine hits all of them."""
     runs: list[list[tuple[float, str]]] = [[] for _ in commands]
     for _ in range(repeats):
         for command, own in zip(commands, runs, strict=True):
             started = time.perf_counter()
             done = subprocess.run(
-                command, env=ENVIRONMENT, capture_output=True, text=True, check=True
+                command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True, check=True
             )
             own.append((time.perf_counter() - started, done.stdout))
     return [Timing(statistics.median(t for t, _ in own), [text for _, text in own]) for own in runs]
@@ -46,10 +46,10 @@ def _proportional_megabytes(pid: int) -> float:
     return 0.0
 
 
-def peak_megabytes(command: Command) -> float:
+def peak_megabytes(command: Command, cwd: Path) -> float:
     """Pages that a forked child shares with its parent count once. Sampling is slow, so untimed."""
     peak = 0.0
-    with subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, cwd=cwd, env=ENVIRONMENT, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
             peak = max(peak, _proportional_megabytes(process.pid))
             time.sleep(0.01)
