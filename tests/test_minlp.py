@@ -91,7 +91,7 @@ def plant_optimum():
     [
         *({"algorithm": name} for name in ALGORITHMS),
         *({"algorithm": "B-OA", "milp_subsolver": name} for name in ("Cbc_D", "Cbc_Par", "HiGHS")),
-        *({"algorithm": name, "backend": "library"} for name in ("B-BB", "B-OA")),
+        {"algorithm": "B-BB", "backend": "library"},
     ],
     ids=str,
 )
@@ -110,7 +110,7 @@ def test_the_command_of_the_readme():
     ).objective == pytest.approx(plant_optimum())
 
 
-@pytest.mark.parametrize("algorithm", ["B-QG", "B-Hyb", "B-Ecp"])
+@pytest.mark.parametrize("algorithm", ["B-OA", "B-QG", "B-Hyb", "B-Ecp"])
 def test_the_librarys_unreliable_algorithms_prove_nothing(algorithm):
     result = solve(EXAMPLES / "plant.nl", "bonmin", algorithm=algorithm, backend="library")
     assert (result.solve_result_num, "optimal" in result.message) == (400, False)

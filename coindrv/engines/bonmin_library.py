@@ -20,8 +20,8 @@ from nlio import ops
 from nlio.arrays import Sparse
 from nlio.normal import NormalForm
 
-# These call a wrong point optimal on about one convex model in seven.
-_UNRELIABLE = ("B-QG", "B-Hyb", "B-Ecp", "B-iFP")
+# Each of its other algorithms calls a wrong point optimal on some convex models.
+_RELIABLE = "B-BB"
 _RETURN_STATUS = {
     "SUCCESS": Stop.OPTIMAL,
     "INFEASIBLE": Stop.INFEASIBLE,
@@ -151,10 +151,10 @@ def search(job: Job) -> Outcome:
         near_deadline = job.remaining() < 0.1 * settings["reslim"] + 0.3 < np.inf
         outcome.stop = Stop.TIME if near_deadline else Stop.NODES if limited else Stop.OTHER_LIMIT
     elif outcome.stop in (Stop.OPTIMAL, Stop.INFEASIBLE):
-        if settings["bonmin.algorithm"] in _UNRELIABLE:
+        if settings["bonmin.algorithm"] != _RELIABLE:
             outcome.stop, outcome.detail = (
                 Stop.UNPROVEN,
-                "the library's verdict is often wrong with this algorithm",
+                "the library's verdict can be wrong with this algorithm",
             )
         elif settings["bonmin.nlp_failure_behavior"] == "fathom" or settings["cheat"] > 1e-5:
             outcome.stop, outcome.detail = Stop.UNPROVEN, "the options let the search skip nodes"

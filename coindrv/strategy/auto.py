@@ -53,7 +53,7 @@ def ranking(model: Model) -> tuple[str, list[Choice]]:
     elif not model.is_discrete:
         why, choices = f"the model is continuous and nonlinear ({kind})", local
     elif not continuity(model) and is_convex(model):
-        fastest = Choice("bonmin", {"bonmin.algorithm": "B-Hyb"})
+        fastest = Choice("bonmin", {"bonmin.algorithm": "B-Ecp"})
         why, choices = (
             f"a convex {kind}, which outer approximation solves fastest",
             [fastest, Choice("scip"), Choice("bonmin")],
