@@ -46,13 +46,14 @@ def combined(results: list[Result]) -> Result:
     sense = results[0].model.sense
     values = [sense * r.objective for r in standing if r.objective is not None]
     if values and not any(r.status in ("optimal", "unbounded") for r in standing):
-        near = min(values) + noise(min(values))
+        # A point can gain this much from the feasibility tolerance, without being better.
+        near = min(values) + 10 * noise(min(values))
         candidates = [
             r for r in standing if r.objective is not None and sense * r.objective <= near
         ]
     else:
         candidates = standing
-    best = min(candidates, key=lambda result: _WORTH.index(result.status))
+    best = min(candidates, key=lambda r: (_WORTH.index(r.status), sense * (r.objective or 0)))
     bounds = [sense * result.bound for result in standing if result.bound is not None]
     bound = (
         sense * min([max(bounds), *values]) if bounds and best.status not in PROOFS[1:] else None
