@@ -233,9 +233,22 @@ def scaling(peers: Peers) -> Iterator[list[str]]:
         yield [f"{name}, {form}", *_pair(*times), *_pair(*sizes)]
 
 
+def batch(peers: Peers) -> Iterator[list[str]]:
+    yield ["models", "batch -j 2, s", "shell loop", "ratio"]
+    folder = FOLDER / "small"
+    shutil.rmtree(folder, ignore_errors=True)
+    (folder / "models").mkdir(parents=True)
+    for number in range(500):
+        shutil.copy("examples/pipeline/trucks.mps", folder / f"models/{number}.mps")
+    together = [COINDRV, "batch", "models", "--solver", "glpk", "-j", "2", "--out", "results"]
+    loop = ["sh", "-c", 'for model in models/*.mps; do "$0" glpk "$model"; done', COINDRV]
+    ours, theirs = in_turn([together, loop], 1, folder)  # a second batch would only resume
+    yield ["500 small MIPs", *_pair(ours.seconds, theirs.seconds)]
+
+
 SECTIONS = {
     section.__name__: section
-    for section in (derivatives, solves, readers, engines, startup, scaling)
+    for section in (derivatives, solves, readers, engines, startup, scaling, batch)
 }
 
 
