@@ -342,3 +342,12 @@ def test_completion(words, expected):
         ).stdout.strip()
         == expected
     )
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_the_engines_listings_are_read_in_an_ascii_locale(solver, monkeypatch):
+    expected = run("options", solver, "--names").stdout
+    for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(name, value)
+    done = run("options", solver, "--names")
+    assert (done.returncode, done.stdout) == (0, expected)

@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,7 @@ from support import (
 from test_minlp import hyperbola
 
 import nlio
+from coindrv.strategy.combine import combined
 
 
 def test_auto_chooses_by_the_model_and_says_why():
@@ -101,6 +103,13 @@ def test_a_race_that_is_cut_short_leaves_no_process(number, code, tmp_path):
         process.send_signal(number)
     assert process.returncode == code
     wait_for(lambda: not processes_in(tmp_path))
+
+
+def test_a_gain_from_the_tolerance_does_not_displace_a_local_optimum():
+    local = solve(write_nl(hs071()), "ipopt")
+    for gain, status in ((5e-5, "locally_optimal"), (1e-2, "feasible")):
+        rival = replace(local, status="feasible", objective=local.objective - gain)
+        assert combined([rival, local]).status == status
 
 
 CONFLICT = """\

@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import psutil
@@ -109,6 +110,7 @@ def test_a_second_interrupt_ends_the_run_at_once(tmp_path):
     process = start("scip")
     engine_of(process).suspend()
     process.send_signal(signal.SIGINT)
+    time.sleep(0.7)
     process.send_signal(signal.SIGTERM)
     process.communicate(timeout=30)
     assert (process.returncode, Path("split.sol").exists(), processes_in(tmp_path)) == (
@@ -116,6 +118,14 @@ def test_a_second_interrupt_ends_the_run_at_once(tmp_path):
         False,
         [],
     )
+
+
+def test_a_signal_that_arrives_twice_as_under_timeout_counts_once():
+    process = start("scip")
+    for number in (signal.SIGTERM, signal.SIGINT):
+        process.send_signal(number)
+    process.communicate(timeout=30)
+    assert (process.returncode, nlio.read_sol("split.sol").code) == (130, 401)
 
 
 def test_no_child_outlives_a_killed_parent(tmp_path):

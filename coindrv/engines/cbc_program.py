@@ -51,7 +51,11 @@ def print_options() -> None:
     def ask(*commands: str) -> str:
         script = "".join(f"{command}\n" for command in commands)
         return subprocess.run(
-            [cbcbox.cbc_bin_path()], input=script, capture_output=True, text=True
+            [cbcbox.cbc_bin_path()],
+            input=script,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
         ).stdout
 
     names = ask("???")

@@ -12,6 +12,7 @@ from coindrv.report.status import Stop
 if TYPE_CHECKING:
     from coindrv.minlp.relaxations import Relaxations, Relaxed
 
+_SECONDS_WITHOUT_POINT = 1.5
 _HYBRID_SHARE = 0.3  # of the time that is left, for the outer approximation that opens B-Hyb
 
 
@@ -31,6 +32,17 @@ def _approximate(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
     from coindrv.minlp.single_tree import SingleTree
 
     return SingleTree(outer).run()
+
+
+def _find_point(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
+    """A short outer approximation, as the heuristic for a tree whose dives all fail."""
+    from coindrv.minlp.decomposition import Decomposition
+    from coindrv.minlp.outer import Outer
+
+    job = relaxations.state.job
+    job.log("No point so far, so a MIP master looks for one.")
+    seconds = min(_SECONDS_WITHOUT_POINT, job.remaining() / 2)
+    return Decomposition(Outer(relaxations, root)).run(time.monotonic() + seconds)
 
 
 def search(job: Job) -> Outcome:
@@ -73,4 +85,11 @@ def search(job: Job) -> Outcome:
         state.unproven, state.bound = math.inf, state.bound if state.is_convex else -math.inf
     if state.x is None:
         dive(relaxations, root)
-    return Tree(relaxations, root).search()
+    tree, patience = Tree(relaxations, root), math.inf
+    if state.is_convex and usable and state.controls["algorithm"] == "B-BB":
+        patience = _SECONDS_WITHOUT_POINT
+    while (outcome := tree.search(time.monotonic() + patience)) is None:
+        if outcome := _find_point(relaxations, root):
+            break
+        patience = math.inf
+    return outcome

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -215,9 +216,12 @@ class Tree:
             node, [_Node(branch, node.relaxed or node.parent, *inherited) for branch in branches]
         )
 
-    def search(self) -> Outcome:
+    def search(self, needs_point_by: float = math.inf) -> Outcome | None:
+        """None if that time passes without an incumbent; another call goes on from there."""
         state = self.state
         while self._open or self._dive:
+            if state.x is None and time.monotonic() > needs_point_by:
+                return None
             if stop := state.halt():
                 return state.outcome(stop)
             self._process(self._pop())

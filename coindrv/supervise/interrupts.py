@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import signal
+import time
 from typing import Any
+
+_ECHO = 0.15  # seconds; `timeout` and job schedulers signal the process and then its group
 
 
 class Interrupts:
     def __init__(self) -> None:
-        self.seen = False
+        self.seen, self._first = False, 0.0
         self._before: dict[int, Any] = {}
 
     def _handle(self, *_: object) -> None:
-        if self.seen:
+        if not self.seen:
+            self.seen, self._first = True, time.monotonic()
+        elif time.monotonic() > self._first + _ECHO:
             raise KeyboardInterrupt
-        self.seen = True
 
     def __enter__(self) -> Interrupts:
         with contextlib.suppress(ValueError):  # only the main thread can have handlers
