@@ -1,4 +1,5 @@
 import os
+import signal
 from importlib import import_module
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -32,3 +33,8 @@ def links(tmp_path_factory):
     folder = tmp_path_factory.mktemp("links")
     assert run("link", folder).returncode == 0
     return folder
+
+
+def pytest_configure():
+    # A shell's background job ignores SIGINT, and would hand that on to what the tests start.
+    signal.signal(signal.SIGINT, signal.default_int_handler)

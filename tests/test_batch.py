@@ -204,11 +204,14 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
         )
 
     def busy(worker):
-        return any(
-            p.cpu_times().user > 0.5 and not p.children()
-            for helper in psutil.Process(worker.pid).children()
-            for p in helper.children()
-        )
+        try:
+            return any(
+                p.cpu_times().user > 0.5 and not p.children()
+                for helper in psutil.Process(worker.pid).children()
+                for p in helper.children()
+            )
+        except psutil.NoSuchProcess:  # a short run, which has just ended
+            return False
 
     cluster = [dask("scheduler", "--port", "0")]
     try:
