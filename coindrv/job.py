@@ -92,7 +92,7 @@ class Job:
         """A silent solve of another model, without the limits that are meant for the search."""
         limits = dict.fromkeys(("iterlim", "nodlim", "cutoff", "cheat", "defaults", "domlim"))
         usual: dict[str, Any] = {
-            ("settings"): self.settings.changed(limits),
+            "settings": self.settings.changed(limits),
             "listener": Listener(),
             "quiet": True,
         }

@@ -69,7 +69,10 @@ def solve_in_process(job: Job) -> Outcome:
         return outcome
     lower, upper = degenerate.integer_bounds(loaded)
     loaded = loaded.changed(col_lower=lower, col_upper=upper)
-    return reformulate.restore(engine_module(solver.name).run(replace(job, model=loaded)), model)
+    outcome = engine_module(solver.name).run(replace(job, model=loaded))
+    if outcome.stop is Stop.INTERRUPT and not child.stop_requested():
+        outcome.stop = job.halt() or outcome.stop  # our own callback stopped it, at the deadline
+    return reformulate.restore(outcome, model)
 
 
 def carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -> None:

@@ -24,7 +24,7 @@ from nlio.arrays import Array
 _PLAIN_SEARCH = {
     "preprocess": "off",
     "cutDepth": "1",
-    ("passTreeCuts"): "-1",
+    "passTreeCuts": "-1",
     "depthMiniBab": "-999",
     "threads": "0",
 }

@@ -54,8 +54,8 @@ def objection(text: str) -> str | None:
     if first.lower().endswith(".gms"):
         return (
             "names a GAMS program, which coindrv cannot run; write a command that reads "
-            "bchout.json "
-            "and writes bchin.json, or a Python function (py:FILE:FUNCTION); see docs/hooks.md"
+            "bchout.json and writes bchin.json, or a Python function (py:FILE:FUNCTION); "
+            "see docs/hooks.md"
         )
     found = (
         os.path.isfile(first) if first.endswith(".py") else first and shutil.which(_words(text)[0])
