@@ -39,7 +39,7 @@ def oversized(model: Model) -> Outcome | None:
     """The end of a run on an engine that would read a coefficient as infinite."""
     linear = model.normal.linear
     for entry in np.flatnonzero(np.abs(linear.value) >= 1e20)[:1].tolist():
-        row = int(np.searchsorted(linear.start, entry, "right")) - 1
+        row = int(linear.row[entry])
         place = f"row {model.row_name(row)}" if row < model.num_rows else "the objective"
         return Outcome(
             Stop.INVALID_NUMBER,

@@ -181,7 +181,7 @@ class SingleTree:
         """Turn the best points of SCIP's heuristics, which break nonlinear rows, into true ones."""
         state, hooks = self.state, self.state.job.hooks
         candidates, self._candidates = sorted(self._candidates, key=lambda entry: entry[0]), []
-        has_point = self.scip.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
+        has_point = hooks and self.scip.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
         if hooks and has_point and (point := hooks.point(self._view(), state.model)) is not None:
             state.offer(point, "G")
         for value, point in candidates[:2]:
