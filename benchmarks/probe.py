@@ -14,8 +14,9 @@ import nlio.lp.read
 import nlio.mps.read
 import nlio.nl.binary
 import nlio.nl.read
+from coindrv.contract.check import Tolerances
 from coindrv.derivatives import Derivatives
-from coindrv.report.check import Tolerances, check_point
+from coindrv.verify.point import check_point
 from nlio.sol import sol_text
 
 

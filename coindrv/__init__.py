@@ -1,13 +1,14 @@
 """One driver for Bonmin, Cbc, GLPK, HiGHS, Ipopt and SCIP, with checked answers."""
 
-__version__ = "0.1.0"
+from coindrv.contract.version import __version__ as __version__
+
 __all__ = ["Refusal", "Result", "solve"]
 
 TYPE_CHECKING = False  # importing typing would slow `coindrv -v` down
 if TYPE_CHECKING:
     from coindrv.api import solve
-    from coindrv.errors import Refusal
-    from coindrv.report.result import Result
+    from coindrv.contract.errors import Refusal
+    from coindrv.contract.result import Result
 
 
 def __getattr__(name: str) -> object:

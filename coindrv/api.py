@@ -8,13 +8,14 @@ import time
 from collections.abc import Mapping
 from typing import TextIO
 
-from coindrv import pipeline
+from coindrv.contract.errors import Refusal
+from coindrv.contract.option import show
+from coindrv.contract.result import Result
 from coindrv.engines.table import AUTO, SOLVERS, solver_named
-from coindrv.errors import Refusal
-from coindrv.options.option import show
 from coindrv.options.sources import Assignment
-from coindrv.report.console import Console
-from coindrv.report.result import Result
+from coindrv.run.request import Request
+from coindrv.strategy import pipeline
+from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import Interrupts
 from nlio.model import Model
 
@@ -37,7 +38,7 @@ def solve(
     name = solver_named(solver)
     if name is None:
         raise Refusal(f"unknown solver {solver!r}; the choices are {', '.join(SOLVERS)}, auto")
-    request = pipeline.Request(
+    request = Request(
         model if isinstance(model, Model) else os.fspath(model),
         name,
         [Assignment(key, show(value), "solve()") for key, value in (options or {}).items()],

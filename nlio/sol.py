@@ -54,7 +54,8 @@ def sol_text(solution: Solution) -> str:
     # Callers insist on at least three options.
     options = (*solution.options, *(1, 1, 0)[len(solution.options) :])
     tolerance = [] if solution.vbtol is None else [solution.vbtol]
-    duals, primals = ([] if v is None else v.tolist() for v in (solution.duals, solution.primals))
+    duals = [] if solution.duals is None else solution.duals.tolist()
+    primals = [] if solution.primals is None else solution.primals.tolist()
     counts = (solution.num_rows, len(duals), solution.num_cols, len(primals))
     lines += ["", "Options", str(len(options) + 2 * len(tolerance))]
     lines += map(repr, (*options, *counts, *tolerance, *duals, *primals))

@@ -1,18 +1,16 @@
 import os
 import signal
-from importlib import import_module
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest
-from support import run
 
-from coindrv.engines.table import SOLVERS
+from coindrv.engines.table import SOLVERS, preload
+from tests.support import run
 
 # With the engines loaded, the child of each coindrv.solve() starts in milliseconds.
 for solver in SOLVERS.values():
-    for module in solver.modules:
-        import_module(f"coindrv.{module}")
+    preload(solver)
 
 
 @pytest.fixture(autouse=True)

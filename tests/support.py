@@ -3,6 +3,7 @@
 import io
 import json
 import random
+import re
 import subprocess
 import sys
 import time
@@ -11,7 +12,8 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 import coindrv
-from coindrv.engines.table import INTEGERS, NONLINEAR, SOLVERS
+from coindrv.contract.solver import INTEGERS, NONLINEAR
+from coindrv.engines.table import SOLVERS
 
 COINDRV = str(Path(sys.executable).with_name("coindrv"))
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -191,3 +193,36 @@ def nl_text(
         f" 0 0\n {defined} 0 0 0 0\n"
     )
     return header + body.replace(";", "\n") + "\n"
+
+
+def with_rows(model, *rows):
+    model.rows = pyo.ConstraintList()
+    for row in rows:
+        model.rows.add(row(model.x))
+    return model
+
+
+def portfolio():
+    """Convex, and with enough nodes for the search options to matter."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(7), domain=pyo.Integers, bounds=(-6, 6))
+    m.size = pyo.Constraint(
+        expr=sum(pyo.exp(0.3 * m.x[k] - 0.2 * m.x[k - 1]) for k in range(1, 7)) <= 7.3
+    )
+    m.cost = pyo.Objective(
+        expr=sum(
+            (m.x[k] + 0.71 * m.x[(k + 1) % 7] - 0.37 * m.x[(k + 3) % 7] - 1.3 * k + 2) ** 2
+            for k in range(7)
+        )
+    )
+    return write_nl(m)
+
+
+def trace(result):
+    """The log without what differs between two equal runs, or merely echoes the options."""
+    lines = (
+        line
+        for line in result.log.splitlines()
+        if not re.search("^Option|[Ss]econds|[Tt]ime|args:", line)
+    )
+    return result.iterations, result.nodes, [re.sub(r"\s+[\d.]+ ?s?$", "", line) for line in lines]

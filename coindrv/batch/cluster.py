@@ -12,10 +12,10 @@ from typing import Any
 
 from coindrv.batch.plan import Run
 from coindrv.batch.worker import Product, Workers, without_result
-from coindrv.errors import Refusal
+from coindrv.contract.errors import Refusal
+from coindrv.contract.status import Stop
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import Assignment
-from coindrv.report.status import Stop
 
 _workers = Workers()  # of this Dask worker
 

@@ -10,12 +10,12 @@ from functools import cache
 from importlib import metadata
 from typing import NamedTuple
 
-from coindrv import __version__
+from coindrv.contract.errors import Refusal
+from coindrv.contract.version import __version__
 from coindrv.engines.table import AUTO, SOLVERS
-from coindrv.errors import Refusal
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import Assignment, locate
-from coindrv.pipeline import Request
+from coindrv.run.request import Request
 from nlio.source import read_text, split_name
 
 
@@ -55,7 +55,7 @@ class Run(NamedTuple):
     def fingerprint(self) -> str:
         files = [_digest(path) for path in (*self.model_files(), *self.option_files())]
         versions = [
-            _version(package) for s in _engines(self.solver) for package in SOLVERS[s].packages
+            _version(package) for s in _engines(self.solver) for package in SOLVERS[s].distributions
         ]
         options = [entry[:2] for entry in self.assignments], sorted(self.environment.items())
         return hashlib.sha256(

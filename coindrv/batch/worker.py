@@ -11,23 +11,21 @@ import subprocess
 import sys
 import threading
 import time
-from importlib import import_module
 from io import BufferedReader
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from coindrv import pipeline
 from coindrv.analysis.features import model_type
 from coindrv.batch.plan import Run
-from coindrv.engines.table import AUTO, SOLVERS
-from coindrv.errors import Refusal
-from coindrv.report.console import Console
-from coindrv.report.result import JSON_FORMAT, Result, sol_message
-from coindrv.report.status import ENDINGS, Stop
-from coindrv.report.summary import summary
-from coindrv.report.verdict import defused
+from coindrv.contract.errors import Refusal
+from coindrv.contract.result import JSON_FORMAT, Result, sol_message
+from coindrv.contract.status import ENDINGS, Stop, defused
+from coindrv.engines.table import AUTO, SOLVERS, preload
+from coindrv.output.summary import summary
+from coindrv.strategy import pipeline
 from coindrv.supervise.child import die_with_parent
+from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import Interrupts
 from nlio.sol import Solution, sol_text
 
@@ -72,9 +70,9 @@ def without_result(run: Run, stop: Stop, cause: str, log: str = "") -> Product:
 
 def _execute(run: Run, interrupts: Interrupts) -> Product:
     for solver in SOLVERS.values():
-        for module in solver.modules if run.solver in (solver.name, AUTO) else ():
+        if run.solver in (solver.name, AUTO):
             with contextlib.suppress(ImportError, OSError):  # the run itself will say so
-                import_module(f"coindrv.{module}")
+                preload(solver)
     log = io.StringIO()
     try:
         result = pipeline.run(

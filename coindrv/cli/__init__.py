@@ -5,17 +5,7 @@ import os
 import sys
 import time
 
-from coindrv import __version__
-
-
-def version_line(name: str) -> str:
-    """Pyomo picks features by the number after `ipopt` and `scip`, so those give the engine's."""
-    from coindrv.cli.usage import LINK_VERSIONS
-
-    system = f"{sys.platform} {os.uname().machine}"
-    if name in LINK_VERSIONS:
-        return f"{LINK_VERSIONS[name]} ({system}), through coindrv {__version__}"
-    return f"coindrv {__version__} ({system})"
+from coindrv.cli.usage import help_text, version_line
 
 
 def main() -> None:
@@ -24,8 +14,6 @@ def main() -> None:
     if arguments[:1] in (["-v"], ["--version"]):
         print(version_line(name))
     elif arguments in ([], ["--help"], ["-h"], ["-?"]):
-        from coindrv.cli.usage import help_text
-
         print(help_text(), file=sys.stdout if arguments else sys.stderr)
         sys.exit(0 if arguments else 2)
     else:

@@ -21,7 +21,7 @@ from coindrv.cli.shared import SOLVER, refusing, show
 from coindrv.cli.solve import MEETS
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
-from coindrv.report.console import complain
+from coindrv.supervise.console import complain
 from nlio.output import claim_file, write_file
 
 
@@ -125,7 +125,7 @@ def batch(
         if trace:
             write_file(trace, tables.trace(rows))
         if report:
-            from coindrv.report.page import batch_page
+            from coindrv.batch.page import batch_page
 
             write_file(report, batch_page(rows, scores))
     width = max(len(line[0]) for line in scores)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import click
 
 from coindrv.cli.shared import SOLVER, show
+from coindrv.contract.errors import Refusal
 from coindrv.engines.table import AUTO
-from coindrv.errors import Refusal
 from coindrv.options import listing
 
 
@@ -24,7 +24,8 @@ def options(solver: str, pattern: str | None, template: bool, names: bool) -> No
     """
     if template and solver == AUTO:
         raise Refusal("an option file belongs to one solver; name it")
-    chosen = listing.matching(listing.usable(None if solver == AUTO else solver), pattern)
+    named = None if solver == AUTO else solver
+    chosen = listing.matching(listing.usable(named), pattern)
     if not chosen:
         raise Refusal(f"no option of {solver} matches {pattern!r}")
     if names:
@@ -32,6 +33,6 @@ def options(solver: str, pattern: str | None, template: bool, names: bool) -> No
     else:
         show(
             "\n".join(
-                listing.as_template(solver, chosen) if template else listing.as_list(chosen)
+                listing.as_template(solver, chosen) if template else listing.as_list(named, chosen)
             ).lstrip("\n")
         )

@@ -3,23 +3,16 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 from importlib import import_module
-from typing import NamedTuple
 
 import click
 
+from coindrv.cli.shared import Invocation
 from coindrv.cli.usage import COMMANDS, help_text
-from coindrv.engines.table import solver_named
-from coindrv.errors import Refusal
-from coindrv.report.console import complain, emit
-
-
-class Invocation(NamedTuple):
-    program: str
-    solver: str | None  # that the program's name stands for
-    started: float
+from coindrv.contract.errors import Refusal
+from coindrv.engines.table import AUTO, solver_named
+from coindrv.supervise.console import complain, emit
 
 
 def command_named(name: str) -> click.Command:
@@ -28,24 +21,14 @@ def command_named(name: str) -> click.Command:
 
 def _list_for_ampl(flag: str, solver: str | None) -> str:
     if flag == "-!":
-        from coindrv.report.status import result_codes
+        from coindrv.contract.status import result_codes
 
         return "\n".join(f"{code:>4}  {meaning}" for code, meaning in result_codes())
     from coindrv.options import listing
 
-    options = listing.usable(None if solver == "auto" else solver)
-    return "\n".join(listing.as_list(listing.matching(options, flag[2:]))).lstrip("\n")
-
-
-def _solve_arguments(arguments: list[str]) -> list[str]:
-    """ASL matches -AMPL as a prefix, and a negative value is no flag."""
-    words: list[str] = []
-    for word in arguments:
-        if words and re.match(r"-[\d.]|-inf", word) and not words[-1].startswith("-"):
-            words[-1] += f" {word}"
-        else:
-            words.append("-AMPL" if word.startswith("-AMPL") else word)
-    return words
+    solver = None if solver == AUTO else solver
+    options = listing.matching(listing.usable(solver), flag[2:])
+    return "\n".join(listing.as_list(solver, options)).lstrip("\n")
 
 
 def _run(call: Invocation, arguments: list[str]) -> int:
@@ -62,10 +45,11 @@ def _run(call: Invocation, arguments: list[str]) -> int:
     if {"--help", "-h", "-?"} & set(arguments):
         emit(sys.stdout, help_text() + "\n")
         return 0
+    from coindrv.callers.ampl import solve_arguments
     from coindrv.cli.solve import solve
 
     return (
-        solve.main(_solve_arguments(arguments), call.program, standalone_mode=False, obj=call) or 0
+        solve.main(solve_arguments(arguments), call.program, standalone_mode=False, obj=call) or 0
     )
 
 

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import click
 
-from coindrv import __version__
 from coindrv.cli.dispatch import command_named
 from coindrv.cli.usage import COMMANDS, EXIT_CODES, SOLVE_FLAGS, SOLVE_FORMS
-from coindrv.engines.table import SOLVERS, Solver
+from coindrv.contract.option import Option
+from coindrv.contract.solver import NO_SOLVER, Solver
+from coindrv.contract.status import result_codes
+from coindrv.contract.version import __version__
+from coindrv.engines.table import SOLVERS
 from coindrv.options import listing
-from coindrv.options.option import Option
-from coindrv.report.status import result_codes
 from coindrv.supervise.child import START_VARIABLE
 from nlio.source import DEFAULT_SIZE_LIMIT_MB, SIZE_LIMIT_VARIABLE
 
@@ -67,11 +68,14 @@ def _items(items: dict) -> Iterator[str]:
     return (f".TP\n\\fB{_escaped(str(term))}\\fR\n{_escaped(text)}" for term, text in items.items())
 
 
-def _options(options: list[Option]) -> Iterator[str]:
+def _options(solver: Solver, options: list[Option]) -> Iterator[str]:
     for group, members in groupby(options, key=lambda option: option.group):
         yield f".SS {_escaped(group)}"
         yield from _items(
-            {option.name: f"{option.description} {listing.facts(option)}" for option in members}
+            {
+                option.name: f"{option.description} {listing.facts(option, solver)}"
+                for option in members
+            }
         )
 
 
@@ -105,7 +109,11 @@ def _main_page() -> Iterator[str]:
             if isinstance(param, click.Option)
         )
         yield from _items(dict(filter(None, flags)))
-    yield from (".SH OPTIONS", *_paragraphs(_PRECEDENCE), *_options(listing.usable(None)))
+    yield from (
+        ".SH OPTIONS",
+        *_paragraphs(_PRECEDENCE),
+        *_options(NO_SOLVER, listing.usable(None)),
+    )
     yield from (
         ".SH EXIT STATUS",
         *_items(EXIT_CODES),
@@ -123,15 +131,16 @@ def _main_page() -> Iterator[str]:
 
 
 def _solver_page(solver: Solver) -> Iterator[str]:
-    name, title = solver.name, solver.title
+    name, title, rules = solver.name, solver.title, solver.options
+    included = [rules.includes.name] if rules.includes else []
     yield _head(f"coindrv-{name}", f"{title}, for {solver.summary}")
     yield from (".SH SYNOPSIS", f"\\fBcoindrv {name}\\fR MODEL [name=value ...]", ".SH DESCRIPTION")
-    found = f" Without optfile, {solver.found_file} in the working directory is read." * bool(
-        solver.found_file
+    found = f" Without optfile, {rules.found_file} in the working directory is read." * bool(
+        rules.found_file
     )
     yield from _paragraphs(
         f"optfile=1 reads coin{name}.opt, which holds one name and value per line; "
-        f"{solver.comment} starts a comment.{found}"
+        f"{rules.comment} starts a comment.{found}"
         "\n\nThis page has the options that coindrv describes itself. The command coindrv "
         f"options {name} lists all that "
         f"the installed engine takes.\n\nThe licence of {title} is {solver.licence}."
@@ -139,12 +148,14 @@ def _solver_page(solver: Solver) -> Iterator[str]:
     own = [
         o
         for o in listing.usable(name, natives=False)
-        if o.group != "The driver" and (o.owner != "ipopt" or name == "ipopt" or o.is_link_default)
+        if o.group != "The driver" and (o.owner not in included or o.is_link_default)
     ]
-    yield from (".SH OPTIONS", *_options(own), ".SH SEE ALSO")
+    yield from (".SH OPTIONS", *_options(solver, own), ".SH SEE ALSO")
     yield _escaped(
         "coindrv(1)"
-        + ", and coindrv-ipopt(1) for the options of the NLP solves" * (name == "bonmin")
+        + "".join(
+            f", and coindrv-{other}(1) for the options of the NLP solves" for other in included
+        )
     )
 
 
@@ -156,5 +167,7 @@ def pages() -> dict[str, str]:
 
 
 if __name__ == "__main__":
+    for stale in Path(sys.argv[1]).glob("coindrv-*.1"):
+        stale.unlink()
     for file_name, content in pages().items():
         Path(sys.argv[1], file_name).write_text(content)

@@ -11,17 +11,20 @@ import click
 import numpy as np
 
 import nlio
-from coindrv import pipeline
 from coindrv.analysis import features
 from coindrv.analysis.convexity import is_convex
 from coindrv.cli.shared import model_path, refusing, show
-from coindrv.errors import Refusal
+from coindrv.contract.check import Tolerances
+from coindrv.contract.errors import Refusal
+from coindrv.engines.fit import other_solvers
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
 from coindrv.reformulate.variants import relaxed, with_fixed_choices
-from coindrv.report.check import Tolerances, check_point, price
-from coindrv.report.console import Console
+from coindrv.run.request import Request, read_model
+from coindrv.strategy import pipeline
 from coindrv.supervise.child import output_of
+from coindrv.supervise.console import Console
+from coindrv.verify.point import check_point, price
 from nlio import ops
 from nlio.arrays import Array
 from nlio.model import Model
@@ -29,7 +32,7 @@ from nlio.source import split_name
 
 
 def _read(word: str) -> Model:
-    return pipeline.read_model(model_path(word), Console(None, sys.stderr))
+    return read_model(model_path(word), Console(None, sys.stderr))
 
 
 def _span(*arrays: Array) -> str:
@@ -82,7 +85,7 @@ def _facts(model: Model) -> Iterator[tuple[str, object]]:
     yield "Costs", _span(normal.linear.line(model.num_rows)[1])
     yield "Row bounds", _span(model.row_lower, model.row_upper)
     yield "Bounds", _span(model.col_lower, model.col_upper)
-    yield "Solvers", ", ".join(sorted(features.other_solvers(model)))
+    yield "Solvers", ", ".join(sorted(other_solvers(model)))
 
 
 @click.command()
@@ -151,7 +154,7 @@ def explain(model: str, options: tuple[str, ...]) -> int:
     """Say why a model is infeasible or unbounded, or what holds an optimal LP in place."""
     from coindrv.explain.text import print_explanation
 
-    request = pipeline.Request(
+    request = Request(
         model_path(model), None, from_arguments(options), os.environ, time.monotonic()
     )
     result = pipeline.run(request, Console(None, sys.stderr), lambda: False)

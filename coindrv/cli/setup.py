@@ -9,12 +9,13 @@ from pathlib import Path
 
 import click
 
-from coindrv import __version__
+from coindrv.callers.links import LINK_VERSIONS
 from coindrv.cli.shared import show
-from coindrv.cli.usage import COMMANDS, LINK_VERSIONS
+from coindrv.cli.usage import COMMANDS
+from coindrv.contract.errors import Refusal
+from coindrv.contract.version import __version__
 from coindrv.engines.table import AUTO, SOLVERS
-from coindrv.errors import Refusal
-from coindrv.report.console import complain
+from coindrv.supervise.console import complain
 
 _BASH = """\
 _coindrv() {
@@ -70,7 +71,7 @@ def makefile() -> None:
     """Print pattern rules from .nl, .mps and .lp to .sol, for a Makefile to include."""
     rules = Path(__file__).with_name("rules.mk").read_text()
     found = " ".join(
-        f"{solver.name}:{solver.found_file}" for solver in SOLVERS.values() if solver.found_file
+        f"{name}:{file}" for name, solver in SOLVERS.items() if (file := solver.options.found_file)
     )
     show(rules.replace("@SOLVERS@", " ".join(SOLVERS)).replace("@FOUND_FILES@", found).rstrip())
 
@@ -102,14 +103,11 @@ def doctor() -> int:
         objectives=(Objective("total", True, np.arange(2), np.ones(2)),),
     )
     show(f"coindrv {__version__} on Python {sys.version.split()[0]} and NumPy {np.__version__}")
-    trials: list[tuple[str, dict[str, object]]] = [
-        (name, {"relax": name == "ipopt"}) for name in SOLVERS
-    ]
-    trials += [("bonmin", {"backend": "library"}), ("cbc", {"relax": True})]
+    trials = [(name, options) for name, solver in SOLVERS.items() for options in solver.trials]
     failures = 0
-    for name, options in sorted(trials, key=lambda trial: trial[0]):
+    for name, options in trials:
         try:
-            result = solve(model, name, options | {"optfile": 0, "reslim": 60})
+            result = solve(model, name, {**options, "optfile": 0, "reslim": 60})
             expected = 8 / 3 if options.get("relax") else 2
             works = (
                 result.status == "optimal"

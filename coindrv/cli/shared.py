@@ -6,14 +6,21 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import click
 
+from coindrv.contract.errors import Refusal
 from coindrv.engines.table import AUTO, SOLVERS, solver_named
-from coindrv.errors import Refusal
-from coindrv.report.console import emit, printable
+from coindrv.supervise.console import emit, printable
 from nlio.errors import ReadError, WriteError
 from nlio.source import split_name
+
+
+class Invocation(NamedTuple):
+    program: str
+    solver: str | None  # that the program's name stands for
+    started: float
 
 
 class _SolverName(click.ParamType):

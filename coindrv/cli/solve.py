@@ -8,24 +8,23 @@ from collections.abc import Iterator
 
 import click
 
-from coindrv import pipeline
-from coindrv.cli import version_line
-from coindrv.cli.dispatch import Invocation
-from coindrv.cli.shared import model_path, refusing
+from coindrv.callers import ampl
+from coindrv.callers.links import RELAXING_INTEGERS
+from coindrv.cli.shared import Invocation, model_path, refusing
+from coindrv.cli.usage import version_line
+from coindrv.contract.errors import Refusal
+from coindrv.contract.result import Result
 from coindrv.engines.table import SOLVERS, solver_named
-from coindrv.errors import Refusal
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
-from coindrv.report.console import Console, complain, emit, printable
-from coindrv.report.result import Result, sol_message
-from coindrv.report.status import ENDINGS, Stop
-from coindrv.report.summary import scip_lines, summary
-from coindrv.report.verdict import defused
+from coindrv.output.summary import summary
+from coindrv.run.request import Request
+from coindrv.strategy import pipeline
+from coindrv.supervise.console import Console, complain, emit, printable
 from coindrv.supervise.interrupts import Interrupts
-from nlio.errors import ReadError
 from nlio.output import claim_file, write_file
-from nlio.sol import Solution, write_sol
-from nlio.source import clean_text, read_bytes, split_name
+from nlio.sol import write_sol
+from nlio.source import split_name
 
 WRITE_SOL, PRINT_VALUES, PRINT_DUALS, NO_SUMMARY = 1, 2, 4, 8
 MEETS = {
@@ -55,23 +54,6 @@ def _split_words(
             f"unknown solver or command {rest[0]!r}; the solvers are {', '.join(SOLVERS)} and auto"
         )
     return solver, path, rest[1:]
-
-
-def _refusal_for_caller(path: str, solver: str, cause: str) -> Solution | None:
-    """A .sol that says why, if the model's header can be read."""
-    from nlio.nl.header import is_binary, parse_header
-
-    try:
-        data = read_bytes(path)
-        header = parse_header(data if is_binary(data) else clean_text(data, path), path)
-    except ReadError:
-        return None
-    ending = ENDINGS[Stop.REFUSED]
-    message = sol_message(solver, defused(f"{ending.phrase}: {printable(cause)}"))
-    sizes = header.num_rows, header.num_cols
-    return Solution(
-        message, *sizes, code=ending.without_point, options=header.options, vbtol=header.vbtol
-    )
 
 
 def _listings(result: Result, wanted: int) -> Iterator[str]:
@@ -120,14 +102,14 @@ def solve(
         emit(sys.stdout, version_line(call.program) + "\n")
         return 0
     solver, path, rest = _split_words(call, words, for_caller)
-    request = pipeline.Request(
+    request = Request(
         path,
         solver,
         from_arguments(rest),
         os.environ,
         call.started,
         not no_echo,
-        call.program == "ipopt",
+        call.program in RELAXING_INTEGERS,
     )
     out = None if json_path == "-" else sys.stdout
     console = Console(None if quiet else out, sys.stderr)
@@ -150,25 +132,25 @@ def solve(
         try:
             result = pipeline.run(request, console, lambda: interrupts.seen)
         except Refusal as refusal:
-            answer = for_caller and _refusal_for_caller(path, solver or "auto", str(refusal))
+            answer = for_caller and ampl.refusal_solution(path, solver or "auto", str(refusal))
             if not answer or not sol_path:
                 raise
             complain(str(refusal))
             write_sol(sol_path, answer)
             return 0
         if sol_path:
-            write_sol(sol_path, result.to_solution())
+            write_sol(sol_path, ampl.solution_of(result))
         if json_path:
             write_json(json_path, result)
         if report:
-            from coindrv.report.page import run_page
+            from coindrv.output.page import run_page
 
             write_file(report, run_page(result))
     lines = [] if for_caller else list(_listings(result, wanted))
     if for_caller or not wanted & NO_SUMMARY:
         lines += [""] * (not quiet) + [summary(result, sol_path, path)]
-    if for_caller and result.solver == "scip":
-        lines += ["", scip_lines(result)]
+    if for_caller:
+        lines += ampl.closing_lines(result)
     emit(out, printable("".join(f"{line}\n" for line in lines)))
     if require and not result.interrupted and result.status not in MEETS[require]:
         complain(f"the result is {result.status}, and {require} was required")

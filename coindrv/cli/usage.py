@@ -1,10 +1,14 @@
 """The forms of the command line, as data for the help text and the manual page."""
 
-# The releases that the pinned wheels hold; a test compares them with the engines' own word.
-LINK_VERSIONS = {"ipopt": "Ipopt 3.14.11", "scip": "SCIP version 10.0", "bonmin": "Bonmin 1.8.9"}
+import os
+import sys
+
+from coindrv.callers.links import LINK_VERSIONS
+from coindrv.contract.version import __version__
+from coindrv.engines import NAMES
 
 SOLVE_FORMS = {
-    "SOLVER MODEL [name=value ...]": "Solve with bonmin, cbc, glpk, highs, ipopt or scip.",
+    "SOLVER MODEL [name=value ...]": f"Solve with {', '.join(NAMES[:-1])} or {NAMES[-1]}.",
     "MODEL [name=value ...]": "Solve with the solver that suits the model.",
     "STUB -AMPL [name=value ...]": "Solve for AMPL, Pyomo or JuMP.",
 }
@@ -39,6 +43,13 @@ EXIT_CODES = {
     2: "A wrong call, a bad option, or a model that cannot be read or taken.",
     130: "The run was interrupted.",
 }
+
+
+def version_line(program: str) -> str:
+    system = f"{sys.platform} {os.uname().machine}"
+    if program in LINK_VERSIONS:
+        return f"{LINK_VERSIONS[program]} ({system}), through coindrv {__version__}"
+    return f"coindrv {__version__} ({system})"
 
 
 def help_text() -> str:

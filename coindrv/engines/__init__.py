@@ -1,1 +1,10 @@
-"""One module per engine, each with version() and run(job), and the table of what they can do."""
+"""One folder for each engine. See "Adding an engine" in docs/architecture.md."""
+
+NAMES = (
+    "bonmin",
+    "cbc",
+    "glpk",
+    "highs",
+    "ipopt",
+    "scip",
+)

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from coindrv.engines.linear import LinearData
-from coindrv.explain import iis
-from coindrv.job import Job
-from coindrv.options.settings import Settings
+from coindrv.analysis.linear import LinearData
+from coindrv.contract.job import Job, Ranging
+from coindrv.contract.result import Result
+from coindrv.contract.settings import Settings
+from coindrv.contract.solver import Kind, Solver
+from coindrv.contract.status import SOLVED, Stop
+from coindrv.engines.ranking import ranked
+from coindrv.engines.table import SOLVERS, part_of
 from coindrv.reformulate.variants import elastic, without_objective
-from coindrv.report.result import Result
-from coindrv.report.status import SOLVED, Stop
-from coindrv.stages import solve_in_process
+from coindrv.run import iis
+from coindrv.run.stages import new_job
 from nlio.algebraic import number
 from nlio.arrays import Array
 from nlio.model import Model, Objective, linear_model
@@ -90,7 +94,7 @@ def _infeasible_set(job: Job) -> Iterator[str]:
 def _rows_that_give(job: Job) -> Iterator[str]:
     model = job.model
     loose, rows = elastic(model)
-    least = solve_in_process(job.inner(loose))
+    least = job.solve(job.inner(loose))
     if least.x is None:
         yield (
             "No rows can give enough: the bounds of the variables contradict each other, or "
@@ -128,7 +132,7 @@ def _ray(job: Job) -> Iterator[str]:
         cone(model.col_lower, model.col_upper, 1),
         objectives=(goal,),
     )
-    best = solve_in_process(job.inner(rays, settings=Settings("highs")))
+    best = job.solve(job.inner(rays, settings=Settings(ranked(Kind.LINEAR)[0].solver)))
     if best.x is None or abs(best.objective or 0) < _SMALL:
         yield "No ray of the linear rows improves the objective."
         return
@@ -146,22 +150,18 @@ def _runaways(model: Model, x: Array) -> Iterator[str]:
     yield from _table(("variable", "value"), [(model.col_name(j), x[j]) for j in largest])
 
 
-def _sensitivity(job: Job) -> Iterator[str]:
-    from coindrv.engines.highs import load
-
+def _sensitivity(job: Job, solver: Solver) -> Iterator[str]:
     model, data = job.model, LinearData.of(job.model)
-    highs = load(job.inner(model, settings=Settings("highs")))
-    highs.run()
-    ranging, solution = highs.getRanging()[1], highs.getSolution()
-    if not ranging.valid:
+    ranging: Ranging | None = part_of(solver, "adapter").ranging(
+        job.inner(model, settings=Settings(solver))
+    )
+    if ranging is None:
         yield "There is no basis to take prices and ranges from."
         return
-    values, duals = np.array(solution.row_value), solution.row_dual
+    values, duals, down, up = ranging.rows
     binding = np.isclose(values, data.row_lower, atol=_SMALL) | np.isclose(
         values, data.row_upper, atol=_SMALL
     )
-    basic = [status.name == "kBasic" for status in highs.getBasis().row_status]
-    down, up = ranging.row_bound_dn.value_, ranging.row_bound_up.value_
     yield (
         "Binding rows. The price is the change in the objective per unit of the bound, "
         "within its range:"
@@ -171,20 +171,14 @@ def _sensitivity(job: Job) -> Iterator[str]:
             model.row_name(i),
             values[i],
             duals[i],
-            *(("degenerate", "") if basic[i] else (down[i], up[i])),
+            *(("degenerate", "") if ranging.basic_rows[i] else (down[i], up[i])),
         )
         for i in np.flatnonzero(binding).tolist()
     ]
     yield from _table(("row", "bound", "price", "from", "to"), lines)
     yield "Variables. The point stays optimal while one cost moves within its range:"
-    columns = (
-        solution.col_value,
-        solution.col_dual,
-        data.cost,
-        ranging.col_cost_dn.value_,
-        ranging.col_cost_up.value_,
-    )
-    lines = list(zip(model.all_col_names(), *columns, strict=False))
+    values, reduced, down, up = ranging.columns
+    lines = list(zip(model.all_col_names(), values, reduced, data.cost, down, up, strict=False))
     yield from _table(("variable", "value", "reduced cost", "cost", "from", "to"), lines)
 
 
@@ -207,17 +201,19 @@ def _binding(result: Result) -> Iterator[str]:
 def print_explanation(result: Result, deadline: float, scratch: str) -> None:
     model = result.model
     job, is_linear = (
-        Job(model, Settings(result.solver), deadline, scratch, quiet=True),
+        replace(new_job(model, Settings(SOLVERS[result.solver]), deadline, scratch), quiet=True),
         not model.normal.num_atoms,
     )
+    ranger = next((solver for solver in SOLVERS.values() if solver.has_ranging), None)
+    is_lp = is_linear and not model.is_discrete and model.num_rows
     if result.stop is Stop.INFEASIBLE:
         lines = (_rows_that_give if without_objective(model).normal.num_atoms else _infeasible_set)(
             job
         )
     elif result.stop is Stop.UNBOUNDED and (is_linear or result.x is not None):
         lines = _ray(job) if is_linear or result.x is None else _runaways(model, result.x)
-    elif result.status == "optimal" and is_linear and not model.is_discrete and model.num_rows:
-        lines = _sensitivity(job)
+    elif result.status == "optimal" and is_lp and ranger:
+        lines = _sensitivity(job, ranger)
     elif result.objective is not None:
         lines = _binding(result)
     else:

@@ -1,1 +1,1 @@
-"""User cuts and heuristics: one mechanism, and a thin connection to each engine."""
+"""User cuts and heuristics, apart from any engine."""

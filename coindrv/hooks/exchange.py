@@ -3,34 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from coindrv.contract.routines import Cut, NodeView
 from nlio.arrays import Array
 from nlio.model import Model
 
 EXCHANGE_FORMAT = 1
 _SENSES = {"<=": (False, True), ">=": (True, False), "=": (True, True), "==": (True, True)}
-
-
-class NodeView(NamedTuple):
-    """An engine's node. Its arrays may be longer than the model, and are cut to size."""
-
-    number: int
-    x: Array
-    box: Callable[[], tuple[Array, Array]]
-    objective: float
-    bound: float
-
-
-class Cut(NamedTuple):
-    columns: Array
-    weights: Array
-    lower: float
-    upper: float
 
 
 def _plain(value: float) -> float | None:

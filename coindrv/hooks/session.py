@@ -10,14 +10,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from coindrv.engines.table import SOLVERS
-from coindrv.hooks.exchange import Cut, Exchange, NodeView
+from coindrv.contract.job import Job
+from coindrv.contract.routines import Cut, NodeView
+from coindrv.contract.settings import Settings
+from coindrv.contract.solver import Solver
+from coindrv.hooks.exchange import Exchange
 from coindrv.hooks.routines import Command, Files, Function, RoutineError, RoutineTimeout
 from coindrv.hooks.schedule import Schedule
-from coindrv.job import Job
-from coindrv.options.settings import Settings
-from coindrv.report.check import check_point, excess, tolerances_for
-from coindrv.stages import solve_in_process
+from coindrv.verify.point import check_point, excess, tolerances_for
 from nlio.arrays import Array
 from nlio.model import Model
 
@@ -28,8 +28,9 @@ _SHARE_OF_TIME = 0.25  # of what is left, for one call
 
 
 class Hooks:
-    def __init__(self, job: Job) -> None:
-        self._job, self._prefix = job, SOLVERS[job.settings.solver].hook_prefix or ""
+    def __init__(self, job: Job, completer: Solver) -> None:
+        self._job, self._prefix = job, job.settings.solver.options.routine_prefix or ""
+        self._completer = completer  # of partial points
         self._exchange = Exchange(job.model)
         texts = {name: text for name in _KINDS if (text := self._option(f"{name}call"))}
         files = (
@@ -131,7 +132,6 @@ class Hooks:
                 )
 
     def point(self, node: NodeView, model: Model) -> Array | None:
-        """A checked point of the engine's model that beats the incumbent, if there is one."""
         best = self._incumbent[1] if self._incumbent else model.sense * np.inf
         promising = abs(node.objective - node.bound) < abs(best - node.objective)
         if not self._is_due(
@@ -172,13 +172,12 @@ class Hooks:
         lower, upper = (
             np.where(np.isnan(x), bound, x) for bound in (model.col_lower, model.col_upper)
         )
-        # Cbc cannot be entered from its own callback, so SCIP stands in for it.
-        settings = Settings("bonmin" if self._job.settings.solver == "bonmin" else "scip")
+        settings = Settings(self._completer)
         deadline = time.monotonic() + min(
             self._option("usertimeout"), _SHARE_OF_TIME * self._job.remaining()
         )
         fixed = model.changed(col_lower=lower, col_upper=upper, start=None)
-        return solve_in_process(self._job.inner(fixed, settings=settings, deadline=deadline)).x
+        return self._job.solve(self._job.inner(fixed, settings=settings, deadline=deadline)).x
 
     def new_incumbent(self, x: Array, objective: float) -> None:
         sense = self._job.model.sense

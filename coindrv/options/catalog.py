@@ -5,57 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cache, cached_property
 
+from coindrv.contract.option import LOST, PASS, TEXT, Option
+from coindrv.contract.solver import NO_SOLVER, Solver
 from coindrv.engines.table import SOLVERS
-from coindrv.options.option import LOST, PASS, TEXT, Option
-from coindrv.options.table import table
-
-# The manual's section 2.4: what the Bonmin link changes in Ipopt, and in the user routines.
-BONMIN_IPOPT_DEFAULTS = {
-    "mu_oracle": "probing",
-    "gamma_phi": "1e-8",
-    "gamma_theta": "1e-4",
-    "required_infeasibility_reduction": "0.1",
-    "expect_infeasible_problem": "yes",
-    "print_level": "0",
-}
-_BONMIN_HOOK_DEFAULTS = {"usercutnewint": "no", "userheurnewint": "no"}
-_LIBRARY_PREFIXES = ("oa_decomposition.", "pump_for_minlp.", "rins.", "rens.", "local_branch.")
-_PREFIXES = {"ipopt": ("resto.",), "bonmin": ("resto.", "milp_sub.", *_LIBRARY_PREFIXES)}
-# Native options that would change the question or act only in the engine's own program.
-_WITHHELD = {
-    "cbc": dict.fromkeys(("direction", "sosOptions"), "the model says this")
-    | dict.fromkeys(("timeMode", "lpseconds"), "reslim is the one wall-clock limit"),
-    "highs": dict.fromkeys(
-        ("solution_file", "write_solution_to_file", "write_model_file", "write_model_to_file"),
-        "only the highs program acts on it; see writemps",
-    )
-    | {"solve_relaxation": "use relax=1"},
-}
-
-
-def _registry(engine: str) -> dict[str, Option]:
-    from coindrv.options.registries import registry
-
-    return registry(engine)
+from coindrv.options.registries import registry
 
 
 class Catalog:
     """The engine is asked for its registry only when an option needs it."""
 
-    def __init__(self, solver: str | None) -> None:
-        self.solver = solver or ""
-        self.engines = {"": [], "bonmin": ["ipopt", "bonmin"]}.get(self.solver, [self.solver])
-        rows = [*table("general"), *(table(solver) if solver else ())]
-        if solver and (prefix := SOLVERS[solver].hook_prefix) is not None:
-            rows += [
-                row._replace(name=prefix + row.name, aliases=(row.name,)) for row in table("hooks")
-            ]
-        if solver == "bonmin":
-            rows += table("ipopt")
-            for k, row in enumerate(rows):
-                if default := (BONMIN_IPOPT_DEFAULTS | _BONMIN_HOOK_DEFAULTS).get(row.name):
-                    rows[k] = row._replace(default=default, is_link_default=row.route == PASS)
-        self.rows = {row.name: row for row in rows}
+    def __init__(self, solver: Solver) -> None:
+        self.solver, self.rules, self.rows = solver, solver.options, solver.rows
+        self.engines = [*filter(None, [solver.options.includes]), solver]
+        rows = self.rows.values()
         self._by_word = {row.target.lower(): row for row in rows if row.route == PASS}
         for row in rows:
             for word in (*row.aliases, row.name):
@@ -64,7 +26,7 @@ class Catalog:
     def _completed(self, row: Option) -> Option:
         if row.kind:
             return row
-        native = _registry(row.owner).get(row.target.rpartition(".")[2])
+        native = self._registry(row.owner).get(row.target.rpartition(".")[2])
         if native is None:  # possible with an engine that the user has built
             return row._replace(kind=TEXT, route=LOST, target="the installed engine lacks it")
         return row._replace(
@@ -74,19 +36,19 @@ class Catalog:
             default=row.default or native.default,
         )
 
-    def _natives_of(self, engine: str) -> Iterator[Option]:
-        for option in _registry(engine).values():
-            if reason := _WITHHELD.get(engine, {}).get(option.name):
+    def _registry(self, owner: str) -> dict[str, Option]:
+        return next((registry(engine) for engine in self.engines if engine.name == owner), {})
+
+    def _natives_of(self, engine: Solver) -> Iterator[Option]:
+        rules = engine.options
+        for option in registry(engine).values():
+            if reason := rules.withheld.get(option.name):
                 option = option._replace(route=LOST, target=reason)
-            if engine != "bonmin":
-                yield option
-            elif option.name not in _registry("ipopt"):
-                yield option._replace(name=f"bonmin.{option.name}", use=("++++", "library"))
+            if not rules.includes or option.name not in registry(rules.includes):
+                yield option._replace(name=rules.namespace + option.name, use=rules.native_use)
 
     def _lookup(self, word: str) -> Option | None:
-        spellings = [word]
-        if self.solver == "bonmin":
-            spellings = [word, f"bonmin.{word}", word.removeprefix("bonmin.")]
+        spellings = [word, self.rules.namespace + word, word.removeprefix(self.rules.namespace)]
         for spelling in spellings:
             if spelling in self._by_word:
                 return self._completed(self._by_word[spelling])
@@ -101,14 +63,13 @@ class Catalog:
         word = name.lower()
         if found := self._lookup(word):
             return found
-        word = word.removeprefix("bonmin.") if self.solver == "bonmin" else word
-        for prefix in _PREFIXES.get(self.solver, ()):
+        namespace = self.rules.namespace
+        word = word.removeprefix(namespace)
+        for prefix, own, use in self.rules.scopes:
             if word.startswith(prefix) and (base := self._lookup(word.removeprefix(prefix))):
-                native = base.target if base.route == PASS else base.name.removeprefix("bonmin.")
-                if typed := _registry(base.owner).get(native):
-                    own = prefix.replace("milp_sub.", _LIBRARY_PREFIXES[0]) + native
-                    use = () if prefix == "resto." else ("++++", "library")
-                    return typed._replace(name=prefix + native, target=own, use=use)
+                native = base.target if base.route == PASS else base.name.removeprefix(namespace)
+                if typed := self._registry(base.owner).get(native):
+                    return typed._replace(name=prefix + native, target=own + native, use=use)
         return None
 
     def documented(self) -> list[Option]:
@@ -130,10 +91,10 @@ class Catalog:
         return [*self.rows, *(option.name for option in self.natives)]
 
     def knows_by_hand(self, name: str) -> bool:
-        return name.lower() in self._by_word or f"bonmin.{name.lower()}" in self._by_word
+        return name.lower() in self._by_word or self.rules.namespace + name.lower() in self._by_word
 
 
 @cache
 def catalog(solver: str | None) -> Catalog:
     """A solver's catalog; with None, the general parameters alone."""
-    return Catalog(solver)
+    return Catalog(SOLVERS[solver] if solver else NO_SOLVER)

@@ -6,9 +6,10 @@ import fnmatch
 from collections.abc import Iterator
 from itertools import groupby
 
+from coindrv.contract.option import LOST, PASS, STANDS_FOR, TEXT, Option
+from coindrv.contract.solver import Solver
 from coindrv.engines.table import SOLVERS
 from coindrv.options.catalog import catalog
-from coindrv.options.option import LOST, PASS, STANDS_FOR, TEXT, Option
 from coindrv.options.sources import NOT_IN_A_FILE
 
 
@@ -36,7 +37,7 @@ def matching(options: list[Option], pattern: str | None) -> list[Option]:
     ]
 
 
-def facts(option: Option) -> str:
+def facts(option: Option, solver: Solver) -> str:
     """An option's values, default and route, in one sentence each."""
     parts = [f"Takes {option.values()}."]
     if option.default:
@@ -48,39 +49,30 @@ def facts(option: Option) -> str:
     elif option.route == STANDS_FOR:
         parts.append(f"Overrides {option.target}.")
     elif option.route == PASS and option.target.lower() != option.name.lower().removeprefix(
-        "bonmin."
+        solver.options.namespace
     ):
         parts.append(f"The engine calls it {option.target}.")
-    if option.use and "-" in option.use[0]:
-        names = ("B-BB", "B-OA", "B-QG", "B-Hyb, B-Ecp")
-        used = (name for name, mark in zip(names, option.use[0], strict=True) if mark == "+")
-        parts.append(f"Used by {', '.join(used)}.")
-    for mark in option.use[1:]:
-        backend, _, value = mark.partition(":")
-        if backend == "tree":
-            parts.append("The built-in back end uses it in B-BB only.")
-        else:
-            parts.append(f"{value or 'It'} needs bonmin.backend {backend}.")
+    if option.use and solver.options.describe_use:
+        parts += solver.options.describe_use(option)
     return " ".join(parts)
 
 
-def as_list(options: list[Option]) -> Iterator[str]:
+def as_list(solver: str | None, options: list[Option]) -> Iterator[str]:
+    owner = catalog(solver).solver
     for group, members in groupby(options, key=lambda option: option.group):
         yield f"\n{group}"
         for option in members:
-            yield f"  {option.name:<26} {option.description}\n  {'':<26} {facts(option)}"
+            yield f"  {option.name:<26} {option.description}\n  {'':<26} {facts(option, owner)}"
 
 
 def as_template(solver: str, options: list[Option]) -> Iterator[str]:
-    mark, equals = SOLVERS[solver].comment, " = " if solver in ("scip", "highs") else " "
-    yield (
-        f"{mark} Options for {SOLVERS[solver].title}. To set one, remove the {mark} "
-        "before its name."
-    )
+    owner = SOLVERS[solver]
+    mark, equals = owner.options.comment, owner.options.equals
+    yield (f"{mark} Options for {owner.title}. To set one, remove the {mark} before its name.")
     options = [o for o in options if o.route != LOST and o.name not in NOT_IN_A_FILE]
     for group, members in groupby(options, key=lambda option: option.group):
         yield f"\n{mark}{mark} {group}"
         for option in members:
             value = f'"{option.default}"' if option.kind == TEXT else option.default
-            yield f"\n{mark} {option.description}\n{mark} {facts(option)}"
+            yield f"\n{mark} {option.description}\n{mark} {facts(option, owner)}"
             yield f"{mark}{option.name}{equals}{value}".rstrip()

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from coindrv.contract.errors import Refusal
+from coindrv.contract.option import BOOL, show
+from coindrv.contract.option_table import ROUTINES
+from coindrv.contract.settings import Setting, Settings
 from coindrv.engines.table import SOLVERS
-from coindrv.errors import Refusal
 from coindrv.options import sources
 from coindrv.options.catalog import Catalog, catalog
 from coindrv.options.consistency import review
-from coindrv.options.option import BOOL, show
-from coindrv.options.settings import Setting, Settings
 from coindrv.options.sources import Assignment
 from nlio.errors import ReadError
 
@@ -37,7 +38,8 @@ def _unknown(name: str, known: Catalog) -> str:
     if not owners:
         owners = [solver for solver in SOLVERS if catalog(solver).find(name)]
     if owners:
-        return f"{name} is an option of {' and '.join(owners)}, not of {known.solver or 'coindrv'}"
+        asked = known.solver.name or "coindrv"
+        return f"{name} is an option of {' and '.join(owners)}, not of {asked}"
     hint = f"; did you mean {by_word[nearest[0]]}?" if nearest else ""
     return f"unknown option {name[:80]!r}{hint}"
 
@@ -56,7 +58,7 @@ def _apply(
             errors.append(f"{source}: {option.name} needs a value: {option.values()}")
         elif in_file and option.name in sources.NOT_IN_A_FILE:
             errors.append(f"{source}: {name} cannot be set inside an option file")
-        elif option.owner == "hooks" and option.name.endswith("call") and not asked_for:
+        elif option.owner == ROUTINES and option.name.endswith("call") and not asked_for:
             errors.append(
                 f"{source}: {option.name} would run a program from a file that was only found in "
                 f"the working directory; if you want that, say optfile={source.rpartition(':')[0]}"
@@ -77,7 +79,7 @@ def general_settings(assignments: list[Assignment]) -> Settings:
     known, errors = catalog(None), list[str]()
     general = [entry for entry in assignments if known.knows_by_hand(entry.name)]
     # Wrong values are reported later, together with all other errors.
-    return Settings("", _apply(general, known, errors))
+    return Settings(known.solver, _apply(general, known, errors))
 
 
 def resolve(solver: str, assignments: list[Assignment], model_folder: str = "") -> Resolved:
@@ -85,9 +87,9 @@ def resolve(solver: str, assignments: list[Assignment], model_folder: str = "") 
     known, errors, log = catalog(solver), list[str](), list[str]()
     direct = _apply(assignments, known, errors)
     given: dict[str, Setting] = {}
-    optfile, optdir = (Settings(solver, direct)[name] for name in ("optfile", "optdir"))
+    optfile, optdir = (Settings(known.solver, direct)[name] for name in ("optfile", "optdir"))
     try:
-        if path := sources.locate(SOLVERS[solver], optfile, optdir, model_folder):
+        if path := sources.locate(known.solver, optfile, optdir, model_folder):
             asked_for = optfile is not None
             how = "" if asked_for else ", found in the working directory (optfile=0 skips it)"
             log.append(f"Reading options from {path}{how}")
@@ -95,7 +97,7 @@ def resolve(solver: str, assignments: list[Assignment], model_folder: str = "") 
     except (Refusal, ReadError) as error:
         errors.append(str(error))
     given = {name: setting for name, setting in given.items() if name not in direct} | direct
-    settings, warnings = review(Settings(solver, given), errors)
+    settings, warnings = review(Settings(known.solver, given), errors)
     if errors:
         raise Refusal("\n".join(dict.fromkeys(errors)))
     for name, text, _, _ in assignments:

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from coindrv.engines.table import Solver
-from coindrv.errors import Refusal
+from coindrv.contract.errors import Refusal
+from coindrv.contract.solver import Solver
 
 COMMAND_LINE = "command line"
 NOT_IN_A_FILE = ("optfile", "optdir", "engine", "race")
@@ -100,9 +100,8 @@ def locate(
 ) -> str | None:
     """The option file to read, if any."""
     if optfile is None:
-        return (
-            solver.found_file if solver.found_file and os.path.isfile(solver.found_file) else None
-        )
+        found = solver.options.found_file
+        return found if found and os.path.isfile(found) else None
     if not optfile.strip("0"):
         return None
     is_number = re.fullmatch("[0-9]{1,9}", optfile)

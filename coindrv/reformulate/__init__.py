@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from coindrv.engines.table import ALWAYS, Solver
-from coindrv.job import Outcome
+from coindrv.contract.job import Outcome
+from coindrv.contract.solver import ALWAYS, Solver
 from nlio.model import Model
 
 

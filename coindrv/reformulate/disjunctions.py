@@ -7,8 +7,8 @@ from typing import NoReturn
 import numpy as np
 
 from coindrv.analysis.intervals import Interval, column_box, form_ranges, tightened_box
-from coindrv.engines.table import ALWAYS, NEVER, Solver
-from coindrv.errors import Refusal
+from coindrv.contract.errors import Refusal
+from coindrv.contract.solver import ALWAYS, NEVER, Solver
 from coindrv.reformulate.extend import Extension
 from nlio.arrays import Array, offsets, owners
 from nlio.model import Indicators, Model, Sos

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coindrv.errors import Refusal
+from coindrv.contract.errors import Refusal
 from nlio.arrays import Array
 from nlio.model import Indicators, Model, Objective
 

@@ -1,1 +1,1 @@
-"""Several solvers on one model: one after another, or side by side."""
+"""What to run for a request: one solver, several in turn, or a race."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from coindrv.report.result import Result
-from coindrv.report.verdict import noise
+from coindrv.contract.result import Result
+from coindrv.verify.point import noise
 
 PROOFS = ("optimal", "infeasible", "unbounded")
 _WORTH = (

@@ -5,17 +5,18 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 
-from coindrv.attempt import Attempt, posed
+from coindrv.contract.errors import Refusal
+from coindrv.contract.result import Result
+from coindrv.contract.settings import Settings
+from coindrv.contract.status import Stop
+from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS, solver_named
-from coindrv.errors import Refusal
 from coindrv.options.catalog import catalog
 from coindrv.options.resolve import resolve
-from coindrv.options.settings import Settings
-from coindrv.pipeline import Runner
-from coindrv.report.result import Result
-from coindrv.report.status import Stop
-from coindrv.strategy.auto import Choice, ranking, with_choice
+from coindrv.run.attempt import Attempt, posed
+from coindrv.strategy.auto import with_choice
 from coindrv.strategy.combine import PROOFS, combined, contradiction
+from coindrv.strategy.runner import Runner
 from coindrv.supervise.watch import Watch, next_to_end
 from nlio.model import Model
 
@@ -24,7 +25,7 @@ def _entrants(model: Model, general: Settings) -> tuple[list[Choice], int]:
     """Who races, and how many at a time."""
     suited: dict[str, Choice] = {}
     for choice in ranking(posed(model, general))[1]:
-        suited.setdefault(choice.solver, choice)
+        suited.setdefault(choice.solver.name, choice)
     lanes = general["threads"] if general.is_set("threads") else 0
     if general["race"].lower() in ("yes", "on", "true", "1"):
         return list(suited.values()), lanes or max(2, os.cpu_count() or 2)
@@ -33,7 +34,9 @@ def _entrants(model: Model, general: Settings) -> tuple[list[Choice], int]:
         raise Refusal(
             f"race cannot be {general['race']!r}; give yes, or some of {','.join(SOLVERS)}"
         )
-    choices = [suited.get(name, Choice(name)) for name in dict.fromkeys(filter(None, names))]
+    choices = [
+        suited.get(name, Choice(SOLVERS[name])) for name in dict.fromkeys(filter(None, names))
+    ]
     return choices, lanes or len(choices)
 
 
@@ -43,11 +46,11 @@ def _attempts(runner: Runner, model: Model, choices: list[Choice]) -> list[Attem
     for choice in choices:
         own = [
             entry
-            for entry in request.assignments_for(choice.solver)
-            if catalog(choice.solver).find(entry.name)
-            or not any(catalog(other.solver).find(entry.name) for other in choices)
+            for entry in request.assignments_for(choice.solver.name)
+            if catalog(choice.solver.name).find(entry.name)
+            or not any(catalog(other.solver.name).find(entry.name) for other in choices)
         ]
-        resolved = resolve(choice.solver, own, request.folder)
+        resolved = resolve(choice.solver.name, own, request.folder)
         resolved = resolved._replace(settings=resolved.settings.changed({"threads": None}))
         attempts.append(with_choice(Attempt(model, resolved, request.started), choice))
     return attempts
@@ -57,7 +60,10 @@ def race(runner: Runner, model: Model, general: Settings) -> Result:
     choices, lanes = _entrants(model, general)
     waiting, console = _attempts(runner, model, choices), runner.console
     first, running, results = waiting[0], dict[Watch, Attempt](), list[Result]()
-    refusals, note = list[Refusal](), f"race of {', '.join(choice.solver for choice in choices)}"
+    refusals, note = (
+        list[Refusal](),
+        f"race of {', '.join(choice.solver.name for choice in choices)}",
+    )
     console.log(f"{note}, {min(lanes, len(waiting))} at a time")
     try:
         while True:

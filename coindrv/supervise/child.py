@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
-from coindrv.errors import Refusal
+from coindrv.contract.errors import Refusal
 
 START_VARIABLE = "COINDRV_START"  # set it to `spawn` to do without fork
 _PR_SET_PDEATHSIG, _LINE_BUFFERED = 1, 1

@@ -11,10 +11,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from coindrv.job import Outcome
-from coindrv.report.console import Console
-from coindrv.report.status import Stop
+from coindrv.contract.job import Outcome
+from coindrv.contract.status import Stop
 from coindrv.supervise.child import Child
+from coindrv.supervise.console import Console
 from nlio.arrays import Array
 
 _NUDGE = 0.05  # seconds past the deadline at which an engine is asked to stop

@@ -1,0 +1,109 @@
+"""What an engine is given, and what it gives back."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from coindrv.contract.settings import Settings
+from coindrv.contract.status import Stop
+from nlio.arrays import Array
+from nlio.model import Model
+
+if TYPE_CHECKING:
+    from coindrv.contract.routines import Routines
+
+
+@dataclass
+class Outcome:
+    """An engine's claims, in the model's own sense. Nothing here has been checked yet.
+
+    A dual is the change of the objective per unit of the row's bound.
+    """
+
+    stop: Stop
+    words: str = ""  # the engine's own
+    x: Array | None = None
+    objective: float | None = None
+    bound: float | None = None
+    claims_feasible: bool = True  # False for a point that is merely the last iterate
+    is_global: bool = True
+    duals: Array | None = None
+    bound_duals: tuple[Array, Array] | None = None  # of the lower and of the upper bounds
+    basic: tuple[Array, Array] | None = None  # masks of the columns and of the rows
+    iterations: int | None = None
+    nodes: int | None = None
+    evaluation_errors: int = 0
+    detail: str = ""  # from the driver, for the message
+    engine: str = ""  # what ran, with its version
+    # Added after the engine has run.
+    reduced_costs: Array | None = None
+    dual_residual: float | None = None
+    iis: tuple[Array, Array] | None = None  # the suffix on columns and on rows
+
+
+class Ranging(NamedTuple):
+    """An optimal basis of an LP: values, prices, and how far down and up it stays optimal."""
+
+    rows: tuple[Array, ...]  # the range is that of the bound
+    columns: tuple[Array, ...]  # the range is that of the cost
+    basic_rows: Array
+
+
+class Listener:
+    """Hears of progress as it happens. This one, for inner solves, forgets it."""
+
+    def incumbent(self, x: Array, objective: float) -> None:
+        """A point that the engine holds to be feasible."""
+
+    def bound(self, value: float) -> None:
+        """A proven bound on the objective."""
+
+    def iterate(self, objective: float, primal: float, dual: float) -> None:
+        """An iteration of Ipopt, with its primal and dual infeasibility."""
+
+    def warn(self, text: str) -> None:
+        """Something that the user has to know."""
+
+
+@dataclass
+class Job:
+    model: Model
+    settings: Settings
+    deadline: float  # on the clock of time.monotonic
+    scratch: str  # a private folder that the supervisor removes; see `file`
+    solve: Callable[[Job], Outcome]  # for the other solves that this one needs; see `inner`
+    is_interrupted: Callable[[], bool]
+    listener: Listener = field(default_factory=Listener)
+    quiet: bool = False
+    hooks: Routines | None = None
+
+    def remaining(self) -> float:
+        return min(max(self.deadline - time.monotonic(), 1e-3), 1e6)
+
+    def halt(self) -> Stop | None:
+        """Why the engine should stop now, if it should."""
+        if time.monotonic() >= self.deadline:
+            return Stop.TIME
+        return Stop.INTERRUPT if self.is_interrupted() else None
+
+    def file(self, name: str) -> str:
+        os.makedirs(self.scratch, mode=0o700, exist_ok=True)
+        return os.path.join(self.scratch, name)
+
+    def log(self, text: str) -> None:
+        if not self.quiet:
+            print(text, flush=True)
+
+    def inner(self, model: Model, **fields: Any) -> Job:
+        """A silent solve of another model, without the limits that are meant for the search."""
+        limits = dict.fromkeys(("iterlim", "nodlim", "cutoff", "cheat", "defaults", "domlim"))
+        usual: dict[str, Any] = {
+            "settings": self.settings.changed(limits),
+            "listener": Listener(),
+            "quiet": True,
+        }
+        return replace(self, model=model, hooks=None, **(usual | fields))

@@ -1,0 +1,104 @@
+"""The options of one run, after the strongest source of each has won."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import Any, NamedTuple
+
+from coindrv.contract.option import PASS, STANDS_FOR, Option
+from coindrv.contract.option_table import ROUTINES
+from coindrv.contract.solver import Solver
+
+CLASSIC = {"optcr": 0.1, "iterlim": 10000, "reslim": 1000.0}
+
+
+class Setting(NamedTuple):
+    option: Option
+    value: Any
+    source: str
+
+
+def _literal(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return text
+
+
+def _default(option: Option) -> Any:
+    if not option.default:
+        return None
+    return option.parse(option.default) if option.kind else _literal(option.default)
+
+
+class Settings:
+    """`given` holds what was set, by catalog name and from the weakest source to the strongest."""
+
+    def __init__(self, solver: Solver, given: dict[str, Setting] | None = None) -> None:
+        self.solver, self.given = solver, given or {}
+
+    def _winner(self, name: str) -> Setting | None:
+        """An engine's own name for a general parameter beats the parameter itself."""
+        for setting in reversed(self.given.values()):
+            if setting.option.route == STANDS_FOR and setting.option.target == name:
+                return setting
+        return self.given.get(name)
+
+    def is_set(self, name: str) -> bool:
+        return self._winner(name) is not None
+
+    def __getitem__(self, name: str) -> Any:
+        """An option's value, or its default; None if the tables leave that to the engine."""
+        if setting := self._winner(name):
+            no_node_limit = setting.value == (0 if setting.option.name == "nodlim" else -1)
+            return math.inf if name == "nodlim" and no_node_limit else setting.value
+        if name in CLASSIC and self["defaults"] == "classic":
+            return CLASSIC[name]
+        row = self.solver.rows.get(name)
+        return _default(row) if row else None
+
+    def routines(self) -> list[Setting]:
+        """The settings that name a user's routine."""
+        given = self.given.values()
+        return [s for s in given if s.option.owner == ROUTINES and s.option.name.endswith("call")]
+
+    def thread_count(self) -> int:
+        return self["threads"] or os.cpu_count() or 1
+
+    def truth(self, name: str) -> bool:
+        """For an option that its engine defines as a choice of yes and no."""
+        return self[name] in (True, "yes")
+
+    def natives(self, owner: str) -> dict[str, Any]:
+        """What an engine has to be told, in its own names: link defaults, then what was set."""
+        rows = self.solver.rows.values()
+        entries = [(row, _default(row)) for row in rows if row.is_link_default]
+        entries += [(option, value) for option, value, _ in self.given.values()]
+        return {
+            option.target: option.native_value(value)
+            for option, value in entries
+            if option.route == PASS and option.owner == owner
+        }
+
+    def changed(self, values: dict[str, Any], source: str = "driver") -> Settings:
+        """A copy with other values for options of the tables; None unsets one."""
+        given, rows = dict(self.given), self.solver.rows
+        for name, value in values.items():
+            for key, setting in list(given.items()):
+                if key == name or (setting.option.route, setting.option.target) == (
+                    STANDS_FOR,
+                    name,
+                ):
+                    del given[key]
+            if value is not None:
+                given[name] = Setting(rows[name], value, source)
+        return Settings(self.solver, given)
+
+    def listed(self) -> list[dict[str, Any]]:
+        return [
+            {"name": name, "value": value, "source": source}
+            for name, (_, value, source) in self.given.items()
+        ]

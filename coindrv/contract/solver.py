@@ -1,0 +1,141 @@
+"""All that the driver knows of an engine without loading it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from coindrv.contract.option import PASS, Option
+from coindrv.contract.option_table import general_options, routine_options, table
+from coindrv.contract.status import Stop
+
+# The features of a model that a solver may lack.
+INTEGERS, SOS, SEMI = "integer variables", "special ordered sets", "semi-continuous variables"
+INDICATORS = "indicator constraints"
+CONVEX_QP, NONLINEAR = "a convex quadratic objective", "nonlinear expressions"
+DISCRETE = frozenset({INTEGERS, SOS, SEMI, INDICATORS})
+
+ALWAYS, IF_UNBOUNDED, NEVER = "always", "where a member has no bound", "never"
+
+
+SEARCH_PARAMETERS = ("iterlim", "nodlim", "optca", "optcr", "cutoff")
+
+
+class Kind(Enum):
+    """The kinds of model that `auto` tells apart."""
+
+    LINEAR = auto()
+    DISJUNCTIVE = auto()  # linear, with SOS or indicators
+    SMALL_NONSMOOTH = auto()
+    CONTINUOUS = auto()
+    CONVEX_MINLP = auto()
+    OTHER_MINLP = auto()
+
+
+class Place(NamedTuple):
+    """When `auto` tries a solver on a kind of model, and with which options. Low ranks go first."""
+
+    kind: Kind
+    rank: int
+    options: Mapping[str, object] | None = None
+
+
+class Review(NamedTuple):
+    """What an engine's review of its settings can look up, and where it puts its findings."""
+
+    find: Callable[[str], Option | None]
+    errors: list[str]
+    warnings: list[str]
+
+
+class Scope(NamedTuple):
+    """A prefix that sets an option for one part of the engine only."""
+
+    prefix: str
+    native: str
+    use: tuple[str, ...] = ()
+
+
+@dataclass(eq=False, repr=False)
+class OptionRules:
+    """How an engine's options go beyond its options.txt."""
+
+    has_registry: bool = False  # its folder has a registry.py that lists the engine's own options
+    comment: str = "#"  # in its option files
+    equals: str = " "  # between name and value there
+    found_file: str | None = None  # read from the working directory unless optfile says otherwise
+    routine_prefix: str | None = None  # of the user* options; None if it takes no routines
+    namespace: str = ""  # the prefix of its own options, which users may leave out
+    includes: Solver | None = None  # an engine that it runs, whose options it takes too
+    link_defaults: Mapping[str, str] = field(default_factory=dict)  # for options not its own
+    scopes: tuple[Scope, ...] = ()
+    withheld: Mapping[str, str] = field(default_factory=dict)  # native options, with the reason
+    native_use: tuple[str, ...] = ()  # the `use` of the options that only its registry has
+    describe_use: Callable[[Option], Iterable[str]] | None = None
+    review: Callable[[Any, Review], Any] | None = None  # from Settings to those that will be used
+
+
+@dataclass(eq=False, repr=False)
+class Solver:
+    """An engine's capabilities. They word the refusals and select the conformance tests."""
+
+    name: str
+    title: str = ""
+    summary: str = ""
+    folder: str = ""  # holds adapter.py and options.txt
+    distributions: tuple[str, ...] = ()  # that hold the engine
+    preloads: tuple[str, ...] = ()  # modules besides the adapter that a batch imports ahead
+    licence: str = ""
+    takes: frozenset[str] = frozenset()
+    has_all_functions: bool = True  # otherwise its functions.py says which a model may use
+    parameters: tuple[str, ...] = ()  # the general ones that it can use, besides reslim
+    hints: tuple[str, ...] = ()  # suffixes that it can use, and "start" for a starting point
+    own_sos: str = NEVER  # when the engine gets the sets themselves, rather than binaries
+    own_indicators: bool = False
+    is_local: bool = False  # without shown convexity, its results are local ones
+    has_ranging: bool = False  # its adapter has ranging(job), for an LP's sensitivity
+    completes_points: bool = False  # it can run inside a callback, on a routine's partial point
+    threads_in_blas: bool = False
+    nonlinear_duals_by: Solver | None = None  # for an engine that has none of its own
+    places: tuple[Place, ...] = ()
+    trials: tuple[Mapping[str, object], ...] = ({},)  # options that reach each route, for `doctor`
+    options: OptionRules = field(default_factory=OptionRules)
+    # The check's tolerances where they are not the usual ones, the option that tightens that of
+    # feasibility, and the options that loosen each, with the margin that their scaling needs.
+    tolerances: dict[str, float] = field(default_factory=dict)
+    tightened_by: str | None = None
+    loosened_by: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    # Sentences that replace the phrases of ENDINGS, by the first word of the engine that ran.
+    sentences: Mapping[str, Mapping[Stop, str]] = field(default_factory=dict)
+    # From (Settings, Model) to the Fallback after a failed run, if there is one.
+    fallback: Callable[[Any, Any], Fallback | None] | None = None
+
+    def own_options(self) -> tuple[Option, ...]:
+        path = os.path.join(self.folder, "options.txt")
+        return table(path, self.name, self.options.namespace) if self.folder else ()
+
+    @cached_property
+    def rows(self) -> dict[str, Option]:
+        """The options that we describe ourselves, by name."""
+        rules, rows = self.options, [*general_options(), *self.own_options()]
+        if rules.routine_prefix is not None:
+            rows += routine_options(rules.routine_prefix)
+        if rules.includes:
+            rows += rules.includes.own_options()
+        for k, row in enumerate(rows):
+            if default := rules.link_defaults.get(row.name):
+                rows[k] = row._replace(default=default, is_link_default=row.route == PASS)
+        return {row.name: row for row in rows}
+
+
+class Fallback(NamedTuple):
+    options: dict[str, object]
+    source: str  # of those options, as the log shows it
+    announcement: str
+
+
+NO_SOLVER = Solver("")  # it has the general parameters alone

@@ -1,0 +1,73 @@
+"""Bonmin: what it can do. It runs Ipopt, and takes over its options and tolerances."""
+
+from coindrv.contract.solver import (
+    CONVEX_QP,
+    DISCRETE,
+    IF_UNBOUNDED,
+    NONLINEAR,
+    SEARCH_PARAMETERS,
+    Kind,
+    OptionRules,
+    Place,
+    Scope,
+    Solver,
+)
+from coindrv.engines.bonmin.review import describe_use, fallback, review
+from coindrv.engines.ipopt import SOLVER as IPOPT
+
+# The manual's section 2.4: what the Bonmin link changes in Ipopt, and in the user routines.
+_LINK_DEFAULTS = {
+    "mu_oracle": "probing",
+    "gamma_phi": "1e-8",
+    "gamma_theta": "1e-4",
+    "required_infeasibility_reduction": "0.1",
+    "expect_infeasible_problem": "yes",
+    "print_level": "0",
+    "usercutnewint": "no",
+    "userheurnewint": "no",
+}
+_IN_LIBRARY = ("++++", "library")
+_LIBRARY_PARTS = ("oa_decomposition.", "pump_for_minlp.", "rins.", "rens.", "local_branch.")
+
+SOLVER = Solver(
+    "bonmin",
+    "Bonmin",
+    "mixed-integer nonlinear models; global where they are convex",
+    folder=__path__[0],
+    distributions=("cyipopt-wheels", "pyscipopt", "highspy", "casadi"),
+    preloads=("coindrv.engines.bonmin.builtin.single_tree", "coindrv.engines.highs.adapter"),
+    licence="EPL-1.0 (the library), with CasADi under LGPL-3.0",
+    takes=DISCRETE | {CONVEX_QP, NONLINEAR},
+    parameters=(*SEARCH_PARAMETERS, "cheat", "domlim", "scaleopt", "prioropt"),
+    hints=(*IPOPT.hints, "priority"),
+    own_sos=IF_UNBOUNDED,
+    is_local=True,
+    completes_points=True,
+    places=(
+        Place(Kind.CONVEX_MINLP, 10, {"bonmin.algorithm": "B-Ecp"}),
+        Place(Kind.CONVEX_MINLP, 30),
+        Place(Kind.OTHER_MINLP, 20),
+    ),
+    trials=({}, {"backend": "library"}),
+    options=OptionRules(
+        has_registry=True,
+        found_file="bonmin.opt",
+        routine_prefix="",
+        namespace="bonmin.",
+        includes=IPOPT,
+        link_defaults=_LINK_DEFAULTS,
+        scopes=(
+            *IPOPT.options.scopes,
+            Scope("milp_sub.", _LIBRARY_PARTS[0], _IN_LIBRARY),
+            *(Scope(prefix, prefix, _IN_LIBRARY) for prefix in _LIBRARY_PARTS),
+        ),
+        native_use=_IN_LIBRARY,
+        describe_use=describe_use,
+        review=review,
+    ),
+    tolerances=IPOPT.tolerances,
+    tightened_by=IPOPT.tightened_by,
+    loosened_by={**IPOPT.loosened_by, "integrality": {"bonmin.integer_tolerance": 1}},
+    sentences=IPOPT.sentences,
+    fallback=fallback,
+)

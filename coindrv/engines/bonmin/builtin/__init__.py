@@ -1,0 +1,1 @@
+"""Bonmin's five algorithms, on our derivatives, Ipopt and a MIP engine."""

@@ -1,0 +1,78 @@
+"""The outer approximation that B-OA, B-QG, B-Hyb and B-Ecp refine.
+
+On a convex model every cut is valid wherever it was taken, so no proof rests on Ipopt.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coindrv.engines.bonmin.builtin.cuts import Cuts, Linearizer
+from coindrv.engines.bonmin.builtin.pieces import Pieces
+from coindrv.engines.bonmin.builtin.relaxations import Fate, Relaxations, Relaxed
+from coindrv.engines.bonmin.builtin.tree import try_assignment
+from nlio.arrays import Array, Sparse
+from nlio.model import Model
+
+
+class Outer:
+    def __init__(self, relaxations: Relaxations, root: Relaxed) -> None:
+        assert root.x is not None
+        self.relaxations, self.state, self.controls = (
+            relaxations,
+            relaxations.state,
+            relaxations.controls,
+        )
+        duals = root.multipliers.rows if root.multipliers else np.zeros(self.state.model.num_rows)
+        self.pieces = Pieces(self.state, duals)
+        self.linearizer = Linearizer(self.state, self.pieces, root.x)
+        self.cuts = [self.linearizer.initial()]
+        self._visited: dict[bytes, Fate] = {}
+
+    def master(self) -> Model:
+        """The linear rows with all cuts so far."""
+        base, cuts = self.pieces.master, Cuts.join(self.cuts)
+        return base.changed(
+            matrix=Sparse.stack([base.matrix, cuts.matrix]),
+            row_lower=np.append(base.row_lower, np.full(len(cuts.upper), -np.inf)),
+            row_upper=np.append(base.row_upper, cuts.upper),
+            row_root=np.full(base.num_rows + len(cuts.upper), -1),
+        )
+
+    def _key(self, point: Array) -> bytes:
+        lower, upper = self.relaxations.assignment_box(point)
+        return (lower + 0.0).tobytes() + (upper + 0.0).tobytes()
+
+    def fate_of(self, point: Array) -> Fate | None:
+        """What became of the NLP for a point's discrete choices, if it has been solved."""
+        return self._visited.get(self._key(point))
+
+    def visit(self, point: Array) -> Cuts:
+        """Solve the NLP for the discrete choices of a master's point, and linearise there."""
+        relaxations = self.relaxations
+        fixed = try_assignment(relaxations, point, persist=False)
+        x = fixed.x
+        if fixed.fate is Fate.FAILED and not self.state.job.halt():
+            fixed = try_assignment(relaxations, point, persist=True)
+            x = fixed.x
+        if (
+            fixed.fate is not Fate.SOLVED
+            and fixed.multipliers is None
+            and not self.state.job.halt()
+        ):
+            x = relaxations.least_violation(
+                relaxations.assignment_box(point), point[: self.state.model.num_cols]
+            )[0]
+        self._visited[self._key(point)] = fixed.fate
+        return self.linearizer.at(point if x is None else x, point)
+
+    def user_rows(self, cuts: Sequence[tuple[Array, Array, float, float]]) -> Cuts:
+        parts, width = [self.cuts[0].take(np.zeros(0, np.intp))], self.pieces.master.num_cols
+        for columns, weights, lower, upper in cuts:
+            for sign, bound in ((-1, lower), (1, upper)):
+                if np.isfinite(bound):
+                    row = Sparse(np.array([0, len(columns)]), columns, sign * weights, width)
+                    parts.append(Cuts(row, np.array([sign * bound])))
+        return Cuts.join(parts)

@@ -1,0 +1,13 @@
+"""The options that the installed Bonmin library knows."""
+
+from coindrv.engines.ipopt.registry import parse as parse
+
+
+def print_listing() -> None:
+    import casadi
+
+    x = casadi.SX.sym("x")
+    listing = {"print_options_documentation": "yes", "print_advanced_options": "yes"}
+    casadi.nlpsol(
+        "listing", "bonmin", {"x": x, "f": x * x}, {"discrete": [True], "bonmin": listing}
+    )()

@@ -1,0 +1,122 @@
+"""LPs for Cbc, through the cbc program: its C interface ignores most LP options."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import re
+import signal
+import subprocess
+import sys
+from functools import cache
+
+import cbcbox
+import numpy as np
+
+from coindrv.analysis.linear import LinearData
+from coindrv.contract.job import Job, Outcome
+from coindrv.contract.status import Stop
+from coindrv.engines.cbc.common import clp_arrays, parameters
+from coindrv.engines.common.loading import int_limit
+from coindrv.supervise.child import die_with_parent
+from nlio.arrays import Array
+
+_FIRST_WORDS = {
+    "Optimal": Stop.OPTIMAL,
+    "Infeasible": Stop.INFEASIBLE,
+    "Unbounded": Stop.UNBOUNDED,
+    "Stopped on time": Stop.TIME,
+    "Stopped on iterations": Stop.ITERATIONS,
+    "Stopped on ctrl-c": Stop.INTERRUPT,
+    "Stopped on difficulties": Stop.STEP_ERROR,
+}
+# Strengthened bounds would take the duals that belong to the rows.
+_AS_IT_STANDS = dict.fromkeys(
+    ("boundPropLevel", "singletonBounds", "clqstrengthen", "coefStrengthening", "rowReductions"),
+    "off",
+)
+_LONGEST_COMMAND = 700
+_ACTIONS = {"dual": "-dualSimplex", "primal": "-primalSimplex", "barrier": "-barrier"}
+
+
+@cache
+def library() -> ctypes.CDLL:
+    name = "libCbc.dylib" if sys.platform == "darwin" else "libCbc.so"
+    loaded = ctypes.CDLL(os.path.join(cbcbox.cbc_lib_dir(), name))
+    loaded.Clp_newModel.restype = ctypes.c_void_p
+    loaded.Cbc_getVersion.restype = ctypes.c_char_p
+    return loaded
+
+
+def _save(job: Job, path: str) -> None:
+    width, height, arrays = clp_arrays(job.model, constant_column=False)
+    clp = library()
+    model = ctypes.c_void_p(clp.Clp_newModel())
+    clp.Clp_loadProblem(model, width, height, *(array.ctypes for array in arrays))
+    if clp.Clp_saveModel(model, os.fsencode(path)):
+        raise OSError(f"cannot write {path}")
+    clp.Clp_deleteModel(model)
+
+
+def _basic(path: str, width: int, height: int) -> tuple[Array, Array]:
+    columns, rows = np.zeros(width, bool), np.ones(height, bool)
+    with open(path) as basis:
+        pairs = re.findall(r"^ X[UL] +C(\d+) +R(\d+)", basis.read(), re.M)
+    swapped = np.array(pairs, int).reshape(-1, 2)
+    columns[swapped[:, 0]], rows[swapped[:, 1]] = True, False
+    return columns, rows
+
+
+def solve_lp(job: Job) -> Outcome:
+    model, chosen = job.model, parameters(job)
+    _save(job, job.file("model"))
+    open(job.file("basis"), "w").close()  # the program writes only a basis file that exists
+    action = _ACTIONS.get(chosen.get("lpMethod", ""), "-initialSolve")
+    chosen = chosen | _AS_IT_STANDS | {"lpseconds": str(job.remaining())}
+    chosen["maxIterations"] = str(int_limit(job.settings["iterlim"]))
+    words = ["-readModel", "model"]  # first, since a saved model brings its own settings
+    words += [word for name, value in chosen.items() for word in (f"-{name}", value)]
+    words += [action, "-writeSolBinary", "values", "-basisOut", "basis"]
+    words += ["-printMask", "none", "-writeSolution", "status"]
+    # The program crashes as it echoes a long command line, so that goes in as typed commands.
+    typed = len(" ".join(words)) > _LONGEST_COMMAND
+    with open(job.file("commands"), "w") as commands:
+        commands.write(re.sub(r"(?:^| )-(?=[a-zA-Z])", "\n", " ".join(words)).lstrip() + "\n")
+    command = [cbcbox.cbc_bin_path(), *([] if typed else words)]
+    output = subprocess.DEVNULL if job.quiet else None
+    with (
+        open(job.file("commands")) as script,
+        subprocess.Popen(
+            command, cwd=job.scratch, stdin=script, stdout=output, preexec_fn=die_with_parent
+        ) as program,
+    ):
+        before = signal.signal(signal.SIGINT, lambda *_: program.kill())
+        program.wait()
+        signal.signal(signal.SIGINT, before)
+    if program.returncode == -signal.SIGKILL:
+        return Outcome(job.halt() or Stop.INTERRUPT)
+    if program.returncode < 0:
+        return Outcome(
+            Stop.FAILURE,
+            detail=f"the engine crashed with {signal.Signals(-program.returncode).name}",
+        )
+    with open(job.file("status")) as status:
+        said = status.readline().partition(" - ")[0]
+    stop = next(
+        (stop for start, stop in _FIRST_WORDS.items() if said.startswith(start)), Stop.FAILURE
+    )
+    outcome = Outcome((stop is Stop.ITERATIONS and job.halt()) or stop, said)
+    if stop in (Stop.INFEASIBLE, Stop.UNBOUNDED, Stop.FAILURE):
+        return outcome
+    height, numbers = model.num_rows, np.fromfile(job.file("values"), offset=8)
+    outcome.x = numbers[1 + 2 * height :][: model.num_cols]
+    outcome.objective = model.sense * float(numbers[0]) + LinearData.of(model).offset
+    outcome.claims_feasible = stop is Stop.OPTIMAL
+    if stop is Stop.OPTIMAL:
+        outcome.bound, outcome.duals = (
+            outcome.objective,
+            model.sense * numbers[1 + height :][:height] + 0.0,
+        )
+        if chosen.get("crossover") != "off":
+            outcome.basic = _basic(job.file("basis"), model.num_cols, height)
+    return outcome

@@ -1,0 +1,215 @@
+"""Cbc's branch and cut, through the C binding of python-mip."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+from mip.cbc import cbclib as cbc
+from mip.cbc import ffi
+
+from coindrv.contract.errors import Refusal
+from coindrv.contract.job import Job, Outcome
+from coindrv.contract.status import Stop
+from coindrv.engines.cbc.common import clp_arrays, parameters
+from coindrv.engines.common.loading import (
+    given_start,
+    int_limit,
+    priorities,
+    safe_integer_tolerance,
+)
+from nlio.arrays import Array
+from nlio.model import ON_COLUMNS, Model
+
+# What python-mip does not declare.
+ffi.cdef(
+    """
+    typedef struct {
+        int size, kind; double seconds, primal, dual, gap; int nodes, has_incumbent, has_bound;
+    } coindrv_progress;
+    void Cbc_setProgressCallback(void *, int (*)(void *, coindrv_progress *, void *), void *);
+    void Cbc_loadProblem(void *, int, int, int *, int *, double *, double *, double *, double *,
+                         double *, double *);
+    void Cbc_setColName(void *, int, char *), Cbc_setRowName(void *, int, char *);
+    int Cbc_status(void *), Cbc_secondaryStatus(void *), Cbc_getNodeCount(void *),
+        Cbc_getIterationCount(void *);
+    """,
+    override=True,
+)
+
+_SECONDARY_STATUS = {
+    0: (Stop.OPTIMAL, "search completed"),
+    1: (Stop.INFEASIBLE, "no feasible solution"),
+    2: (Stop.OPTIMAL, "stopped on gap"),
+    3: (Stop.NODES, "stopped on nodes"),
+    4: (Stop.TIME, "stopped on time"),
+    5: (Stop.INTERRUPT, "stopped on user event"),
+    6: (Stop.SOLUTIONS, "stopped on solutions"),
+    7: (Stop.UNBOUNDED, "linear relaxation unbounded"),
+    8: (Stop.ITERATIONS, "stopped on iterations"),
+}
+# The C interface keeps these in slots of its own, which overwrite a parameter of the same name.
+_REAL_SLOTS = {
+    "primalTolerance": 0,
+    "dualTolerance": 1,
+    "integerTolerance": 3,
+    "allowableGap": 8,
+    "ratioGap": 9,
+}
+_WHOLE_SLOTS = {"strongBranching": 2, "trustPseudocosts": 5}
+_SMALLEST_INCREMENT = 1e-6  # Cbc's own 1e-4 would be a hidden absolute gap
+
+
+def pointer(array: Array) -> Any:
+    return ffi.from_buffer(
+        "double[]" if array.dtype == float else "int[]", np.ascontiguousarray(array)
+    )
+
+
+class Search:
+    """Cbc reports bounds while it runs, but hands out its point only at the end."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.sense, self.handle = job, job.model.sense, cbc.Cbc_newModel()
+        self.parameters = parameters(job) | self._limits()
+        self.nodes, self.stop_early = 0, False
+        self.best: float | None = None
+        self.bound: float | None = None
+        self._load()
+
+    def _limits(self) -> dict[str, str]:
+        settings = self.job.settings
+        limits = {
+            "seconds": self.job.remaining(),
+            "timeMode": "elapsed",
+            "progressInterval": 0.05,
+            "maxNodes": int_limit(settings["nodlim"]),
+            # Cbc does not always heed the increment; the gap ends the search at the same place.
+            "allowableGap": min(max(settings["optca"], settings["cheat"]), 1e20),
+            # Cbc divides by the larger of objective and bound.
+            "ratioGap": 1 - 1 / (1 + settings["optcr"]),
+            "increment": max(settings["cheat"], _SMALLEST_INCREMENT),
+        }
+        if tolerance := safe_integer_tolerance(self.job):
+            limits["integerTolerance"] = tolerance
+        if settings["sollim"] > 0:
+            limits["maxSolutions"] = settings["sollim"]
+        if settings["cutoff"] is not None:
+            limits["cutoff"] = np.clip(self.sense * settings["cutoff"], -1e50, 1e50)
+        if settings["iterlim"] < np.inf and settings.is_set("iterlim"):
+            self.job.listener.warn("cbc applies iterlim to LPs only")
+        return {name: str(value) for name, value in limits.items()}
+
+    def _load(self) -> None:
+        model, handle = self.job.model, self.handle
+        self.width, height, arrays = clp_arrays(model, constant_column=True)
+        cbc.Cbc_loadProblem(handle, self.width, height, *map(pointer, arrays))
+        for j in np.flatnonzero(model.integer).tolist():
+            cbc.Cbc_setInteger(handle, j)
+        named = self.job.settings["names"]
+        self._set_names(model if named else model.changed(col_names=None, row_names=None))
+        for sos in model.sos:
+            if (negative := sos.columns[model.col_lower[sos.columns] < 0]).size:
+                name = model.col_name(int(negative[0]))
+                raise Refusal(
+                    f"cbc needs finite bounds on {name} to express {sos.name}; "
+                    "add them, or use scip"
+                )
+            members, weights = sos.columns.astype(np.intc), np.arange(1.0, len(sos.columns) + 1)
+            cbc.Cbc_addSOS(
+                handle, 1, [0, len(members)], pointer(members), pointer(weights), sos.kind
+            )
+        if model.sos:  # the preprocessor's reductions do not respect the sets
+            self.parameters |= {"preprocess": "off", "sosOptions": "on"}
+        if start := given_start(model):
+            whole = model.integer[start[0]]
+            self.set_start(start[0][whole], start[1][whole])
+        self._write_priorities()
+
+    def _set_names(self, model: Model) -> None:
+        """Cbc can crash unless every row and column has a name."""
+        for j, name in enumerate([*model.all_col_names(), "_constant"][: self.width]):
+            cbc.Cbc_setColName(self.handle, j, name.encode())
+        for i, name in enumerate(model.all_row_names()):
+            cbc.Cbc_setRowName(self.handle, i, name.encode())
+
+    def set_start(self, columns: Array, values: Array) -> None:
+        if len(columns):
+            cbc.Cbc_setMIPStartI(
+                self.handle, len(columns), pointer(columns.astype(np.intc)), pointer(values)
+            )
+
+    def _write_priorities(self) -> None:
+        model, ranks = self.job.model, priorities(self.job)
+        directions = model.suffixes.get((ON_COLUMNS, "direction"))
+        if ranks is None and directions is None:
+            return
+        # Cbc branches on the smaller number first.
+        order = (
+            np.unique(-ranks, return_inverse=True)[1] + 1
+            if ranks is not None
+            else np.ones(model.num_cols, int)
+        )
+        ways = np.sign(directions).astype(int) if directions is not None else 0 * order
+        with open(path := self.job.file("priorities.csv"), "w") as table:
+            table.write("number,priority,direction\n")
+            table.writelines(f"{j},{order[j]},{ways[j]}\n" for j in np.flatnonzero(model.integer))
+        self.parameters["readPriorities"] = path
+
+    def _progress(self, _: Any, info: Any, __: Any) -> int:
+        self.nodes = info.nodes
+        if info.has_incumbent:
+            self.best = info.primal
+        if info.has_bound:
+            self.bound = info.dual
+            self.job.listener.bound(self.sense * self._weakened(info.dual, self.best))
+        return int(self.stop_early or self.job.halt() is not None)
+
+    def _weakened(self, bound: float, best: float | None) -> float:
+        return bound if best is None else min(bound, best - self.job.settings["cheat"])
+
+    def run(self) -> Outcome:
+        handle, sense = self.handle, self.sense
+        for name, value in self.parameters.items():
+            if name in _REAL_SLOTS:
+                cbc.Cbc_setDblParam(handle, _REAL_SLOTS[name], float(value))
+            elif name in _WHOLE_SLOTS:
+                cbc.Cbc_setIntParam(handle, _WHOLE_SLOTS[name], int(value))
+            else:
+                cbc.Cbc_setParam(handle, name.encode(), os.fsencode(value))
+        if self.job.quiet:
+            cbc.Cbc_setLogLevel(handle, 0)
+        progress = ffi.callback("int(void *, coindrv_progress *, void *)", self._progress)
+        cbc.Cbc_setProgressCallback(handle, progress, ffi.NULL)
+        cbc.Cbc_solve(handle)
+        if cbc.Cbc_isContinuousUnbounded(handle):
+            return Outcome(*_SECONDARY_STATUS[7])
+        exhausted = cbc.Cbc_isProvenInfeasible(handle) and not self.job.halt()
+        if exhausted and not cbc.Cbc_numberSavedSolutions(handle):
+            return Outcome(*_SECONDARY_STATUS[1])
+        stop, words = _SECONDARY_STATUS.get(
+            cbc.Cbc_secondaryStatus(handle), (Stop.FAILURE, "abandoned")
+        )
+        if stop is Stop.INFEASIBLE and cbc.Cbc_numberSavedSolutions(handle):
+            stop, words = _SECONDARY_STATUS[0]  # nothing better than the start exists
+            exhausted = True
+        elif not cbc.Cbc_isProvenOptimal(handle) and stop in (
+            Stop.OPTIMAL,
+            Stop.INFEASIBLE,
+            Stop.FAILURE,
+        ):
+            stop = self.job.halt() or Stop.FAILURE
+        outcome = Outcome(stop, words, nodes=cbc.Cbc_getNodeCount(handle))
+        outcome.iterations, best = cbc.Cbc_getIterationCount(handle), None
+        if cbc.Cbc_numberSavedSolutions(handle):
+            outcome.x = np.array(
+                ffi.unpack(cbc.Cbc_getColSolution(handle), self.job.model.num_cols)
+            )
+            best = cbc.Cbc_getObjValue(handle)
+            outcome.objective = sense * best
+        bound = cbc.Cbc_getBestPossibleObjValue(handle) if stop is Stop.OPTIMAL else self.bound
+        bound = best if exhausted else bound
+        outcome.bound = None if bound is None else sense * self._weakened(bound, best)
+        cbc.Cbc_deleteModel(handle)
+        return outcome

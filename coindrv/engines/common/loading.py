@@ -1,0 +1,47 @@
+"""Hints and limits, in the form that engines load them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coindrv.contract.job import Job
+from nlio.arrays import Array
+from nlio.model import ON_COLUMNS, Model
+
+_BIG_M = 1e5
+
+
+def priorities(job: Job) -> Array | None:
+    """The branching priority of each column, larger first, if the model has any to use."""
+    given = job.model.suffixes.get((ON_COLUMNS, "priority"))
+    return given if given is not None and given.any() and job.settings["prioropt"] else None
+
+
+def given_start(model: Model) -> tuple[Array, Array] | None:
+    """The columns that have a starting value, and those values, for a discrete model."""
+    if model.start is None or not model.is_discrete:
+        return None
+    columns = np.flatnonzero(np.isfinite(model.start))
+    return (columns, model.start[columns]) if len(columns) else None
+
+
+def safe_integer_tolerance(job: Job) -> float | None:
+    """A tighter tolerance for a model with big-M rows, unless the user has set one.
+
+    Under the usual one, a binary at 1e-7 opens such a row, and Cbc calls the rounded point optimal.
+    """
+    model = job.model
+    matrix = model.normal.linear.head(model.num_rows)
+    sizes, whole = np.abs(matrix.value), model.integer[matrix.index]
+    largest = np.zeros(model.num_rows)
+    np.maximum.at(largest, matrix.row[whole], sizes[whole])
+    ratio = (largest[matrix.row] / sizes)[~whole].max(initial=0)
+    return (
+        max(1e-3 / ratio, 1e-14)
+        if ratio >= _BIG_M and not job.settings.is_set("tol_integer")
+        else None
+    )
+
+
+def int_limit(value: float) -> int:
+    return int(min(value, 2**31 - 1))

@@ -1,0 +1,239 @@
+"""GLPK, through swiglpk. Bulk arrays and the search callback go through ctypes."""
+
+from __future__ import annotations
+
+import ctypes
+import time
+from typing import Any
+
+import numpy as np
+import swiglpk as glp
+
+from coindrv.analysis.linear import LinearData
+from coindrv.contract.check import Tolerances
+from coindrv.contract.job import Job, Outcome
+from coindrv.contract.status import Stop
+from coindrv.engines.common.loading import given_start, int_limit, safe_integer_tolerance
+from coindrv.verify.point import check_point
+from nlio.arrays import Array
+
+_library = ctypes.CDLL(glp._swiglpk.__file__)
+_library.glp_ios_node_bound.restype = ctypes.c_double
+_Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
+
+_SCALING = {"equilibrium": glp.GLP_SF_EQ, "mean": glp.GLP_SF_GM}
+_SCALING["meanequilibrium"] = glp.GLP_SF_GM | glp.GLP_SF_EQ | glp.GLP_SF_2N
+_RETURN_CODES = {
+    glp.GLP_ENOPFS: (Stop.INFEASIBLE, "no primal feasible solution"),
+    glp.GLP_ENODFS: (Stop.INFEASIBLE_OR_UNBOUNDED, "no dual feasible solution"),
+    glp.GLP_EITLIM: (Stop.ITERATIONS, "iteration limit exceeded"),
+    glp.GLP_ETMLIM: (Stop.TIME, "time limit exceeded"),
+    glp.GLP_EMIPGAP: (Stop.OPTIMAL, "relative mip gap tolerance reached"),
+    glp.GLP_ESTOP: (Stop.INTERRUPT, "search terminated by application"),
+}
+_STATUSES = {
+    glp.GLP_OPT: (Stop.OPTIMAL, "optimal"),
+    glp.GLP_NOFEAS: (Stop.INFEASIBLE, "no feasible solution"),
+    glp.GLP_UNBND: (Stop.UNBOUNDED, "unbounded"),
+}
+
+
+class _SearchControls(ctypes.Structure):
+    """The start of glp_iocp, up to the callback that swiglpk cannot set."""
+
+    _fields_ = (
+        ("techniques", ctypes.c_int * 3),
+        ("tolerances", ctypes.c_double * 2),
+        ("times", ctypes.c_int * 3),
+        ("cb_func", _Callback),
+    )
+
+
+def title(job: Job | None = None) -> str:
+    return f"GLPK {glp.glp_version()}"
+
+
+def _address(wrapped: Any) -> ctypes.c_void_p:
+    return ctypes.c_void_p(int(getattr(wrapped, "this", wrapped)))
+
+
+def _from_one(values: Array, dtype: type) -> Any:
+    return np.concatenate([[0], values]).astype(dtype).ctypes
+
+
+def _set_bounds(setter: Any, problem: Any, lower: Array, upper: Array) -> None:
+    finite = np.isfinite(lower) + 2 * np.isfinite(upper)
+    kinds = np.array([glp.GLP_FR, glp.GLP_LO, glp.GLP_UP, glp.GLP_DB])[finite]
+    kinds[lower == upper] = glp.GLP_FX
+    for k, bounds in enumerate(zip(kinds.tolist(), lower.tolist(), upper.tolist(), strict=True), 1):
+        setter(problem, k, *bounds)
+
+
+def _load(job: Job) -> Any:
+    model, data, problem = job.model, LinearData.of(job.model), glp.glp_create_prob()
+    glp.glp_set_obj_dir(problem, glp.GLP_MAX if model.objective.maximize else glp.GLP_MIN)
+    glp.glp_add_cols(problem, model.num_cols)
+    _set_bounds(glp.glp_set_col_bnds, problem, model.col_lower, model.col_upper)
+    if model.num_rows:
+        glp.glp_add_rows(problem, model.num_rows)
+        _set_bounds(glp.glp_set_row_bnds, problem, data.row_lower, data.row_upper)
+    for j, cost in enumerate([data.offset, *data.cost.tolist()]):
+        glp.glp_set_obj_coef(problem, j, cost)
+    for j in np.flatnonzero(model.integer).tolist():
+        glp.glp_set_col_kind(problem, j + 1, glp.GLP_IV)
+    matrix = data.matrix
+    arrays = _from_one(matrix.row + 1, np.intc), _from_one(matrix.index + 1, np.intc)
+    _library.glp_load_matrix(
+        _address(problem), len(matrix.value), *arrays, _from_one(matrix.value, float)
+    )
+    glp.glp_sort_matrix(problem)
+    if job.settings["names"]:
+        for setter, names in (
+            (glp.glp_set_col_name, model.all_col_names()),
+            (glp.glp_set_row_name, model.all_row_names()),
+        ):
+            for k, name in enumerate(names, 1):  # GLPK aborts on long names and control characters
+                setter(problem, k, name.encode("unicode_escape")[:255].decode())
+    return problem
+
+
+def _controls(job: Job, problem: Any) -> tuple[Any, Any]:
+    blocks = {"smcp": glp.glp_smcp(), "iocp": glp.glp_iocp(), "bfcp": glp.glp_bfcp()}
+    glp.glp_init_smcp(blocks["smcp"])
+    glp.glp_init_iocp(blocks["iocp"])
+    glp.glp_get_bfcp(problem, blocks["bfcp"])
+    for name, value in job.settings.natives("glpk").items():
+        block, field = name.split(".")
+        if field.endswith("_cuts") and job.settings["cuts"]:
+            value = job.settings["cuts"] > 0
+        value = getattr(glp, value) if isinstance(value, str) else value
+        setattr(blocks[block], field, int(value) if isinstance(value, bool) else value)
+    glp.glp_set_bfcp(problem, blocks["bfcp"])
+    return blocks["smcp"], blocks["iocp"]
+
+
+def _iteration_limit(job: Job) -> int:
+    return int_limit(np.inf if job.settings["noiterlim"] else job.settings["iterlim"])
+
+
+def _prepare_basis(job: Job, problem: Any) -> None:
+    if job.settings["scaling"] != "off":
+        glp.glp_scale_prob(problem, _SCALING[job.settings["scaling"]])
+    if job.settings["initbasis"] == "advanced":
+        glp.glp_adv_basis(problem, 0)
+    elif job.settings["initbasis"] == "bixby":
+        glp.glp_cpx_basis(problem)
+
+
+def _ending(code: int, status: int) -> tuple[Stop, str]:
+    if code:
+        return _RETURN_CODES.get(code, (Stop.FAILURE, f"return code {code}"))
+    return _STATUSES.get(status, (Stop.INFEASIBLE_OR_UNBOUNDED, "no dual feasible solution"))
+
+
+def _values(getter: Any, problem: Any, count: int) -> Array:
+    return np.array([getter(problem, k) for k in range(1, count + 1)], float)
+
+
+def _simplex(job: Job, problem: Any, controls: Any) -> Outcome:
+    controls.it_lim, controls.tm_lim = _iteration_limit(job), int_limit(1000 * job.remaining())
+    if not controls.presolve:
+        _prepare_basis(job, problem)
+    code = glp.glp_simplex(problem, controls)
+    stop, words = _ending(code, glp.glp_get_status(problem))
+    outcome, model = Outcome(stop, words, iterations=glp.glp_get_it_cnt(problem)), job.model
+    if glp.glp_get_prim_stat(problem) == glp.GLP_FEAS and not model.is_discrete:
+        outcome.x = _values(glp.glp_get_col_prim, problem, model.num_cols)
+        outcome.objective = glp.glp_get_obj_val(problem)
+    if stop is Stop.OPTIMAL:
+        outcome.bound = glp.glp_get_obj_val(problem)
+        outcome.duals = _values(glp.glp_get_row_dual, problem, model.num_rows)
+        outcome.basic = (
+            _values(glp.glp_get_col_stat, problem, model.num_cols) == glp.GLP_BS,
+            _values(glp.glp_get_row_stat, problem, model.num_rows) == glp.GLP_BS,
+        )
+    return outcome
+
+
+class _Search:
+    """GLPK's MIP presolver stays off, since it would hide each incumbent until the end."""
+
+    def __init__(self, job: Job, problem: Any, bound: float | None) -> None:
+        self.job, self.problem, self.bound = job, problem, bound
+        self.stop: Stop | None = None
+        self.nodes, self._limit, self._next_bound = 0, _iteration_limit(job), 0.0
+        self._objective: float | None = None
+        self._start = self._usable_start()
+
+    def _usable_start(self) -> Array | None:
+        model, start = self.job.model, given_start(self.job.model)
+        if start is None:
+            return None
+        x = np.zeros(model.num_cols)
+        x[start[0]] = start[1]
+        if check_point(model, x, Tolerances(1e-9, 1e-300)).passed:
+            return x
+        if x.any():
+            self.job.listener.warn("glpk can use only a feasible starting point, which this is not")
+        return None
+
+    def point(self) -> tuple[Array, float] | None:
+        if glp.glp_mip_status(self.problem) not in (glp.GLP_FEAS, glp.GLP_OPT):
+            return None
+        x = _values(glp.glp_mip_col_val, self.problem, self.job.model.num_cols)
+        return x, glp.glp_mip_obj_val(self.problem)
+
+    def __call__(self, address: int, _: int) -> None:
+        tree, listener = ctypes.c_void_p(address), self.job.listener
+        reason = _library.glp_ios_reason(tree)
+        self.nodes += reason == glp.GLP_ISELECT
+        if reason == glp.GLP_IHEUR and self._start is not None:
+            _library.glp_ios_heur_sol(tree, _from_one(self._start, float))
+            self._start = None
+        objective = glp.glp_mip_obj_val(self.problem)
+        if objective != self._objective and (found := self.point()):
+            self._objective = objective
+            listener.incumbent(*found)
+        self.stop = self.job.halt()
+        if glp.glp_get_it_cnt(self.problem) >= self._limit:
+            self.stop = Stop.ITERATIONS
+        # Finding the best node walks over all of them.
+        if self.stop or (reason == glp.GLP_ISELECT and time.monotonic() > self._next_bound):
+            self._next_bound = time.monotonic() + 0.05
+            if (best := _library.glp_ios_best_node(tree)) and abs(
+                bound := _library.glp_ios_node_bound(tree, best)
+            ) < 1e19:
+                self.bound = bound
+                listener.bound(bound)
+        if self.stop:
+            _library.glp_ios_terminate(tree)
+
+
+def run(job: Job) -> Outcome:
+    glp.glp_term_out(glp.GLP_OFF if job.quiet else glp.GLP_ON)
+    problem, sense = _load(job), job.model.sense
+    simplex, controls = _controls(job, problem)
+    root = _simplex(job, problem, simplex)
+    if not job.model.is_discrete or root.stop is not Stop.OPTIMAL:
+        return root
+    if simplex.presolve:
+        glp.glp_scale_prob(problem, _SCALING["meanequilibrium"])
+    search = _Search(job, problem, root.bound)
+    callback = _Callback(search)
+    _SearchControls.from_address(int(controls.this)).cb_func = callback
+    controls.mip_gap, controls.tm_lim = (
+        min(job.settings["optcr"], 1e9),
+        int_limit(1000 * job.remaining() + 20),
+    )
+    controls.tol_int = safe_integer_tolerance(job) or controls.tol_int
+    code = glp.glp_intopt(problem, controls)
+    stop, words = _ending(code, glp.glp_mip_status(problem))
+    x, objective = search.point() or (None, None)
+    bound = search.bound
+    if stop is Stop.OPTIMAL and objective is not None and bound is not None:
+        proven = objective - sense * controls.mip_gap * abs(objective) * bool(code)
+        bound = sense * max(sense * bound, sense * proven)
+    iterations = glp.glp_get_it_cnt(problem)
+    return Outcome(
+        search.stop or stop, words, x, objective, bound, iterations=iterations, nodes=search.nodes
+    )

@@ -1,0 +1,40 @@
+"""HiGHS: what it can do."""
+
+from coindrv.contract.solver import (
+    CONVEX_QP,
+    DISCRETE,
+    SEARCH_PARAMETERS,
+    Kind,
+    OptionRules,
+    Place,
+    Solver,
+)
+
+_FILES = ("solution_file", "write_solution_to_file", "write_model_file", "write_model_to_file")
+
+SOLVER = Solver(
+    "highs",
+    "HiGHS",
+    "linear, mixed-integer linear and convex quadratic models",
+    folder=__path__[0],
+    distributions=("highspy",),
+    licence="MIT",
+    takes=DISCRETE | {CONVEX_QP},
+    parameters=(*SEARCH_PARAMETERS, "threads"),
+    hints=("start",),
+    has_ranging=True,
+    places=(Place(Kind.LINEAR, 10), Place(Kind.DISJUNCTIVE, 20)),
+    options=OptionRules(
+        has_registry=True,
+        equals=" = ",
+        withheld=dict.fromkeys(_FILES, "only the highs program acts on it; see writemps")
+        | {"solve_relaxation": "use relax=1"},
+    ),
+    loosened_by={
+        "feasibility": dict.fromkeys(
+            ("primal_feasibility_tolerance", "mip_feasibility_tolerance", "kkt_tolerance"), 10
+        ),
+        "integrality": {"mip_feasibility_tolerance": 1},
+        "dual": {"dual_feasibility_tolerance": 100, "kkt_tolerance": 100},
+    },
+)

@@ -1,0 +1,76 @@
+"""Ipopt: what it can do, and the sentences that callers know it by."""
+
+from coindrv.contract.solver import (
+    CONVEX_QP,
+    NONLINEAR,
+    Kind,
+    OptionRules,
+    Place,
+    Scope,
+    Solver,
+)
+from coindrv.contract.status import Stop
+from coindrv.engines.ipopt.review import review
+
+_BY_USER = "Stopping optimization at current point as requested by user."
+_SENTENCES = {
+    Stop.OPTIMAL: "Optimal Solution Found.",
+    Stop.ACCEPTABLE: "Solved To Acceptable Level.",
+    Stop.SQUARE: "Feasible point for square problem found.",
+    Stop.INFEASIBLE: "Converged to a point of local infeasibility. Problem may be infeasible.",
+    Stop.UNBOUNDED: "Iterates diverging; problem might be unbounded.",
+    Stop.TIME: f"{_BY_USER} Maximum CPU Time Exceeded",
+    Stop.ITERATIONS: "Maximum Number of Iterations Exceeded.",
+    Stop.MEMORY: "Not enough memory.",
+    Stop.DOMAIN: f"{_BY_USER} Too many evaluation errors",
+    Stop.INTERRUPT: f"{_BY_USER} The run was interrupted",
+    Stop.TINY_STEP: "Search Direction is becoming Too Small.",
+    Stop.RESTORATION: "Restoration Failed!",
+    Stop.STEP_ERROR: "Error in step computation (regularization becomes too large?)!",
+    Stop.FREEDOM: "Problem has too few degrees of freedom.",
+    Stop.INVALID_NUMBER: "Invalid number in NLP function or derivative detected.",
+    Stop.INTERNAL: "INTERNAL ERROR: Unknown SolverReturn value - Notify IPOPT Authors.",
+}
+_SETTINGS_IN_TURN: tuple[dict[str, object], ...] = (
+    {"iterlim": 3000},
+    {"mu_strategy": "monotone", "bound_relax_factor": 1e-8},
+    {"hessian_approximation": "limited-memory", "iterlim": 3000},
+)
+
+SOLVER = Solver(
+    "ipopt",
+    "Ipopt",
+    "continuous nonlinear models; global where they are convex",
+    folder=__path__[0],
+    distributions=("cyipopt-wheels",),
+    preloads=("coindrv.analysis.convexity",),
+    licence="EPL-2.0, with MUMPS under CeCILL-C",
+    takes=frozenset({CONVEX_QP, NONLINEAR}),
+    parameters=("iterlim", "domlim", "scaleopt", "threads"),
+    hints=("start", "scaling_factor", "ipopt_zL_in", "ipopt_zU_in"),
+    is_local=True,
+    threads_in_blas=True,
+    places=tuple(
+        Place(kind, rank, options)
+        for kind in (Kind.CONTINUOUS, Kind.SMALL_NONSMOOTH)
+        for rank, options in enumerate(_SETTINGS_IN_TURN, 20)
+    ),
+    trials=({"relax": True},),
+    options=OptionRules(
+        has_registry=True,
+        found_file="ipopt.opt",
+        scopes=(Scope("resto.", "resto."),),
+        review=review,
+    ),
+    tolerances={"feasibility": 1e-4, "dual": 1e-3},
+    tightened_by="constr_viol_tol",
+    loosened_by={
+        "feasibility": {
+            "constr_viol_tol": 1,
+            "acceptable_constr_viol_tol": 1,
+            "bound_relax_factor": 2,
+        },
+        "dual": {"tol": 1000, "acceptable_tol": 1000},
+    },
+    sentences={"Ipopt": _SENTENCES},
+)

@@ -1,0 +1,41 @@
+"""Settings of Ipopt that cannot work."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+
+from coindrv.contract.settings import Settings
+from coindrv.contract.solver import Review
+
+# Values of Ipopt's options that load a library: the option that names it, and its usual name.
+_HSL, _PARDISO = ("hsl_library", "libhsl"), ("pardiso_library", "libpardiso")
+_NEEDS_LIBRARY = dict.fromkeys(("ma27", "ma57", "ma77", "ma86", "ma97", "mc19"), _HSL)
+_NEEDS_LIBRARY |= {"equilibration-based": _HSL, "pardiso": _PARDISO}
+
+
+def _missing_libraries(settings: Settings, review: Review) -> Iterator[str]:
+    for option, value, source in settings.given.values():
+        if option.owner == "ipopt" and option.choices and value in _NEEDS_LIBRARY:
+            import ctypes
+
+            holder, usual = _NEEDS_LIBRARY[value]
+            path = settings[holder] or usual + (".dylib" if sys.platform == "darwin" else ".so")
+            # A build with HSL linked in has one of those solvers as its default.
+            linear_solver = review.find("linear_solver")
+            if settings[holder] or (linear_solver and linear_solver.default == "mumps"):
+                try:
+                    ctypes.CDLL(path)
+                except OSError:
+                    yield (
+                        f"{source}: {option.name} {value} needs the library {path}, which cannot "
+                        f"be loaded; give its path with {holder}"
+                    )
+
+
+def review(settings: Settings, review: Review) -> Settings:
+    review.errors.extend(_missing_libraries(settings, review))
+    if settings["alpha_for_y"] == "acceptor" and settings["line_search_method"] in (None, "filter"):
+        source = settings.given["alpha_for_y"].source
+        review.errors.append(f"{source}: alpha_for_y acceptor needs line_search_method penalty")
+    return settings

@@ -1,0 +1,52 @@
+"""The solvers that suit a model, best first, by the places that each engine declares."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from coindrv.analysis.features import continuity, model_type
+from coindrv.contract.solver import Kind, Solver
+from coindrv.engines.fit import lacking_in
+from coindrv.engines.table import SOLVERS
+from nlio.model import Model
+
+SMALL = 100  # variables up to which a global search of a continuous model is worth a try
+_REASONS = {
+    Kind.LINEAR: "the model is linear ({type})",
+    Kind.DISJUNCTIVE: "a MIP with SOS or indicators, which {first} takes as they are",
+    Kind.SMALL_NONSMOOTH: "a small nonsmooth model, on which Ipopt may stall",
+    Kind.CONTINUOUS: "the model is continuous and nonlinear ({type})",
+    Kind.CONVEX_MINLP: "a convex {type}, which outer approximation solves fastest",
+    Kind.OTHER_MINLP: "a {type} that may be nonconvex, where only {first} can give a proof",
+}
+
+
+class Choice(NamedTuple):
+    solver: Solver
+    options: Mapping[str, object] | None = None
+
+
+def _kind_of(model: Model) -> Kind:
+    if not model.normal.num_atoms:
+        return Kind.DISJUNCTIVE if model.sos or len(model.indicators.rows) else Kind.LINEAR
+    if not model.is_discrete:
+        is_small = model.num_cols <= SMALL
+        return Kind.SMALL_NONSMOOTH if continuity(model) and is_small else Kind.CONTINUOUS
+    from coindrv.analysis.convexity import is_convex
+
+    return Kind.CONVEX_MINLP if not continuity(model) and is_convex(model) else Kind.OTHER_MINLP
+
+
+def ranked(kind: Kind) -> list[Choice]:
+    places = [(p, solver) for solver in SOLVERS.values() for p in solver.places if p.kind is kind]
+    places.sort(key=lambda entry: entry[0].rank)
+    return [Choice(solver, place.options) for place, solver in places]
+
+
+def ranking(model: Model) -> tuple[str, list[Choice]]:
+    """Why, and the solvers to try in order."""
+    choices = ranked(kind := _kind_of(model))
+    able = [choice for choice in choices if not lacking_in(choice.solver, model)]
+    why = _REASONS[kind] if able[:1] == choices[:1] else "the first that can take this {type}"
+    return why.format(type=model_type(model), first=choices[0].solver.title), able

@@ -1,0 +1,48 @@
+"""SCIP: what it can do."""
+
+from coindrv.contract.solver import (
+    ALWAYS,
+    CONVEX_QP,
+    DISCRETE,
+    NONLINEAR,
+    SEARCH_PARAMETERS,
+    Kind,
+    OptionRules,
+    Place,
+    Solver,
+)
+from coindrv.engines.ipopt import SOLVER as IPOPT
+
+SOLVER = Solver(
+    "scip",
+    "SCIP",
+    "linear and nonlinear models, with or without integers; global",
+    folder=__path__[0],
+    distributions=("pyscipopt",),
+    preloads=("coindrv.engines.ipopt.adapter",),
+    licence="Apache-2.0",
+    takes=DISCRETE | {CONVEX_QP, NONLINEAR},
+    has_all_functions=False,
+    parameters=(*SEARCH_PARAMETERS, "prioropt"),
+    hints=("start", "priority"),
+    own_sos=ALWAYS,
+    own_indicators=True,
+    completes_points=True,
+    nonlinear_duals_by=IPOPT,
+    places=(
+        Place(Kind.LINEAR, 20),
+        Place(Kind.DISJUNCTIVE, 10),
+        Place(Kind.SMALL_NONSMOOTH, 10),
+        Place(Kind.CONTINUOUS, 30),
+        Place(Kind.CONVEX_MINLP, 20),
+        Place(Kind.OTHER_MINLP, 10),
+    ),
+    options=OptionRules(
+        has_registry=True, equals=" = ", found_file="scip.set", routine_prefix="gams/"
+    ),
+    loosened_by={
+        "feasibility": {"numerics/feastol": 10},
+        "integrality": {"numerics/feastol": 1},
+        "dual": {"numerics/dualfeastol": 100},
+    },
+)

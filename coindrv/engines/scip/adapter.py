@@ -1,0 +1,154 @@
+"""SCIP, through PySCIPOpt."""
+
+from __future__ import annotations
+
+import ctypes
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
+
+from coindrv.contract.job import Job, Outcome
+from coindrv.contract.status import Stop
+from coindrv.engines.common.loading import given_start, priorities
+from coindrv.engines.scip.problem import Problem
+from nlio.arrays import Array
+
+STATUSES = {
+    **dict.fromkeys(("optimal", "gaplimit"), Stop.OPTIMAL),
+    "infeasible": Stop.INFEASIBLE,
+    "unbounded": Stop.UNBOUNDED,
+    "inforunbd": Stop.INFEASIBLE_OR_UNBOUNDED,
+    "timelimit": Stop.TIME,
+    "memlimit": Stop.MEMORY,
+    **dict.fromkeys(("nodelimit", "totalnodelimit", "stallnodelimit"), Stop.NODES),
+    **dict.fromkeys(("sollimit", "bestsollimit"), Stop.SOLUTIONS),
+    **dict.fromkeys(("restartlimit", "primallimit", "duallimit"), Stop.OTHER_LIMIT),
+    **dict.fromkeys(("userinterrupt", "terminate"), Stop.INTERRUPT),
+}
+
+
+def title(job: Job | None = None) -> str:
+    library = ctypes.CDLL(pyscipopt.scip.__file__)
+    parts = (getattr(library, f"SCIP{part}Version")() for part in ("major", "minor", "tech"))
+    return f"SCIP {'.'.join(map(str, parts))}"
+
+
+class _Events(pyscipopt.Eventhdlr):
+    def __init__(self, job: Job, problem: Problem) -> None:
+        self.job, self.problem = job, problem
+        self.iterlim, self.stop = job.settings["iterlim"], Stop.INTERRUPT
+        self._next_bound = 0.0
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
+        self.model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
+        if self.iterlim < np.inf:
+            self.model.catchEvent(SCIP_EVENTTYPE.LPEVENT, self)
+            self.model.catchEvent(SCIP_EVENTTYPE.NODESOLVED, self)
+
+    def eventexec(self, event: Any) -> None:
+        scip, job = self.model, self.job
+        if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+            if (x := self.problem.best_point()) is not None:
+                objective = scip.getSolObjVal(scip.getBestSol())
+                job.listener.incumbent(x, objective)
+                if job.hooks:
+                    job.hooks.new_incumbent(x, objective)
+        elif event.getType() != SCIP_EVENTTYPE.DUALBOUNDIMPROVED:
+            if scip.getNLPIterations() >= self.iterlim:
+                self.stop = Stop.ITERATIONS
+                scip.interruptSolve()
+        elif time.monotonic() > self._next_bound:
+            self._next_bound = time.monotonic() + 0.02
+            job.listener.bound(scip.getDualbound())
+
+
+def set_limits(job: Job, scip: pyscipopt.Model) -> None:
+    settings = job.settings
+    scip.setParam("limits/time", job.remaining())
+    scip.setParam("limits/gap", min(settings["optcr"], 1e20))
+    scip.setParam("limits/absgap", min(settings["optca"], 1e20))
+    if settings["nodlim"] < 2**63:
+        scip.setParam("limits/totalnodes", int(settings["nodlim"]))
+
+
+def set_priorities(job: Job, problem: Problem) -> None:
+    if (ranks := priorities(job)) is not None:
+        for variable, rank in zip(
+            problem.variables, np.unique(ranks, return_inverse=True)[1].tolist(), strict=False
+        ):
+            problem.scip.chgVarBranchPriority(variable, rank)
+
+
+def _duals(problem: Problem, x: Array) -> Array:
+    duals, transformed = np.zeros(problem.model.num_rows), ctypes.c_void_p()
+    for row, constraint in problem.rows.items():
+        problem.c.call("getTransformedCons", constraint, ctypes.byref(transformed))
+        if transformed.value:
+            duals[row] = problem.c.get("getDualsolLinear", transformed)
+    # SCIP turns a row with one variable into a bound, and its dual into a reduced cost.
+    data, sense = problem.data, problem.model.sense
+    reduced = sense * data.cost - data.matrix.dot_transposed(duals)
+    for row in np.flatnonzero(data.matrix.counts == 1).tolist():
+        (column,), (weight,) = data.matrix.line(row)
+        dual = duals[row] + reduced[column] / weight
+        side = data.row_lower[row] if dual > 0 else data.row_upper[row]
+        if np.isclose(weight * x[column], side, rtol=1e-9, atol=1e-7):
+            duals[row], reduced[column] = dual, 0
+    return sense * duals + 0.0
+
+
+def run(job: Job) -> Outcome:
+    model, settings = job.model, job.settings
+    problem = Problem(model, settings["gams/names"], job.quiet)
+    scip, is_lp = problem.scip, not model.is_discrete and not model.normal.num_atoms
+    set_limits(job, scip)
+    set_priorities(job, problem)
+    if settings["cutoff"] is not None and not is_lp:
+        scip.setObjlimit(float(np.clip(settings["cutoff"], -1e19, 1e19)))
+    for name, value in settings.natives("scip").items():
+        scip.setParam(name, value)
+    if is_lp:  # SCIP has duals only where it has solved the LP as it stands
+        scip.setPresolve(SCIP_PARAMSETTING.OFF)
+        scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+        scip.disablePropagation()
+        scip.setParam("misc/usesymmetry", 0)
+        if settings["iterlim"] < 2**63:
+            scip.setParam("lp/iterlim", int(settings["iterlim"]))
+    usable_start = given_start(model) or model.normal.num_atoms
+    if settings["gams/mipstart"] and usable_start and model.start is not None:
+        scip.addSol(problem.solution(model.start))
+    events = _Events(job, problem)
+    scip.includeEventhdlr(events, "coindrv", "reports progress")
+    if job.hooks:
+        from coindrv.engines.scip.routines import connect
+
+        connect(problem, job.hooks)
+    if stop := job.halt():
+        return Outcome(stop)
+    scip.setParam("limits/time", job.remaining())
+    scip.optimize()
+    if settings["gams/print_statistics"] and not job.quiet:
+        scip.printStatistics()
+    words = scip.getStatus()
+    stop = STATUSES.get(words, Stop.FAILURE)
+    outcome = Outcome(
+        events.stop if stop is Stop.INTERRUPT else stop, words, bound=scip.getDualbound()
+    )
+    if scip.getStageName() in ("SOLVING", "SOLVED"):
+        outcome.iterations, outcome.nodes = scip.getNLPIterations(), scip.getNTotalNodes()
+    if (x := problem.best_point()) is not None and stop is not Stop.INFEASIBLE:
+        outcome.x, outcome.objective = x, scip.getSolObjVal(scip.getBestSol())
+        if is_lp and stop is Stop.OPTIMAL:
+            outcome.duals = _duals(problem, x)
+    if model.normal.num_atoms and stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED):
+        from coindrv.engines.scip.doubts import doubt
+
+        if why := doubt(model, outcome.x, outcome.objective):
+            stop = Stop.UNPROVEN if stop in (Stop.OPTIMAL, Stop.INFEASIBLE) else outcome.stop
+            return replace(outcome, stop=stop, bound=None, is_global=False, detail=why)
+    return outcome

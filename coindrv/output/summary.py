@@ -1,0 +1,33 @@
+"""The few lines that close a run's log."""
+
+from __future__ import annotations
+
+from coindrv.contract.result import Result
+
+
+def _figure(value: float | None) -> str:
+    return "none" if value is None else f"{value:.12g}"
+
+
+def summary_rows(result: Result) -> list[tuple[str, str]]:
+    return [
+        ("Status", f"{result.status} (code {result.solve_result_num})"),
+        ("Message", result.message),
+        ("Objective", _figure(result.objective)),
+        ("Bound", _figure(result.bound)),
+        ("Gap", "none" if result.gap is None else f"{100 * result.gap:.4g}%"),
+        ("Time", f"{result.seconds:.2f} s"),
+        ("Check", result.check.describe() if result.check else "no point to check"),
+        *(("Note", note) for note in result.notes),
+    ]
+
+
+def summary(result: Result, sol_path: str | None, model_path: str) -> str:
+    """No line starts with a digit, since Pyomo would take it for an iteration of Ipopt."""
+    rows = summary_rows(result)
+    if result.status in ("infeasible", "locally_infeasible", "unbounded"):
+        import shlex
+
+        rows.append(("To see why", f"coindrv explain {shlex.quote(model_path)}"))
+    rows += [("Solution", sol_path)] if sol_path else []
+    return "\n".join(f"{label:<11}{text}" for label, text in rows)

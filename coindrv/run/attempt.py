@@ -1,0 +1,119 @@
+"""One solver on one model: made ready in the parent, and run in a supervised child."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+from coindrv.analysis.features import continuity, operator_names
+from coindrv.contract.errors import Refusal
+from coindrv.contract.job import Outcome
+from coindrv.contract.option import show
+from coindrv.contract.result import Result
+from coindrv.contract.settings import Settings
+from coindrv.contract.solver import INTEGERS
+from coindrv.contract.status import Stop
+from coindrv.engines.fit import lacking_in, other_solvers
+from coindrv.options.resolve import Resolved
+from coindrv.reformulate.variants import relaxed
+from coindrv.run import stages
+from coindrv.supervise.child import Child
+from coindrv.supervise.console import Console
+from coindrv.supervise.watch import Watch
+from coindrv.verify.verdict import judge
+from nlio import ops
+from nlio.model import Model
+
+# Suffixes that ask something of the solver. All others are the modeller's own business.
+_HINTS = ["priority", "direction", "scaling_factor", "sstatus", "ipopt_zL_in", "ipopt_zU_in"]
+_HINTS += ["upPseudocost", "downPseudocost"]
+
+
+def posed(model: Model, settings: Settings) -> Model:
+    """The model with the objective that was asked for, and relaxed if that was asked for."""
+    number, count = settings["objno"], len(model.objectives)
+    if settings.is_set("objno") and number > count:
+        raise Refusal(f"objno is {number}, but the model has {count} objective(s)")
+    if number != 1:
+        model = model.changed(objective_index=number - 1 if number else None)
+    return relaxed(model) if settings["relax"] and model.is_discrete else model
+
+
+class Attempt:
+    """Raises Refusal if the solver cannot take the model."""
+
+    def __init__(self, model: Model, resolved: Resolved, started: float) -> None:
+        self.resolved, self.settings, self.started = resolved, resolved.settings, started
+        self.solver = self.settings.solver
+        self.model = posed(model, self.settings)
+        self.is_relaxed = model.is_discrete and not self.model.is_discrete
+        self.deadline: float = started + self.settings["reslim"]
+        self.original = model
+        if lacking := lacking_in(self.solver, self.model):
+            others = ", ".join(other_solvers(self.model))
+            relax = "; relax=1 solves the relaxation" if INTEGERS not in self.solver.takes else ""
+            cause = f"{self.solver.name} cannot take {' or '.join(lacking)}"
+            raise Refusal(f"{cause}; solvers that can take this model: {others}{relax}")
+
+    def changed(self, values: dict[str, object], why: str) -> Attempt:
+        resolved = Resolved(self.settings.changed(values, why), [], [])
+        return Attempt(self.original, resolved, self.started)
+
+    def _warnings(self) -> Iterator[str]:
+        model, solver, settings = self.model, self.solver, self.settings
+        yield from self.resolved.warnings
+        given = {name for (_, name), values in model.suffixes.items() if values.any()}
+        for name in _HINTS:
+            if name in given and name not in solver.hints:
+                yield f"{solver.name} cannot use the suffix {name}"
+        scaled = settings["scaleopt"] or settings["nlp_scaling_method"] == "user-scaling"
+        if "scaling_factor" in solver.hints and scaled != ("scaling_factor" in given):
+            yield (
+                "the model has no suffix scaling_factor"
+                if scaled
+                else "the suffix scaling_factor is used only with scaleopt=1"
+            )
+        if solver.is_local and continuity(model) == ops.DISCONTINUOUS:
+            yield (
+                "the model is not continuous "
+                f"(it uses {operator_names(model, ops.DISCONTINUOUS)}), "
+                f"so {solver.name} can claim no more than a feasible point"
+            )
+        elif solver.is_local and continuity(model):
+            yield (
+                f"the model is nonsmooth (it uses {operator_names(model, ops.KINKED)}); "
+                f"{solver.name} expects smooth functions, and may stall"
+            )
+
+    def announce(self, console: Console, echo: bool) -> None:
+        for line in self.resolved.log:
+            console.log(line)
+        for name, (_, value, source) in self.settings.given.items() if echo else ():
+            console.log(f"Option {name} = {show(value)}  ({source})")
+        for warning in self._warnings():
+            console.warn(warning)
+
+    def start(self, console: Console, echo: bool) -> Watch:
+        self.announce(console, echo)
+        try:
+            child = Child(stages.carry_out, self.model, self.settings, self.deadline)
+        except OSError as error:
+            raise Refusal(f"cannot start a process for the engine: {error.strerror}") from None
+        return Watch(child, console, self.deadline, self.settings["memlim"])
+
+    def _judged(self, outcome: Outcome, watch: Watch | None) -> Result:
+        outcome.engine = outcome.engine or self.solver.title
+        points = list(watch.points) if watch else []
+        alternatives = partial(other_solvers, self.model, self.solver.name)
+        return judge(self.model, self.settings, outcome, points, self.is_relaxed, alternatives)
+
+    def result(self, watch: Watch) -> Result:
+        if watch.refusal:
+            raise Refusal(watch.refusal)
+        result = self._judged(watch.outcome(), watch)
+        result.history = [(clock - self.started, *entry) for clock, *entry in watch.history]
+        return result
+
+    def unfinished(self, stop: Stop, watch: Watch | None = None) -> Result:
+        """The result of a run that has not begun, or of the points that a running one has sent."""
+        return self._judged(Outcome(stop), watch)

@@ -1,0 +1,134 @@
+"""An irreducible infeasible set of a linear model's rows and bounds.
+
+Integrality, special ordered sets and semi-continuity always stay in force.
+"""
+
+from __future__ import annotations
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from coindrv.analysis.linear import LinearData
+from coindrv.contract.job import Job, Outcome
+from coindrv.contract.settings import Settings
+from coindrv.contract.solver import Kind
+from coindrv.contract.status import Stop
+from coindrv.engines.ranking import ranked
+from coindrv.reformulate.variants import elastic, relaxed, without_objective
+from nlio.arrays import Array
+from nlio.model import Indicators, Model, linear_model
+
+_SECONDS_PER_SOLVE = 10.0
+_LOWER, _BOTH, _UPPER, _MEMBER = 1, 2, 3, 4  # values of AMPL's suffix iis
+
+
+class InfeasibleSet(NamedTuple):
+    rows: Array  # masks
+    lower: Array
+    upper: Array
+    is_irreducible: bool  # False if some solves did not finish
+
+
+class _Finder:
+    """Members are numbered: the rows, then the lower bounds, then the upper bounds."""
+
+    def __init__(self, job: Job, model: Model) -> None:
+        self.job, self.model, self.data = job, model, LinearData.of(model)
+        self.kept_bounds = model.semi.copy()
+        self.kept_bounds[model.indicators.columns] = True
+        has_disjunctions = model.sos or self.kept_bounds.any()
+        self.settings = Settings(
+            ranked(Kind.DISJUNCTIVE if has_disjunctions else Kind.LINEAR)[0].solver
+        )
+        self.is_certain = True
+
+    def candidates(self) -> Array:
+        model, free = self.model, ~self.kept_bounds
+        rows = np.isfinite(model.row_lower) | np.isfinite(model.row_upper)
+        bounds = [free & (model.col_lower > -np.inf), free & (model.col_upper < np.inf)]
+        return np.flatnonzero(np.concatenate([rows, *bounds]))
+
+    def masks(self, members: Array) -> list[Array]:
+        model = self.model
+        chosen = np.zeros(model.num_rows + 2 * model.num_cols, bool)
+        chosen[members] = True
+        return np.split(chosen, [model.num_rows, model.num_rows + model.num_cols])
+
+    def _solve(self, model: Model) -> Outcome:
+        deadline = min(self.job.deadline, time.monotonic() + _SECONDS_PER_SOLVE)
+        return self.job.solve(self.job.inner(model, settings=self.settings, deadline=deadline))
+
+    def is_infeasible(self, members: Array) -> bool:
+        model, data, (rows, lower, upper) = self.model, self.data, self.masks(members)
+        switched = rows[model.indicators.rows]
+        part = linear_model(
+            data.matrix.take(np.flatnonzero(rows)),
+            (data.row_lower[rows], data.row_upper[rows]),
+            (
+                np.where(lower | self.kept_bounds, model.col_lower, -np.inf),
+                np.where(upper | self.kept_bounds, model.col_upper, np.inf),
+            ),
+            integer=model.integer,
+            semi=model.semi,
+            sos=model.sos,
+            indicators=Indicators(
+                (np.cumsum(rows) - 1)[model.indicators.rows[switched]],
+                *(part[switched] for part in model.indicators[1:]),
+            ),
+        )
+        stop = Stop.TIME if self.job.halt() else self._solve(part).stop
+        infeasible = stop in (Stop.INFEASIBLE, Stop.INFEASIBLE_OR_UNBOUNDED)
+        self.is_certain &= infeasible or stop is Stop.OPTIMAL
+        return infeasible
+
+    def suspects(self) -> Array | None:
+        """The members with a price in the least-violation LP, which are infeasible together."""
+        model = self.model
+        least = None if len(model.indicators.rows) else self._solve(elastic(relaxed(model))[0])
+        if least is None or least.duals is None:
+            return None
+        reduced = -self.data.matrix.dot_transposed(least.duals)
+        priced = np.concatenate([np.abs(least.duals), reduced, -reduced]) > 1e-11
+        return np.intersect1d(np.flatnonzero(priced), self.candidates())
+
+    def reduce(self, members: Array) -> Array:
+        """Drop blocks of members for as long as the rest stays infeasible."""
+        kept, block = members[:0], max(len(members) // 2, 1)
+        while len(members):
+            if self.is_infeasible(np.append(kept, members[block:])):
+                members, block = members[block:], 2 * block
+            elif block > 1 and len(members) > 1:
+                block = max(min(block, len(members)) // 2, 1)
+            else:
+                kept, members = np.append(kept, members[:1]), members[1:]
+        return kept
+
+
+def find(job: Job) -> InfeasibleSet | None:
+    """None if a second engine does not find the rows and bounds infeasible."""
+    finder = _Finder(job, without_objective(job.model))
+    for members in (finder.suspects(), finder.candidates()):
+        if members is not None and finder.is_infeasible(members):
+            finder.is_certain = True
+            rows, lower, upper = finder.masks(finder.reduce(members))
+            return InfeasibleSet(rows, lower, upper, finder.is_certain)
+    return None
+
+
+def suffixes(job: Job) -> tuple[Array, Array] | None:
+    """The suffix iis on the columns and on the rows."""
+    linear = not job.model.normal.is_nonlinear[:-1].any()
+    found = find(job) if linear else None
+    if found is None:
+        job.listener.warn(
+            "iisfind found no set" if linear else "iisfind needs linear rows; try coindrv explain"
+        )
+        return None
+    if not found.is_irreducible:
+        job.listener.warn("the set in the suffix iis is infeasible, but may not be irreducible")
+    columns = np.select(
+        [found.lower & found.upper, found.lower, found.upper], [_BOTH, _LOWER, _UPPER], 0
+    )
+    return columns, _MEMBER * found.rows.astype(int)

@@ -1,0 +1,59 @@
+"""What a caller asks for, and the reading of its model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import nlio
+from coindrv.contract.errors import Refusal
+from coindrv.engines.table import AUTO, SOLVERS, solver_named
+from coindrv.options.resolve import from_environment, general_settings
+from coindrv.options.sources import Assignment
+from coindrv.supervise.console import Console
+from nlio.model import Model
+
+
+class Request(NamedTuple):
+    model: Model | str
+    solver: str | None  # None leaves it to the option `engine`
+    assignments: list[Assignment]
+    environment: Mapping[str, str]
+    started: float  # on the clock of time.monotonic
+    echo: bool = True  # whether the log lists the options
+    relaxes_integers: bool = False  # as the original ipopt program does
+
+    @property
+    def folder(self) -> str:
+        return os.path.dirname(self.model) if isinstance(self.model, str) else ""
+
+    def assignments_for(self, solver: str | None) -> list[Assignment]:
+        """Weakest first."""
+        names = ["coindrv", solver] if solver else ["coindrv"]
+        found = [entry for name in names for entry in from_environment(self.environment, name)]
+        return found + self.assignments
+
+    def chosen_solver(self) -> str:
+        word = general_settings(self.assignments_for(None))["engine"]
+        named = solver_named(word)
+        on_command_line = general_settings(self.assignments).is_set("engine")
+        if self.solver and not (on_command_line and named not in (None, self.solver)):
+            return self.solver
+        if self.solver not in (None, AUTO):
+            raise Refusal(f"the solver is {self.solver}, so engine={word} cannot be used")
+        if named is None:
+            raise Refusal(f"engine cannot be {word!r}; the choices are {', '.join(SOLVERS)}, auto")
+        return named
+
+
+def read_model(source: Model | str, console: Console) -> Model:
+    try:
+        model = nlio.read(source) if isinstance(source, str) else source
+    except nlio.ReadError as error:
+        raise Refusal(str(error)) from None
+    except MemoryError:
+        raise Refusal(f"{source}: there is not enough memory to read it") from None
+    for warning in model.warnings:
+        console.warn(warning)
+    return model

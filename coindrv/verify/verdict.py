@@ -1,0 +1,227 @@
+"""From an engine's claims to a result that the check supports."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from coindrv.contract.check import Check
+from coindrv.contract.job import Outcome
+from coindrv.contract.result import Result
+from coindrv.contract.settings import Settings
+from coindrv.contract.status import ENDINGS, MODEL_STATUS, SOLVED, Stop, defused, status_of
+from coindrv.verify.point import check_point, noise, rounded, tolerances_for
+from nlio.arrays import Array
+from nlio.model import ON_COLUMNS, ON_ROWS, Model
+from nlio.sol import Suffix
+
+
+class _Verdict:
+    def __init__(self, model: Model, settings: Settings, outcome: Outcome) -> None:
+        self.model, self.settings, self.outcome = model, settings, outcome
+        self.tolerances = tolerances_for(settings)
+        self.stop, self.bound, self.notes = outcome.stop, outcome.bound, list[str]()
+        self.x: Array | None = None
+        self.check: Check | None = None
+        self.is_own_point = False
+
+    @property
+    def objective(self) -> float | None:
+        return self.check.objective if self.check and self.check.passed else None
+
+    def downgrade(self, stop: Stop, why: str) -> None:
+        self.notes.append(
+            f"the engine said {self.outcome.words or self.stop.name.lower()!r}, but {why}"
+        )
+        self.stop = stop
+
+    def choose_point(self, earlier: Sequence[Array]) -> None:
+        """The engine's last point, unless it fails and an earlier one passes or is better."""
+        model, outcome = self.model, self.outcome
+        if outcome.x is not None:
+            self.x = rounded(model, outcome.x)
+            self.check, self.is_own_point = check_point(model, self.x, self.tolerances), True
+            if self.check.passed and self.stop in (*SOLVED, Stop.UNBOUNDED):
+                return
+            if not self.check.passed and outcome.claims_feasible:
+                self.downgrade(Stop.REJECTED, f"the check {self.check.describe()}")
+                self.bound = None
+        for point in reversed(earlier):
+            check = check_point(model, x := rounded(model, point), self.tolerances)
+            if check.passed:
+                if self.objective is None or model.sense * (
+                    check.objective - self.objective
+                ) < -noise(check.objective):
+                    self.x, self.check, self.is_own_point = x, check, False
+                break
+
+    def test_claims(self) -> None:
+        objective, sense, outcome = self.objective, self.model.sense, self.outcome
+        cutoff = self.settings["cutoff"]
+        if self.bound is not None and not abs(self.bound) < 1e19:
+            self.bound = None
+        if objective is None:
+            if self.stop in SOLVED:
+                self.downgrade(Stop.UNPROVEN, "it has no point that passes the check")
+            elif self.stop is Stop.INFEASIBLE and cutoff is not None and not outcome.detail:
+                self.stop = Stop.CUTOFF
+            if self.stop in (Stop.INFEASIBLE, Stop.CUTOFF, Stop.UNBOUNDED):
+                self.bound = None
+            return
+        if (
+            cutoff is not None
+            and sense * (objective - cutoff) > 1e-9 * max(1, abs(cutoff))
+            and self.stop is not Stop.UNBOUNDED
+        ):
+            self.x = self.check = self.bound = None
+            if self.stop in (*SOLVED, Stop.INFEASIBLE):
+                self.stop = Stop.CUTOFF
+            return
+        if self.stop in (Stop.INFEASIBLE, Stop.CUTOFF, Stop.INFEASIBLE_OR_UNBOUNDED):
+            self.downgrade(Stop.UNPROVEN, "a point passes the check")
+            self.bound = None
+        if self.bound is not None and sense * (self.bound - objective) > 0:
+            if sense * (self.bound - objective) > 10 * noise(objective):
+                self.downgrade(
+                    Stop.UNPROVEN if self.stop in SOLVED else self.stop,
+                    "a point is better than its bound",
+                )
+                self.bound = None
+            else:
+                self.bound = objective
+        if self.stop in SOLVED:
+            self._test_optimality(objective)
+
+    def _test_optimality(self, objective: float) -> None:
+        outcome, settings = self.outcome, self.settings
+        allowed = max(settings["optca"], settings["optcr"] * abs(objective)) + noise(objective)
+        claimed = objective if outcome.objective is None else outcome.objective
+        if not self.is_own_point or not abs(claimed - objective) <= 10 * noise(objective):
+            self.downgrade(Stop.UNPROVEN, f"its objective {claimed:.12g} is not that of its point")
+            self.bound = None
+        elif self.bound is not None and abs(objective - self.bound) > allowed:
+            self.downgrade(Stop.UNPROVEN, "the gap to the bound is above the tolerance")
+        elif outcome.dual_residual is not None and self.stop is not Stop.SQUARE:
+            if not outcome.dual_residual <= self.tolerances.dual:
+                self.downgrade(Stop.UNPROVEN, f"its duals are off by {outcome.dual_residual:.2g}")
+                self.bound = None
+            elif self.check:
+                residual = outcome.dual_residual
+                self.check = self.check.including(
+                    "duals", residual, self.tolerances.dual, "the duals"
+                )
+
+    def message(
+        self, code: int, is_global: bool, relaxed: bool, alternatives: Callable[[], list[str]]
+    ) -> str:
+        outcome, ending, objective = self.outcome, ENDINGS[self.stop], self.objective
+        sentences = self.settings.solver.sentences.get(outcome.engine.partition(" ")[0], {})
+        text = sentences.get(self.stop, ending.phrase)
+        if (
+            not is_global
+            and self.stop not in sentences
+            and self.stop in (Stop.OPTIMAL, Stop.INFEASIBLE)
+        ):
+            text = f"locally {text}"
+        if self.stop is Stop.TIME and objective is not None:
+            text += " (time limit, feasible solution)"
+        parts = [outcome.detail] if outcome.detail and self.stop is outcome.stop else []
+        if objective is not None and self.stop is not Stop.UNBOUNDED:
+            parts.append(
+                f"{'objective' if code < 100 else 'feasible point with objective'} {objective:.12g}"
+            )
+        elif 400 <= code < 500:
+            parts.append("no feasible point")
+        parts += ["relaxed model"] * relaxed
+        if self.stop in (Stop.FAILURE, Stop.MEMORY, Stop.REJECTED):
+            others = alternatives()
+            parts += [f"try another solver: {', '.join(others)}"] * bool(others)
+        rest = defused("; ".join(parts))
+        return f"{outcome.engine}: {text}{' ' if text[-1] in '.!' else '; '}{rest}".rstrip("; ")
+
+    def suffixes(self, duals: Array | None) -> list[Suffix]:
+        model, outcome, found = self.model, self.outcome, []
+        if self.x is not None and outcome.bound_duals is not None:
+            lower, upper = (self.is_own_point and outcome.bound_duals) or np.zeros(
+                (2, model.num_cols)
+            )
+            found += [
+                Suffix.of(ON_COLUMNS, "ipopt_zU_out", upper),
+                Suffix.of(ON_COLUMNS, "ipopt_zL_out", lower),
+            ]
+        if outcome.basic and duals is not None and self.x is not None and self.check:
+            for target, basic, *at in (
+                (ON_COLUMNS, outcome.basic[0], self.x, model.col_lower, model.col_upper),
+                (ON_ROWS, outcome.basic[1], self.check.rows, model.row_lower, model.row_upper),
+            ):
+                found.append(Suffix.of(target, "sstatus", _basis_status(basic, *at)))
+        for target, members in enumerate(outcome.iis or ()):
+            found.append(Suffix.of(target, "iis", members))
+        return found
+
+
+def _basis_status(basic: Array, values: Array, lower: Array, upper: Array) -> Array:
+    """AMPL's sstatus: 1 basic, 3 at the lower bound, 4 at the upper, 5 at both, 6 between."""
+    low, high = (np.isclose(values, bound, rtol=1e-6, atol=1e-6) for bound in (lower, upper))
+    return np.select([basic, low & high, low, high], [1, 5, 3, 4], 6)
+
+
+def judge(
+    model: Model,
+    settings: Settings,
+    outcome: Outcome,
+    earlier: Sequence[Array],
+    relaxed: bool,
+    alternatives: Callable[[], list[str]] = list,
+) -> Result:
+    """`earlier` are the incumbents that arrived during the run, the latest last.
+
+    `alternatives` names the solvers to suggest after a failure.
+    """
+    verdict = _Verdict(model, settings, outcome)
+    verdict.choose_point(earlier)
+    verdict.test_claims()
+    stop, objective, solver = verdict.stop, verdict.objective, settings.solver
+    code = ENDINGS[stop].without_point if objective is None else ENDINGS[stop].with_point
+    code += 2 * (code == 200 and outcome.iis is not None)
+    is_global = outcome.is_global and stop not in (Stop.ACCEPTABLE, Stop.SQUARE)
+    status = status_of(code, is_global)
+    if objective is None and (outcome.claims_feasible and stop is not Stop.REJECTED):
+        verdict.x = verdict.check = None
+    priced = (
+        verdict.is_own_point
+        and verdict.x is not None
+        and (stop in SOLVED or not outcome.claims_feasible or outcome.stop is stop)
+    )
+    duals = outcome.duals if priced else None
+    result = Result(
+        model,
+        solver.name,
+        outcome.engine,
+        status,
+        verdict.message(code, is_global, relaxed, alternatives),
+        code,
+        MODEL_STATUS[status][verdict.x is None][model.is_discrete],
+        ENDINGS[stop].solver_status,
+        stop,
+        engine_message=outcome.words,
+        objective=objective,
+        bound=verdict.bound if outcome.is_global else None,
+        check=verdict.check,
+        x=verdict.x,
+        duals=duals,
+        reduced_costs=outcome.reduced_costs if priced else None,
+        suffixes=verdict.suffixes(duals),
+        iterations=outcome.iterations,
+        nodes=outcome.nodes,
+        evaluation_errors=outcome.evaluation_errors,
+        interrupted=outcome.stop is Stop.INTERRUPT,
+        options=settings.listed(),
+        notes=verdict.notes,
+    )
+    if status == "optimal" and model.is_discrete and (solver.is_local or (result.gap or 0) > 1e-9):
+        result.model_status = 8
+    elif stop in (Stop.ACCEPTABLE, Stop.SQUARE):
+        result.model_status = 7
+    return result

@@ -1,0 +1,105 @@
+"""auto and race."""
+
+import signal
+import subprocess
+from dataclasses import replace
+
+import psutil
+import pyomo.environ as pyo
+import pytest
+
+from coindrv.strategy.combine import combined
+from tests.engines.bonmin.test_algorithms import hyperbola
+from tests.support import (
+    COINDRV,
+    EXAMPLES,
+    KNAPSACK_LP,
+    hs071,
+    market_split,
+    one_variable,
+    processes_in,
+    run,
+    run_json,
+    solve,
+    wait_for,
+    write,
+    write_nl,
+)
+
+
+def test_auto_chooses_by_the_model_and_says_why():
+    for model, solver in (
+        (write("k.lp", KNAPSACK_LP), "highs"),
+        (EXAMPLES / "plant.nl", "bonmin"),
+        (write_nl(hyperbola()), "scip"),
+    ):
+        result = solve(model, "auto")
+        assert (result.solver, result.status, f"auto chose {solver}: " in result.log) == (
+            solver,
+            "optimal",
+            True,
+        )
+    assert (
+        run_json("k.lp", "nodestrategy=depth")["solver"]
+        == run_json("k.lp", "engine=cbc")["solver"]
+        == "cbc"
+    )
+
+
+def test_auto_gets_past_a_local_optimum_and_past_a_failure():
+    assert (
+        solve(
+            write_nl(one_variable(lambda x: (x**2 - 4) ** 2 + x, -3, 3, start=2)), "auto"
+        ).objective
+        < -2
+    )
+    # Ipopt cannot even evaluate its start.
+    result = solve(
+        write_nl(one_variable(lambda x: x - 2 * pyo.sqrt(x - 1), -9, 9, start=-5)), "auto"
+    )
+    assert (result.solver, result.objective) == ("scip", pytest.approx(0, abs=1e-4))
+
+
+def test_a_race_ends_with_the_first_proof(tmp_path):
+    # Only a search in whole numbers sees the parity at once; without it, this goes on for ever.
+    model = write("m.lp", "min\n x\nst\n 2 x - 2 y + 4 z = 1\ngeneral\n x y z\nend")
+    result = run_json(model, "race=bonmin,scip", "reslim=100")
+    assert (result["status"], result["notes"][0], processes_in(tmp_path)) == (
+        "infeasible",
+        "race of bonmin, scip, won by scip",
+        [],
+    )
+    assert run_json(write("k.lp", KNAPSACK_LP), "race=yes", "threads=1")["objective"] == 21
+    assert (
+        run(model, "race=cbc,nobody").returncode
+        == run(model, "race=cbc,glpk", "mu_init=1").returncode
+        == 2
+    )
+
+
+def test_a_race_at_its_limit(tmp_path):
+    result = run_json(market_split(), "race=cbc,highs,scip", "reslim=2", "nodestrategy=depth")
+    assert (result["solve_result_num"], result["check"]["passed"], result["bound"]) == (
+        402,
+        True,
+        pytest.approx(0, abs=1e-6),
+    )
+    assert not processes_in(tmp_path)
+
+
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_a_race_that_is_cut_short_leaves_no_process(number, code, tmp_path):
+    with subprocess.Popen(
+        [COINDRV, market_split(), "race=glpk,scip"], stdout=subprocess.DEVNULL
+    ) as process:
+        wait_for(lambda: len(psutil.Process(process.pid).children()) == 2)
+        process.send_signal(number)
+    assert process.returncode == code
+    wait_for(lambda: not processes_in(tmp_path))
+
+
+def test_a_gain_from_the_tolerance_does_not_displace_a_local_optimum():
+    local = solve(write_nl(hs071()), "ipopt")
+    for gain, status in ((5e-5, "locally_optimal"), (1e-2, "feasible")):
+        rival = replace(local, status="feasible", objective=local.objective - gain)
+        assert combined([rival, local]).status == status

@@ -1,0 +1,225 @@
+"""Interrupts, crashes, limits and outputs, on the real processes."""
+
+import json
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+import nlio
+from coindrv.engines.table import SOLVERS
+from tests.support import (
+    COINDRV,
+    KNAPSACK_LP,
+    market_split,
+    processes_in,
+    random_lp,
+    run,
+    run_json,
+    slow_nlp,
+    wait_for,
+    write,
+    write_nl,
+)
+
+# What each engine's log says once it has a point.
+HAS_POINT = {
+    "bonmin": "new incumbent",
+    "cbc": "Branch and bound",
+    "glpk": ">>>>>",
+    "highs": "100.00%",
+    "ipopt": " 400 ",
+    "scip": "Inf |",
+}
+
+
+def start(solver, *options, marker=None):
+    model = write_nl(slow_nlp(), "split.nl") if solver == "ipopt" else market_split()
+    process = subprocess.Popen(
+        [COINDRV, solver, model, "--json", "r.json", *options],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    assert any((marker or HAS_POINT[solver]) in line for line in process.stdout)
+    return process
+
+
+def engine_of(process):
+    return wait_for(psutil.Process(process.pid).children)[0]
+
+
+def after_a_moment(process):
+    """Wait until the engine has worked a little longer, so that its point has been sent."""
+    engine = engine_of(process)
+    spent = engine.cpu_times().user
+    wait_for(lambda: engine.cpu_times().user > spent + 0.3)
+    return engine
+
+
+def ending(process, folder):
+    process.communicate(timeout=30)
+    assert not processes_in(folder)
+    return process.returncode, nlio.read_sol("split.sol"), json.loads(Path("r.json").read_text())
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_writes_the_best_point(number, solver, tmp_path):
+    process = start(solver)
+    after_a_moment(process)
+    process.send_signal(number)
+    code, solution, result = ending(process, tmp_path)
+    assert (code, solution.code, result["check"]["passed"]) == (130, 401, True)
+    assert ("interrupted" in solution.message, solution.primals is not None) == (True, True)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    ("number", "cause"), [(signal.SIGSEGV, "SIG"), (signal.SIGKILL, "SIGKILL")]
+)
+def test_a_crash_names_the_engine_and_keeps_the_incumbent(number, cause, solver, tmp_path):
+    process = start(solver)
+    after_a_moment(process).send_signal(number)
+    code, solution, result = ending(process, tmp_path)
+    assert (code, solution.code, result["status"]) == (1, 500, "error")
+    assert all(
+        words in solution.message for words in (SOLVERS[solver].title, cause, "try another solver")
+    )
+    assert (solution.primals is not None) == (
+        solver != "cbc"
+    )  # Cbc has no point to give before its end
+
+
+def test_an_engine_that_hangs_is_stopped_at_the_deadline(tmp_path):
+    process = start("scip", "reslim=3")
+    after_a_moment(process).suspend()
+    code, solution, result = ending(process, tmp_path)
+    assert (code, solution.code, result["check"]["passed"], result["bound"]) == (
+        0,
+        402,
+        True,
+        pytest.approx(0, abs=1e-9),
+    )
+
+
+def test_a_second_interrupt_ends_the_run_at_once(tmp_path):
+    process = start("scip")
+    engine_of(process).suspend()
+    process.send_signal(signal.SIGINT)
+    time.sleep(0.7)
+    process.send_signal(signal.SIGTERM)
+    process.communicate(timeout=30)
+    assert (process.returncode, Path("split.sol").exists(), processes_in(tmp_path)) == (
+        130,
+        False,
+        [],
+    )
+
+
+def test_a_signal_that_arrives_twice_as_under_timeout_counts_once():
+    process = start("scip")
+    for number in (signal.SIGTERM, signal.SIGINT):
+        process.send_signal(number)
+    process.communicate(timeout=30)
+    assert (process.returncode, nlio.read_sol("split.sol").code) == (130, 401)
+
+
+def test_no_child_outlives_a_killed_parent(tmp_path):
+    write("split.sol", "an earlier result")
+    process = start("glpk")
+    process.kill()
+    process.communicate()
+    wait_for(lambda: not processes_in(tmp_path))
+    assert not Path("split.sol").exists()
+
+
+def test_a_closed_pipe_does_not_lose_the_result():
+    process = start("scip", "reslim=1.5", marker="presolving")
+    process.stdout.close()
+    assert (process.stderr.read(), process.wait(), nlio.read_sol("split.sol").code) == ("", 0, 402)
+
+
+def test_memlim():
+    result = run_json("scip", market_split(), "memlim=20")
+    assert result["solve_result_num"] in (410, 480)
+    assert all(
+        words in result["message"] for words in ("SCIP", "memlim is 20 MB", "try another solver")
+    )
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_without_fork(solver, monkeypatch):
+    monkeypatch.setenv("COINDRV_START", "spawn")
+    result = run_json(solver, write("k.lp", KNAPSACK_LP), f"relax={solver == 'ipopt'}")
+    assert result["objective"] == pytest.approx(22 if solver == "ipopt" else 21)
+
+
+def test_an_interrupt_without_fork(tmp_path, monkeypatch):
+    monkeypatch.setenv("COINDRV_START", "spawn")
+    process = start("glpk")
+    process.terminate()
+    assert ending(process, tmp_path)[1].code == 401
+
+
+def test_the_deadline_may_pass_before_the_engine_starts():
+    assert run_json("cbc", random_lp(), "reslim=0")["solve_result_num"] == 472
+
+
+def test_a_failed_run_leaves_no_earlier_result():
+    for arguments in ([write("k.lp", KNAPSACK_LP), "nonsense=1"], [write("k.mps", "broken")]):
+        write("k.sol", "an earlier result")
+        assert (run("cbc", *arguments).returncode, Path("k.sol").exists()) == (2, False)
+
+
+def test_destinations_that_cannot_be_written():
+    model = write("k.lp", KNAPSACK_LP)
+    for target, cause in (
+        ("missing/k.sol", "No such file"),
+        (".", "folder"),
+        (model, "of their own"),
+    ):
+        done = run("glpk", model, "-o", target)
+        assert (done.returncode, done.stdout, cause in done.stderr) == (2, "", True)
+    assert Path(model).read_text() == KNAPSACK_LP
+
+
+def test_a_full_disk_is_a_clear_error():
+    import resource
+
+    def no_room():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))
+
+    done = run("glpk", write("k.lp", KNAPSACK_LP), preexec_fn=no_room)
+    assert (done.returncode, "cannot write k.sol" in done.stderr, Path("k.sol").exists()) == (
+        2,
+        True,
+        False,
+    )
+
+
+def test_runs_side_by_side(tmp_path):
+    model = write("k.lp", KNAPSACK_LP)
+    commands = [
+        [
+            COINDRV,
+            "bonmin",
+            model,
+            "-q",
+            "backend=library",
+            f"cutoff={cutoff}",
+            "-o",
+            f"{cutoff}.sol",
+        ]
+        for cutoff in (0, 30, 1)
+    ]
+    assert [
+        p.wait()
+        for p in [subprocess.Popen(command, stdout=subprocess.DEVNULL) for command in commands]
+    ] == [0] * 3
+    assert [nlio.read_sol(f"{cutoff}.sol").code for cutoff in (0, 30, 1)] == [0, 475, 0]
+    assert len(list(tmp_path.iterdir())) == 4
