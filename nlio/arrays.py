@@ -180,6 +180,13 @@ class Sparse:
     def dense_row(self, row: int) -> Array:
         return sums(*self.line(row), self.width)
 
+    def reduced(self, function: np.ufunc, values: Array, empty: float) -> Array:
+        """The values, one per entry, reduced row by row with a function such as np.maximum."""
+        result, filled = np.full(self.height, empty), self.counts > 0
+        if len(values):
+            result[filled] = function.reduceat(values, self.start[:-1][filled])
+        return result
+
     def dot(self, x: Array) -> Array:
         return sums(self.row, self.value * x[self.index], self.height)
 

@@ -168,6 +168,12 @@ class Model:
             return f"{self.evaluator.failure(values, int(roots[row]))} in {self.row_name(row)}"
         return None
 
+    def with_normal(self, normal: NormalForm) -> Model:
+        """A copy for a caller that has the same functions in a better normal form."""
+        copy = self.changed()
+        vars(copy)["normal"] = normal
+        return copy
+
     def changed(self, **fields: Any) -> Model:
         """A copy with other fields, which keeps the analysis of the functions where it can."""
         copy = replace(self, **fields)

@@ -118,7 +118,9 @@ def _rest_of_row(row: Array, parts: Array, others: Array, infinity: float) -> Ar
     finite = np.where(infinite, 0.0, parts)
     total = (sums(row, finite, len(others)) + others)[row] - finite
     # What the subtraction may have lost in rounding.
-    total += np.sign(infinity) * 1e-14 * sums(row, np.abs(finite), len(others))[row]
+    has_company = sums(row, finite != 0, len(others)) + (others != 0) > 1
+    lost = 1e-14 * sums(row, np.abs(finite), len(others)) * has_company
+    total += np.sign(infinity) * lost[row]
     return np.where(sums(row, infinite, len(others))[row] > infinite, infinity, total)
 
 

@@ -39,10 +39,21 @@ class Outcome:
     evaluation_errors: int = 0
     detail: str = ""  # from the driver, for the message
     engine: str = ""  # what ran, with its version
+    is_unsettled: bool = False  # it ended without a proof for numerical reasons
+    is_assumed_convex: bool = False  # on the user's word
     # Added after the engine has run.
+    is_certified: bool = False  # verify/ has confirmed the claim on the model as it was read
+    doubt: str = ""  # why the claim could not be confirmed, where it should have been
     reduced_costs: Array | None = None
     dual_residual: float | None = None
     iis: tuple[Array, Array] | None = None  # the suffix on columns and on rows
+
+
+class Units(NamedTuple):
+    """The size of each column and of each form of a model's NormalForm, as exponents of two."""
+
+    columns: Array
+    forms: Array
 
 
 class Ranging(NamedTuple):
@@ -80,9 +91,17 @@ class Job:
     listener: Listener = field(default_factory=Listener)
     quiet: bool = False
     hooks: Routines | None = None
+    started: float = field(default_factory=time.monotonic)
+    units: Units | None = None  # in which the engine gets the model; None for the user's own
+    careful: bool = False  # the engine's tightest sound tolerances, where the user has set none
 
     def remaining(self) -> float:
         return min(max(self.deadline - time.monotonic(), 1e-3), 1e6)
+
+    def brief_deadline(self) -> float:
+        """For a side solve: as long as the run has taken or a second, and half of what is left."""
+        now = time.monotonic()
+        return now + min(max(now - self.started, 1.0), (self.deadline - now) / 2)
 
     def halt(self) -> Stop | None:
         """Why the engine should stop now, if it should."""
@@ -105,5 +124,6 @@ class Job:
             "settings": self.settings.changed(limits),
             "listener": Listener(),
             "quiet": True,
+            "units": None,
         }
         return replace(self, model=model, hooks=None, **(usual | fields))

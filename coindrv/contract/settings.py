@@ -97,6 +97,16 @@ class Settings:
                 given[name] = Setting(rows[name], value, source)
         return Settings(self.solver, given)
 
+    def divided(self, names: tuple[str, ...], unit: float) -> Settings:
+        """A copy with these options in another unit, under whichever name they were set."""
+        given = {
+            key: setting._replace(value=setting.value / unit)
+            if (setting.option.target if setting.option.route == STANDS_FOR else key) in names
+            else setting
+            for key, setting in self.given.items()
+        }
+        return Settings(self.solver, given)
+
     def listed(self) -> list[dict[str, Any]]:
         return [
             {"name": name, "value": value, "source": source}

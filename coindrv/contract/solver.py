@@ -74,6 +74,7 @@ class OptionRules:
     link_defaults: Mapping[str, str] = field(default_factory=dict)  # for options not its own
     scopes: tuple[Scope, ...] = ()
     withheld: Mapping[str, str] = field(default_factory=dict)  # native options, with the reason
+    in_objective_units: tuple[str, ...] = ()  # native options that a rescaled objective changes
     native_use: tuple[str, ...] = ()  # the `use` of the options that only its registry has
     describe_use: Callable[[Option], Iterable[str]] | None = None
     review: Callable[[Any, Review], Any] | None = None  # from Settings to those that will be used
@@ -101,6 +102,7 @@ class Solver:
     completes_points: bool = False  # it can run inside a callback, on a routine's partial point
     threads_in_blas: bool = False
     nonlinear_duals_by: Solver | None = None  # for an engine that has none of its own
+    shares_code_with: tuple[str, ...] = ()  # so their agreement is not that of two engines
     places: tuple[Place, ...] = ()
     trials: tuple[Mapping[str, object], ...] = ({},)  # options that reach each route, for `doctor`
     options: OptionRules = field(default_factory=OptionRules)
