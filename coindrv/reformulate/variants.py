@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from coindrv.analysis.intervals import column_box
+from coindrv.analysis.linear import LinearData
+from coindrv.analysis.units import units_for
 from coindrv.contract.errors import Refusal
 from nlio.arrays import Array
-from nlio.model import Indicators, Model, Objective
+from nlio.model import Indicators, Model, Objective, linear_model
 
 _ZERO = 1e-6
 
@@ -19,15 +22,36 @@ def _continuous(model: Model, **fields: object) -> Model:
 def relaxed(model: Model) -> Model:
     if len(model.indicators.rows):
         raise Refusal("relax cannot be used on a model with indicator constraints")
-    from coindrv.analysis.intervals import column_box
+    return relaxation(model)
 
+
+def without_rows(model: Model, rows: Array) -> Model:
+    """The rows keep their place, but have no bounds."""
+    lower, upper = model.row_lower.copy(), model.row_upper.copy()
+    lower[rows], upper[rows] = -np.inf, np.inf
+    return model.changed(row_lower=lower, row_upper=upper)
+
+
+def relaxation(model: Model) -> Model:
+    """A continuous model that holds every point of this one."""
+    if not model.is_discrete:
+        return model
     lower, upper = column_box(model)
-    return _continuous(model, col_lower=lower, col_upper=upper)
+    return _continuous(without_rows(model, model.indicators.rows), col_lower=lower, col_upper=upper)
+
+
+def linear_part(model: Model) -> Model:
+    """The linear rows and the bounds of a continuous model, without an objective."""
+    data, free = LinearData.of(model), model.normal.is_nonlinear[:-1]
+    rows = np.where(free, -np.inf, data.row_lower), np.where(free, np.inf, data.row_upper)
+    return linear_model(data.matrix, rows, (model.col_lower, model.col_upper))
 
 
 def zero_members(model: Model, x: Array) -> Array:
     """A mask of the members of special ordered sets that the point keeps at zero."""
     zero = np.zeros(model.num_cols, bool)
+    if model.sos and (units := units_for(model)):
+        x = x / np.minimum(np.exp2(units.columns), 1)
     for sos in model.sos:
         zero[sos.columns] |= np.abs(x[sos.columns]) <= _ZERO
         zero[sos.columns[np.argsort(-np.abs(x[sos.columns]))[sos.kind :]]] = True
@@ -43,30 +67,28 @@ def with_fixed_choices(model: Model, x: Array) -> Model:
     zero = zero_members(model, x) | (model.semi & (np.abs(x) < outside))
     lower[zero] = upper[zero] = 0
     rows, switches, values = model.indicators
-    row_lower, row_upper = model.row_lower.copy(), model.row_upper.copy()
-    idle = rows[np.rint(x[switches]) != values]
-    row_lower[idle], row_upper[idle] = -np.inf, np.inf
-    bounds = {
-        "col_lower": lower,
-        "col_upper": upper,
-        "row_lower": row_lower,
-        "row_upper": row_upper,
-    }
-    return _continuous(model, start=x, dual_start=None, suffixes={}, **bounds)
+    active = without_rows(model, rows[np.rint(x[switches]) != values])
+    return _continuous(
+        active, start=x, dual_start=None, suffixes={}, col_lower=lower, col_upper=upper
+    )
 
 
 def without_objective(model: Model) -> Model:
     return model.changed(objectives=(), objective_index=None)
 
 
-def elastic(model: Model) -> tuple[Model, Array]:
-    """The least total by which the rows have to give, and the row of each added slack column."""
+def elastic(model: Model, units: Array | None = None) -> tuple[Model, Array]:
+    """The least total by which the rows have to give, and the row of each added slack column.
+
+    Each row gives in its own unit, where `units` has them.
+    """
     from coindrv.reformulate.extend import Extension
 
     extension, parts = Extension(model), []
     for sign, bounds in ((1, model.row_lower), (-1, model.row_upper)):
         parts.append(np.flatnonzero(np.isfinite(bounds)))
-        extension.entries(parts[-1], extension.columns(len(parts[-1]), 0, np.inf), sign)
+        weights = sign if units is None else sign * units[parts[-1]]
+        extension.entries(parts[-1], extension.columns(len(parts[-1]), 0, np.inf), weights)
     slacks = np.arange(model.num_cols, extension.width)
     goal = Objective("violation", False, slacks, np.ones(len(slacks)))
     fields = {"objectives": (goal,), "objective_index": 0, "suffixes": {}, "dual_start": None}

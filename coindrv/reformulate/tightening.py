@@ -1,0 +1,151 @@
+"""The same rows and columns with numbers that leave an engine's tolerances less to hide."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coindrv.analysis.intervals import Interval, activity, column_box, form_ranges, tightened_box
+from coindrv.analysis.linear import LinearData
+from coindrv.analysis.ranges import pure_rows
+from coindrv.reformulate.extend import Extension
+from coindrv.reformulate.variants import without_rows
+from nlio.arrays import Array, Sparse, sums
+from nlio.model import Model
+
+_LARGEST_DENSE = 4_000_000  # entries of the equations whose rank is worked out
+_DEPENDENT = 1e-10
+
+
+def _inwards(lower: Array, upper: Array, whole: Array) -> Interval:
+    return np.where(whole, np.ceil(lower - 1e-9), lower), np.where(
+        whole, np.floor(upper + 1e-9), upper
+    )
+
+
+def integer_bounds(model: Model) -> Interval:
+    return _inwards(model.col_lower, model.col_upper, model.integer)
+
+
+def with_whole_bounds(model: Model) -> Model:
+    """Integers, and rows of integers with whole coefficients, get whole bounds."""
+    if not model.integer.any():
+        return model
+    whole = pure_rows(model)[1] & (model.normal.constant[: model.num_rows] == 0)
+    lower, upper = _inwards(model.row_lower, model.row_upper, whole)
+    met = lower <= upper  # the engine is left to find out that the others cannot hold
+    rows = np.where(met, lower, model.row_lower), np.where(met, upper, model.row_upper)
+    columns = integer_bounds(model)
+    return model.changed(
+        col_lower=columns[0], col_upper=columns[1], row_lower=rows[0], row_upper=rows[1]
+    )
+
+
+def _with_changes(model: Model, rows: Array, columns: Array, change: Array, shift: Array) -> Model:
+    """Add to coefficients, and to both bounds of each row."""
+    if not len(rows):
+        return model
+    extension = Extension(model)
+    extension.entries(rows, columns, change)
+    return extension.build(row_lower=model.row_lower + shift, row_upper=model.row_upper + shift)
+
+
+def without_fixed_terms(model: Model, fixed: Array) -> Model:
+    """The linear terms of these fixed columns move into the rows' bounds."""
+    matrix = model.normal.linear.head(model.num_rows)
+    part = matrix.where(fixed[matrix.index])
+    return _with_changes(model, part.row, part.index, -part.value, -part.dot(model.col_lower))
+
+
+def _box_below(model: Model, objective: float | None) -> Interval:
+    """Bounds on the points that are at least about as good as this value."""
+    if objective is None:
+        return tightened_box(model)
+    worst = objective + model.sense * 1e-3 * abs(objective)
+    goal, extension = model.objective, Extension(model)
+    sides = (worst - goal.constant, np.inf) if goal.maximize else (-np.inf, worst - goal.constant)
+    (row,) = extension.empty_rows(1, *sides)
+    extension.entries(np.full(len(goal.columns), row), goal.columns, goal.coefficients)
+    fields = {"row_root": model.roots, "objectives": (), "objective_index": None}
+    return tightened_box(extension.build(**fields))
+
+
+def with_small_big_ms(model: Model, objective: float | None) -> Model:
+    """Each binary's coefficient is cut down to what switches its row off, and no more.
+
+    Points that are worse than `objective` may be lost.
+    """
+    lower, upper = _box_below(model, objective)
+    if (lower > upper).any():
+        return model
+    # Some room, so that no continuous variable comes to rest on a bound that is not the user's.
+    room = np.where(
+        model.integer,
+        0,
+        np.nan_to_num(upper - lower, posinf=0) / 8
+        + 1e-6 * np.minimum(np.abs(lower), np.abs(upper)),
+    )
+    given = column_box(model)
+    box = np.fmax(lower - room, given[0]), np.fmin(upper + room, given[1])
+    model = model.changed(
+        col_lower=np.where(model.semi, model.col_lower, box[0]),
+        col_upper=np.where(
+            model.semi & (box[1] < model.col_lower),
+            model.col_upper,
+            np.minimum(box[1], model.col_upper),
+        ),
+    )
+    model = without_fixed_terms(model, model.integer & (box[0] == box[1]))
+    normal, height, data = model.normal, model.num_rows, LinearData.of(model)
+    one_sided = np.isinf(data.row_lower) != np.isinf(data.row_upper)
+    one_sided[model.indicators.rows] = False
+    sign, matrix = np.where(np.isinf(data.row_lower), 1.0, -1.0), data.matrix
+    binary = model.integer & (box[0] == 0) & (box[1] == 1)
+    part = matrix.where(binary[matrix.index] & one_sided[matrix.row])
+    # As sum <= side, with how far the sum can get above the side.
+    low, high = activity(matrix, box)
+    bent = activity(normal.terms.head(height), form_ranges(normal, box)[1])
+    with np.errstate(invalid="ignore"):
+        surplus = np.where(
+            sign > 0, high + bent[1] - data.row_upper, data.row_lower - low - bent[0]
+        )
+    sizes = np.abs(part.value)
+    grain = 64 * np.spacing(part.reduced(np.maximum, sizes, 1.0))  # so that the sums are exact
+    needed = ((np.ceil(np.maximum(surplus, 0) / grain) + 1) * grain)[part.row]
+    needed = np.where(pure_rows(model)[1][part.row], np.ceil(needed), needed)
+    cut = sizes > 2 * needed
+    rows, change = part.row[cut], (np.sign(part.value) * (needed - sizes))[cut]
+    shift = sums(rows, change * (sign[rows] * part.value[cut] > 0), height)
+    return _with_changes(model, rows, part.index[cut], change, shift)
+
+
+def with_pinned_columns(model: Model) -> Model:
+    """Columns that the rows leave a single value are fixed at it."""
+    lower, upper = tightened_box(model)
+    pinned = (np.abs(upper - lower) <= 1e-12 * np.abs(lower)) & np.isfinite(lower)
+    if not (pinned & (model.col_lower < model.col_upper)).any():
+        return model
+    ends = (np.where(pinned, lower, bound) for bound in (model.col_lower, model.col_upper))
+    return model.changed(**dict(zip(("col_lower", "col_upper"), ends, strict=True)))
+
+
+def without_dependent_equations(model: Model, jacobian: Sparse) -> Model:
+    """Equations whose gradients follow from those of earlier ones lose their bounds."""
+    equations = np.flatnonzero(model.row_lower == model.row_upper)
+    equations = equations[np.argsort(model.normal.is_nonlinear[equations], kind="stable")]
+    if len(equations) * model.num_cols > _LARGEST_DENSE:
+        return model
+    part, dense = jacobian.take(equations), np.zeros((len(equations), model.num_cols))
+    dense[part.row, part.index] = (
+        np.nan_to_num(part.value) * (model.col_lower < model.col_upper)[part.index]
+    )
+    dense /= np.maximum(np.abs(dense).max(axis=0, initial=0), 1e-300)
+    basis, rank, dependent = np.zeros_like(dense), 0, []
+    for row, line in zip(equations.tolist(), dense, strict=True):
+        rest = line
+        for _ in range(2):  # Gram and Schmidt's projection loses digits the first time
+            rest = rest - (basis[:rank] @ rest) @ basis[:rank]
+        if (length := np.linalg.norm(rest)) <= _DEPENDENT * np.linalg.norm(line):
+            dependent.append(row)
+        else:
+            basis[rank], rank = rest / length, rank + 1
+    return without_rows(model, np.array(dependent)) if dependent else model

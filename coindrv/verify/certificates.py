@@ -1,0 +1,93 @@
+"""The search for a certificate of each global claim. Engines propose, and our own code checks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from coindrv.analysis.features import continuity
+from coindrv.analysis.intervals import Interval, column_box, tightened_box
+from coindrv.analysis.memo import per_model
+from coindrv.analysis.units import natural_units
+from coindrv.contract.job import Outcome
+from coindrv.reformulate.variants import elastic, linear_part, relaxation
+from coindrv.verify.duals import Tangent
+from coindrv.verify.rays import cone, is_ray
+from nlio import ops
+from nlio.arrays import Array
+from nlio.model import Model
+
+Solve = Callable[[Model], Outcome]  # a continuous model, with its duals
+
+
+@per_model
+def _convex_reading(model: Model) -> tuple[Array, Array, Interval, bool]:
+    from coindrv.analysis.convexity import Convexity
+
+    found = Convexity(model)
+    shown = continuity(model) != ops.DISCONTINUOUS and found.shown
+    return found.row_lower, found.row_upper, found.box if shown else column_box(model), shown
+
+
+def is_shown_convex(model: Model) -> bool:
+    return not model.normal.num_atoms or _convex_reading(model)[3]
+
+
+def _tangents(model: Model, x: Array) -> Iterator[Tangent]:
+    """Of a continuous model that is convex, the cheapest first."""
+    if model.normal.num_atoms:
+        lower, upper, box, _ = _convex_reading(model)
+        model = model.changed(row_lower=lower, row_upper=upper)
+    else:
+        yield Tangent(model, x, column_box(model))
+        box = tightened_box(model)
+    if (box[0] <= box[1]).all():
+        yield Tangent(model, x, box)
+
+
+def proven_bound(model: Model, x: Array, duals: Array, wanted: float) -> float:
+    """What the duals prove of a convex continuous model; infinite if nothing."""
+    best, sense = -math.inf, model.sense
+    for tangent in _tangents(model, x):
+        if (best := max(best, tangent.bound(duals, sense * wanted))) >= sense * wanted:
+            break
+    return sense * best
+
+
+def is_refuted_by(model: Model, x: Array, prices: Array) -> bool:
+    """Whether these prices on its rows show that a convex continuous model has no point."""
+    return any(tangent.refutes(prices) for tangent in _tangents(model, x))
+
+
+def least_violation(model: Model, solve: Solve) -> tuple[bool, Array | None]:
+    """Whether even the relaxation has no point, and the point that came nearest.
+
+    Rows that are not shown to be convex are left out.
+    """
+    loose = relaxation(model)
+    if loose.normal.num_atoms and not is_shown_convex(loose):
+        loose = linear_part(loose)
+    elif loose.normal.num_atoms:
+        lower, upper, *_ = _convex_reading(loose)
+        loose = loose.changed(row_lower=lower, row_upper=upper)
+    least = solve(elastic(loose, np.exp2(natural_units(model).forms[: model.num_rows]))[0])
+    if least.x is None:
+        return False, None
+    x = least.x[: model.num_cols]
+    return least.duals is not None and is_refuted_by(loose, x, least.duals), x
+
+
+def ray_from(model: Model, x: Array | None, solve: Solve) -> Array | None:
+    """A checked ray from a feasible point; without a point, one of the relaxation."""
+    reach = np.exp2(natural_units(model).columns)
+    steps = cone(model, x, reach)
+    if not steps.objective.coefficients.any() or (steps.col_lower == steps.col_upper).all():
+        return None
+    if (step := solve(steps).x) is None:
+        return None
+    step = np.clip(
+        np.where(np.abs(step) > 1e-12 * reach, step, 0.0), steps.col_lower, steps.col_upper
+    )
+    return step if is_ray(model, x, step) else None
