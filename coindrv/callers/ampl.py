@@ -79,12 +79,12 @@ _COMPLETIONS: dict[str, Callable[[Result], Result]] = {"ipopt": _with_point_and_
 _CLOSING_LINES: dict[str, Callable[[Result], str]] = {"scip": _scip_lines}
 
 
-def solution_of(result: Result) -> Solution:
-    complete = _COMPLETIONS.get(result.solver)
+def solution_of(result: Result, solver: str) -> Solution:
+    complete = _COMPLETIONS.get(solver)
     return (complete(result) if complete else result).to_solution()
 
 
-def closing_lines(result: Result) -> list[str]:
+def closing_lines(result: Result, solver: str) -> list[str]:
     """What a client reads from the end of the log."""
-    write = _CLOSING_LINES.get(result.solver)
+    write = _CLOSING_LINES.get(solver)
     return ["", write(result)] if write else []

@@ -13,6 +13,8 @@ import numpy as np
 import nlio
 from coindrv.analysis import features
 from coindrv.analysis.convexity import is_convex
+from coindrv.analysis.ranges import BIG_M, ORDINARY, extreme_ranges, leverage, ranges
+from coindrv.analysis.units import units_for
 from coindrv.cli.shared import model_path, refusing, show
 from coindrv.contract.check import Tolerances
 from coindrv.contract.errors import Refusal
@@ -24,21 +26,15 @@ from coindrv.run.request import Request, read_model
 from coindrv.strategy import pipeline
 from coindrv.supervise.child import output_of
 from coindrv.supervise.console import Console
-from coindrv.verify.point import check_point, price
+from coindrv.verify.duals import price
+from coindrv.verify.point import check_point
 from nlio import ops
-from nlio.arrays import Array
 from nlio.model import Model
 from nlio.source import split_name
 
 
 def _read(word: str) -> Model:
     return read_model(model_path(word), Console(None, sys.stderr))
-
-
-def _span(*arrays: Array) -> str:
-    sizes = np.abs(np.concatenate(arrays))
-    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
-    return f"{sizes.min():.3g} to {sizes.max():.3g}" if len(sizes) else "none"
 
 
 def _facts(model: Model) -> Iterator[tuple[str, object]]:
@@ -81,18 +77,32 @@ def _facts(model: Model) -> Iterator[tuple[str, object]]:
         smoothness = ("smooth", "nonsmooth", "not continuous")[features.continuity(model)]
         yield "Functions", f"{features.operator_names(model, ops.SMOOTH)} ({smoothness})"
         yield "Convex", "yes, with any integers relaxed" if is_convex(model) else "not shown"
-    yield "Coefficients", _span(matrix.value)
-    yield "Costs", _span(normal.linear.line(model.num_rows)[1])
-    yield "Row bounds", _span(model.row_lower, model.row_upper)
-    yield "Bounds", _span(model.col_lower, model.col_upper)
+    for kind, span in ranges(model).items():
+        yield kind, "{:.3g} to {:.3g}".format(*span) if span else "none"
     yield "Solvers", ", ".join(sorted(other_solvers(model)))
+
+
+def _range_warnings(model: Model) -> Iterator[str]:
+    if extreme := extreme_ranges(model):
+        yield (
+            f"extreme ranges in the {' and '.join(extreme).lower()}: solvers are made for numbers "
+            f"from {ORDINARY[0]:g} up to {ORDINARY[1]:g}"
+            + "; coindrv will rescale the model"
+            * (units_for(model) is not None)
+        )
+    if (most := leverage(model).max(initial=0)) >= BIG_M:
+        name = model.col_name(int(np.argmax(leverage(model))))
+        yield f"the integer {name} has a coefficient {most:.3g} times another in its row; a smaller big M is safer"
 
 
 @click.command()
 @click.argument("model")
 def info(model: str) -> None:
     """Show a model's size, type, features and coefficient ranges, and who can solve it."""
-    show(*(f"{label:<14}{text}" for label, text in _facts(_read(model))))
+    read = _read(model)
+    show(*(f"{label:<14}{text}" for label, text in _facts(read)))
+    for warning in _range_warnings(read):
+        Console(None, sys.stderr).warn(warning)
 
 
 @click.command()

@@ -138,8 +138,9 @@ def solve(
             complain(str(refusal))
             write_sol(sol_path, answer)
             return 0
+        expected = solver if solver in SOLVERS else result.solver  # a second engine may have won
         if sol_path:
-            write_sol(sol_path, ampl.solution_of(result))
+            write_sol(sol_path, ampl.solution_of(result, expected))
         if json_path:
             write_json(json_path, result)
         if report:
@@ -150,7 +151,7 @@ def solve(
     if for_caller or not wanted & NO_SUMMARY:
         lines += [""] * (not quiet) + [summary(result, sol_path, path)]
     if for_caller:
-        lines += ampl.closing_lines(result)
+        lines += ampl.closing_lines(result, expected)
     emit(out, printable("".join(f"{line}\n" for line in lines)))
     if require and not result.interrupted and result.status not in MEETS[require]:
         complain(f"the result is {result.status}, and {require} was required")

@@ -51,6 +51,7 @@ class Result:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     history: list[tuple[Any, ...]] = field(default_factory=list, repr=False)
+    proof: str | None = None  # what backs its global claim; see PROOFS
 
     @property
     def gap(self) -> float | None:
@@ -109,7 +110,7 @@ class Result:
 _JSON_FIELDS = (
     *("solver", "status", "message", "solve_result_num", "model_status", "solver_status"),
     *("objective", "bound", "gap", "seconds", "engine", "engine_message", "iterations", "nodes"),
-    *("evaluation_errors", "options", "notes", "warnings"),
+    *("evaluation_errors", "options", "notes", "warnings", "proof"),
 )
 
 

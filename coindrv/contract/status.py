@@ -71,6 +71,16 @@ ENDINGS = {
     Stop.REFUSED: Ending(500, 500, 6, "refused"),
 }
 SOLVED = (Stop.OPTIMAL, Stop.ACCEPTABLE, Stop.SQUARE)
+STUCK = (Stop.TINY_STEP, Stop.RESTORATION, Stop.STEP_ERROR)
+
+# What backs a global claim, as the JSON key `proof` and in words.
+CERTIFICATE, TWO_ENGINES, ENGINE = "certificate", "two_engines", "engine"
+PROOFS = {
+    CERTIFICATE: "a certificate, verified on the model as it was read",
+    TWO_ENGINES: "two engines with no common code agree",
+    ENGINE: "one engine's word, which nothing that was tried refutes",
+    None: "none needed, since no global claim is made",
+}
 
 
 def status_of(code: int, is_global: bool) -> str:

@@ -17,7 +17,7 @@ from coindrv.engines.ranking import ranked
 from coindrv.engines.table import SOLVERS, part_of
 from coindrv.reformulate.variants import elastic, without_objective
 from coindrv.run import iis
-from coindrv.run.stages import new_job
+from coindrv.run.engine import new_job
 from nlio.algebraic import number
 from nlio.arrays import Array
 from nlio.model import Model, Objective, linear_model

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from coindrv.contract.result import Result
+from coindrv.contract.status import PROOFS
 
 
 def _figure(value: float | None) -> str:
@@ -18,6 +19,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Gap", "none" if result.gap is None else f"{100 * result.gap:.4g}%"),
         ("Time", f"{result.seconds:.2f} s"),
         ("Check", result.check.describe() if result.check else "no point to check"),
+        ("Proof", PROOFS[result.proof]),
         *(("Note", note) for note in result.notes),
     ]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -48,7 +49,7 @@ class Attempt:
         self.model = posed(model, self.settings)
         self.is_relaxed = model.is_discrete and not self.model.is_discrete
         self.deadline: float = started + self.settings["reslim"]
-        self.original = model
+        self.original, self.made = model, time.monotonic()
         if lacking := lacking_in(self.solver, self.model):
             others = ", ".join(other_solvers(self.model))
             relax = "; relax=1 solves the relaxation" if INTEGERS not in self.solver.takes else ""
@@ -101,7 +102,7 @@ class Attempt:
             raise Refusal(f"cannot start a process for the engine: {error.strerror}") from None
         return Watch(child, console, self.deadline, self.settings["memlim"])
 
-    def _judged(self, outcome: Outcome, watch: Watch | None) -> Result:
+    def judged(self, outcome: Outcome, watch: Watch | None = None) -> Result:
         outcome.engine = outcome.engine or self.solver.title
         points = list(watch.points) if watch else []
         alternatives = partial(other_solvers, self.model, self.solver.name)
@@ -110,10 +111,10 @@ class Attempt:
     def result(self, watch: Watch) -> Result:
         if watch.refusal:
             raise Refusal(watch.refusal)
-        result = self._judged(watch.outcome(), watch)
+        result = self.judged(watch.outcome(), watch)
         result.history = [(clock - self.started, *entry) for clock, *entry in watch.history]
         return result
 
     def unfinished(self, stop: Stop, watch: Watch | None = None) -> Result:
         """The result of a run that has not begun, or of the points that a running one has sent."""
-        return self._judged(Outcome(stop), watch)
+        return self.judged(Outcome(stop), watch)

@@ -7,7 +7,8 @@ import numpy as np
 from coindrv.contract.check import Tolerances
 from coindrv.contract.job import Outcome
 from coindrv.contract.status import Stop
-from coindrv.verify.point import check_point, excess
+from coindrv.reformulate.tightening import integer_bounds
+from coindrv.verify.point import check_point
 from nlio.arrays import Array
 from nlio.model import Model
 
@@ -16,18 +17,17 @@ def _crossed(lower: Array, upper: Array) -> Array:
     return (lower > upper) | (lower == np.inf) | (upper == -np.inf)
 
 
-def integer_bounds(model: Model) -> tuple[Array, Array]:
-    lower = np.where(model.integer, np.ceil(model.col_lower - 1e-9), model.col_lower)
-    return lower, np.where(model.integer, np.floor(model.col_upper + 1e-9), model.col_upper)
-
-
 def _contradiction(model: Model) -> str | None:
     for j in np.flatnonzero(_crossed(*integer_bounds(model)) & ~model.semi)[:1].tolist():
         span = f"from {model.col_lower[j]:.12g} to {model.col_upper[j]:.12g}"
         return f"the bounds of {model.col_name(j)} leave it no value ({span})"
     normal, height = model.normal, model.num_rows
     empty = (normal.linear.counts[:height] == 0) & ~normal.is_nonlinear[:height]
-    outside = excess(normal.constant[:height], model.row_lower, model.row_upper) > 1e-9
+    values = normal.constant[:height]
+    outside = (
+        np.maximum(model.row_lower - values, values - model.row_upper)
+        > 1e-9 * np.abs(values) + 1e-14
+    )
     broken = _crossed(model.row_lower, model.row_upper) | (empty & outside)
     broken[model.indicators.rows] = False
     for i in np.flatnonzero(broken)[:1].tolist():
@@ -60,13 +60,23 @@ def settle(model: Model) -> Outcome | None:
             Stop.INVALID_NUMBER, detail=f"a constant of the model is not finite: {cause}"
         )
     if contradiction := _contradiction(model):
-        return Outcome(Stop.INFEASIBLE, detail=contradiction)
+        return Outcome(Stop.INFEASIBLE, detail=contradiction, is_certified=True)
     if (model.col_lower != model.col_upper).any() or model.semi.any():
         return None
-    check = check_point(model, model.col_lower, Tolerances(1e-6))
+    check = check_point(model, model.col_lower, Tolerances())
     if not check.passed:
         return Outcome(
-            Stop.INFEASIBLE, detail=f"all variables are fixed, and the check {check.describe()}"
+            Stop.INFEASIBLE,
+            detail=f"all variables are fixed, and the check {check.describe()}",
+            is_certified=True,
         )
     value = check.objective
-    return Outcome(Stop.OPTIMAL, "", model.col_lower, value, value, duals=np.zeros(model.num_rows))
+    return Outcome(
+        Stop.OPTIMAL,
+        "",
+        model.col_lower,
+        value,
+        value,
+        duals=np.zeros(model.num_rows),
+        is_certified=True,
+    )

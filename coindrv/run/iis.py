@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coindrv.analysis.linear import LinearData
+from coindrv.analysis.units import units_for
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Kind
@@ -58,7 +59,9 @@ class _Finder:
 
     def _solve(self, model: Model) -> Outcome:
         deadline = min(self.job.deadline, time.monotonic() + _SECONDS_PER_SOLVE)
-        return self.job.solve(self.job.inner(model, settings=self.settings, deadline=deadline))
+        return self.job.solve(
+            self.job.inner(model, settings=self.settings, deadline=deadline, units=units_for(model))
+        )
 
     def is_infeasible(self, members: Array) -> bool:
         model, data, (rows, lower, upper) = self.model, self.data, self.masks(members)

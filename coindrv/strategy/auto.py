@@ -13,7 +13,8 @@ from coindrv.contract.status import Stop
 from coindrv.engines.ranking import SMALL, Choice, ranking
 from coindrv.options.resolve import resolve
 from coindrv.run.attempt import Attempt, posed
-from coindrv.strategy.combine import PROOFS, combined, contradiction
+from coindrv.strategy.combine import VERDICTS, combined, contradiction
+from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner
 from nlio.model import Model
 
@@ -64,13 +65,14 @@ def _is_final(result: Result, runner: Runner, attempt: Attempt) -> bool:
         Stop.DOMAIN,
         Stop.CUTOFF,
     )
-    settled = result.status in (*PROOFS, "locally_optimal") or (at_limit and not own_limit)
+    settled = result.status in (*VERDICTS, "locally_optimal") or (at_limit and not own_limit)
     return settled or runner.halt(attempt) is not None
 
 
 def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
     why, choices = ranking(posed(model, general))
     results, refusals, console = list[Result](), list[Refusal](), runner.console
+    ran = list[Attempt]()
     for attempt in _attempts(runner, model, choices, refusals):
         name, last = attempt.solver.name, results[-1] if results else None
         if last and _wants_second_opinion(last):
@@ -89,11 +91,12 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
             console.log(why)
         try:
             results.append(runner.run(attempt))
+            ran.append(attempt)
         except Refusal as refusal:
             refusals.append(refusal)
             continue
         if last and _wants_second_opinion(last):
-            if results[-1].status not in PROOFS and combined(results).solver == name:
+            if results[-1].status not in VERDICTS and combined(results).solver == name:
                 console.log(f"\nauto: {last.solver} starts again from the better point of {name}")
                 again = _attempts(runner, model.changed(start=results[-1].x), choices[:1], refusals)
                 results += map(runner.run, again)
@@ -105,5 +108,5 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
     for result in results:
         if objection := contradiction(result, results):
             console.warn(objection)
-    best = combined(results)
+    best = seconded(runner, ran[0], combined(results))
     return replace(best, notes=[why, *best.notes])

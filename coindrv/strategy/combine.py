@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from coindrv.contract.result import Result
-from coindrv.verify.point import noise
+from coindrv.contract.status import CERTIFICATE, ENGINE
+from coindrv.verify.gap import exceeds
 
-PROOFS = ("optimal", "infeasible", "unbounded")
+VERDICTS = ("optimal", "infeasible", "unbounded")
 _WORTH = (
     "optimal",
     "unbounded",
@@ -23,8 +24,10 @@ _WORTH = (
 def contradiction(claim: Result, others: list[Result]) -> str | None:
     """How another solver's checked point refutes this result, if one does."""
     sense = claim.model.sense
+    if claim.proof == CERTIFICATE:  # a point that beats it leans on the tolerances
+        return None
     for other in others:
-        if other is claim or other.objective is None:
+        if other is claim or other.objective is None or other.x is None:
             continue
         found = f"{other.solver} has a checked point with objective {other.objective:.12g}"
         limit = (
@@ -32,7 +35,9 @@ def contradiction(claim: Result, others: list[Result]) -> str | None:
         )
         if claim.status == "infeasible":
             return f"solvers disagree: {claim.solver} calls the model infeasible, but {found}"
-        if limit is not None and sense * (limit - other.objective) > 10 * noise(other.objective):
+        if limit is not None and exceeds(
+            sense * (limit - other.objective), claim.model, other.x, other.objective, 10
+        ):
             return f"solvers disagree: {claim.solver} gives the bound {limit:.12g}, but {found}"
     return None
 
@@ -45,22 +50,31 @@ def combined(results: list[Result]) -> Result:
     ] or results
     sense = results[0].model.sense
     values = [sense * r.objective for r in standing if r.objective is not None]
-    if values and not any(r.status in ("optimal", "unbounded") for r in standing):
+    if values and not any(r.status in VERDICTS for r in standing):
         # A point can gain this much from the feasibility tolerance, without being better.
-        near = min(values) + 10 * noise(min(values))
         candidates = [
-            r for r in standing if r.objective is not None and sense * r.objective <= near
+            r
+            for r in standing
+            if r.objective is not None
+            and r.x is not None
+            and not exceeds(sense * r.objective - min(values), r.model, r.x, r.objective, 10)
         ]
     else:
         candidates = standing
+    candidates = [r for r in candidates if r.proof == CERTIFICATE] or candidates
     best = min(candidates, key=lambda r: (_WORTH.index(r.status), sense * (r.objective or 0)))
     bounds = [sense * result.bound for result in standing if result.bound is not None]
     bound = (
-        sense * min([max(bounds), *values]) if bounds and best.status not in PROOFS[1:] else None
+        sense * min([max(bounds), *values]) if bounds and best.status not in VERDICTS[1:] else None
     )
     notes = [
         f"{r.solver} ended with: {r.message}"
         for r in results
         if r is not best and r.status == "error"
     ]
-    return replace(best, bound=bound, notes=[*best.notes, *notes, *filter(None, objections)])
+    if best.proof == CERTIFICATE:
+        bound = best.bound
+    proof = best.proof or (None if bound is None else ENGINE)
+    return replace(
+        best, bound=bound, proof=proof, notes=[*best.notes, *notes, *filter(None, objections)]
+    )

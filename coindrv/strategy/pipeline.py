@@ -11,6 +11,7 @@ from coindrv.engines.table import AUTO
 from coindrv.options.resolve import general_settings, resolve
 from coindrv.run.attempt import Attempt
 from coindrv.run.request import Request, read_model
+from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console
 
@@ -37,7 +38,8 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
             console.warn(f"ignoring the integrality of {model.integer.sum()} variable(s)")
             settings = resolved.settings.changed({"relax": True}, f"called as {solver}")
             resolved = resolved._replace(settings=settings)
-        result = runner.run(Attempt(model, resolved, request.started))
+        attempt = Attempt(model, resolved, request.started)
+        result = seconded(runner, attempt, runner.run(attempt))
     result.seconds, result.warnings = time.monotonic() - request.started, console.warnings
     result.interrupted |= interrupted()
     return result

@@ -15,7 +15,8 @@ from coindrv.options.catalog import catalog
 from coindrv.options.resolve import resolve
 from coindrv.run.attempt import Attempt, posed
 from coindrv.strategy.auto import with_choice
-from coindrv.strategy.combine import PROOFS, combined, contradiction
+from coindrv.strategy.combine import VERDICTS, combined, contradiction
+from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner
 from coindrv.supervise.watch import Watch, next_to_end
 from nlio.model import Model
@@ -81,7 +82,7 @@ def race(runner: Runner, model: Model, general: Settings) -> Result:
                 continue
             results.append(result := attempt.result(watch))
             console.log(f"race: {result.message}")
-            if result.status in PROOFS:
+            if result.status in VERDICTS:
                 rivals = [
                     rival.unfinished(Stop.UNPROVEN, other) for other, rival in running.items()
                 ]
@@ -97,5 +98,5 @@ def race(runner: Runner, model: Model, general: Settings) -> Result:
     for result in results:
         if objection := contradiction(result, results):
             console.warn(objection)
-    best = combined(results[::-1] or [runner.run(first)])
+    best = seconded(runner, first, combined(results[::-1] or [runner.run(first)]))
     return replace(best, notes=[note, *best.notes])

@@ -1,4 +1,4 @@
-"""The check of a point, and of its duals, on the model as it was read."""
+"""The check of a point on the model as it was read. docs/results.md has the rules."""
 
 from __future__ import annotations
 
@@ -6,12 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from coindrv.analysis.memo import per_model
+from coindrv.analysis.ranges import pure_rows
+from coindrv.analysis.units import term_sizes, units_for
 from coindrv.contract.check import Check, Tolerances
 from coindrv.contract.settings import Settings
-from nlio.arrays import Array, Sparse
+from nlio.arrays import Array
 from nlio.model import Model
 
-_ROUNDING = 1e-11  # what a row may lose to cancellation, per unit of its terms
+_ROUNDING = 1e-11  # what a row may lose to cancellation, per unit of its continuous terms
+_LAST_DIGITS = 1e-15  # the same for its integer terms, which no engine has had to compute
+EXACT = 1e-9  # for a row of whole numbers, whose bound may be 2.9999999999999996
+_DUST = 1e-14  # a bound below this share of its row's size is a zero that was computed
 
 
 def tolerances_for(settings: Settings) -> Tolerances:
@@ -25,22 +31,17 @@ def tolerances_for(settings: Settings) -> Tolerances:
     return Tolerances(**usual)
 
 
-def noise(objective: float) -> float:
-    """A difference in the objective that the engines' own tolerances can cause."""
-    return 1.1e-5 + 1e-6 * abs(objective)
-
-
 def rounded(model: Model, x: Array) -> Array:
     """The point with exact integers, so that a big coefficient cannot hide behind a tolerance."""
     with np.errstate(invalid="ignore"):
         return np.where(model.integer & (np.abs(x - np.rint(x)) <= 1e-5), np.rint(x), x) + 0.0
 
 
-def excess(values: Array, lower: Array, upper: Array, slack: Array | float = 0.0) -> Array:
+def excess(values: Array, lower: Array, upper: Array) -> Array:
     """How far each value lies outside its bounds, relative to the bound that it passes."""
     with np.errstate(invalid="ignore"):
-        below = (lower - values - slack) / np.maximum(1, np.abs(np.nan_to_num(lower, posinf=0)))
-        above = (values - upper - slack) / np.maximum(1, np.abs(np.nan_to_num(upper, neginf=0)))
+        below = (lower - values) / np.maximum(1, np.abs(np.nan_to_num(lower, posinf=0)))
+        above = (values - upper) / np.maximum(1, np.abs(np.nan_to_num(upper, neginf=0)))
     return np.maximum(np.where(values < lower, below, np.where(values > upper, above, 0.0)), 0.0)
 
 
@@ -53,63 +54,92 @@ def _sos_excess(kind: int, values: Array) -> float:
     return float(np.delete(sizes, slice(start, start + kind)).max())
 
 
+@per_model
+def _least_sizes(model: Model) -> tuple[Array, Array]:
+    """What a violation of each column and row is measured against, where its bound is smaller.
+
+    That is 1, except in tiny units.
+    """
+    normal, height, units = model.normal, model.num_rows, units_for(model)
+    linear, terms = normal.linear, normal.terms
+    columns, entries, nonlinear = np.ones(model.num_cols), np.abs(linear.value), np.abs(terms.value)
+    if units is not None and (units.columns.any() or units.forms[normal.outputs :].any()):
+        columns = np.where(model.integer, 1.0, np.minimum(np.exp2(units.columns + 2), 1))
+        entries, nonlinear = (np.exp2(sizes + 2) for sizes in term_sizes(normal, units))
+    continuous = linear.reduced(np.maximum, entries * ~model.integer[linear.index], 0.0)
+    rows = np.maximum(continuous, terms.reduced(np.maximum, nonlinear, 0.0))[:height]
+    if (pure := pure_rows(model)[0]).any():
+        # Integers leave nothing to round, but the data of an equation may have been rounded.
+        share = np.where(model.row_lower == model.row_upper, 1.0, 1e-3)
+        rows[pure] = (share * linear.reduced(np.maximum, np.abs(linear.value), 0.0)[:height])[pure]
+    return columns, np.where(rows > 0, np.minimum(rows, 1), 1.0)
+
+
+def _beyond(values: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """How far each value lies outside its bounds, and the bound that it passes."""
+    side = np.where(values < lower, lower, np.where(values > upper, upper, values))
+    return np.abs(side - values), np.where(np.isfinite(side), side, 0.0)
+
+
+def _size(side: Array, reached: Array, least: Array) -> Array:
+    """A tiny bound is no zero: the values have to come near it, or be far larger."""
+    tiny = np.where(side > _DUST * least, 1e3 * np.maximum(side, reached), np.inf)
+    return np.maximum(side, np.minimum(least, tiny))
+
+
+def column_violations(model: Model, x: Array) -> Array:
+    least, (outside, side) = _least_sizes(model)[0], _beyond(x, model.col_lower, model.col_upper)
+    outside /= np.where(model.integer, 1.0, _size(np.abs(side), np.abs(x), least))
+    return np.where(model.semi, np.minimum(outside, np.abs(x) / least), outside)
+
+
+def row_violations(model: Model, x: Array, rows: Array, tolerance: float) -> tuple[Array, Array]:
+    """Each row's violation, relative to what the integers leave of its bound, and its tolerance."""
+    outside, side = _beyond(rows, model.row_lower, model.row_upper)
+    switch = model.indicators
+    outside[switch.rows[np.rint(x[switch.columns]) != switch.values]] = 0
+    tolerances, broken = np.full(model.num_rows, tolerance), np.flatnonzero(outside)
+    if not len(broken):
+        return outside, tolerances
+    part, (pure, whole) = model.normal.linear.take(broken), (m[broken] for m in pure_rows(model))
+    sizes, fixed = part.with_values(np.abs(part.value)), np.where(model.integer, x, 0.0)
+    continuous, digits = sizes.dot(np.abs(x - fixed)), _LAST_DIGITS * sizes.dot(np.abs(fixed))
+    left = np.abs(side[broken] - model.normal.constant[broken] - part.dot(fixed))
+    left[pure | (left <= 10 * digits)] = 0
+    reached = np.where(model.normal.is_nonlinear[broken], np.inf, continuous)
+    size = _size(left, reached, _least_sizes(model)[1][broken])
+    whole &= sizes.dot(np.abs(fixed - np.rint(fixed))) == 0
+    amounts = np.maximum(outside[broken] - _ROUNDING * continuous - digits, 0) / size
+    outside[broken] = np.where(whole, outside[broken], amounts)
+    tolerances[broken[whole]] = EXACT
+    return outside, tolerances
+
+
 def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
+    """Integers that are within 1e-5 of a whole number count as that number."""
+    given, x = x, rounded(model, x)
     objective, rows = model.evaluate(x)
     check = Check([], objective, rows)
-    switch = model.indicators
-    idle = switch.rows[np.rint(x[switch.columns]) != switch.values]
     if not (np.isfinite(x).all() and np.isfinite(objective) and np.isfinite(rows).all()):
         cause = model.failure(x) or "a value that is not a finite number"
         return check.including("evaluation", np.inf, 1.0, f"cannot evaluate {cause}")
 
-    def worst(kind: str, amounts: Array, label: str, name: Any, tolerance: float) -> Check:
-        if not len(amounts):
-            return check.including(kind, 0.0, tolerance, "")
-        at = int(np.argmax(amounts))
+    def worst(kind: str, amounts: Array, allowed: Array | float, label: str, name: Any) -> Check:
+        if not amounts.any():
+            return check.including(kind, 0.0, float(np.max(allowed, initial=0) or EXACT), "")
+        at = int(np.argmax(amounts / allowed))
+        tolerance = float(np.broadcast_to(allowed, amounts.shape)[at])
         return check.including(kind, amounts[at], tolerance, f"{label} {name(at)}")
 
-    outside = excess(x, model.col_lower, model.col_upper)
-    outside[model.semi] = np.minimum(outside, np.abs(x))[model.semi]
-    check = worst("bounds", outside, "the bounds of", model.col_name, tolerances.feasibility)
-    terms = model.matrix.with_values(np.abs(model.matrix.value)).dot(np.abs(x))
-    outside = excess(rows, model.row_lower, model.row_upper, _ROUNDING * terms)
-    outside[idle] = 0
-    check = worst("rows", outside, "row", model.row_name, tolerances.feasibility)
+    usual = tolerances.feasibility
+    check = worst("bounds", column_violations(model, x), usual, "the bounds of", model.col_name)
+    check = worst("rows", *row_violations(model, x, rows, usual), "row", model.row_name)
     if model.integer.any():
-        fraction = np.abs(x - np.rint(x)) * model.integer
+        fraction = np.abs(given - np.rint(given)) * model.integer
         label = "the integrality of"
-        check = worst("integrality", fraction, label, model.col_name, tolerances.integrality)
+        check = worst("integrality", fraction, tolerances.integrality, label, model.col_name)
     if model.sos:
-        spill = np.array([_sos_excess(sos.kind, x[sos.columns]) for sos in model.sos])
-        check = worst("sos", spill, "the set", lambda k: model.sos[k].name, tolerances.feasibility)
+        relative = x / _least_sizes(model)[0]
+        spill = np.array([_sos_excess(sos.kind, relative[sos.columns]) for sos in model.sos])
+        check = worst("sos", spill, usual, "the set", lambda k: model.sos[k].name)
     return check
-
-
-def price(model: Model, x: Array, duals: Array) -> tuple[Array, float]:
-    """The reduced costs, and the largest dual or reduced cost that has no bound to rest on.
-
-    The model has to be continuous. The residual is relative to the largest term of the gradient.
-    """
-    normal = model.normal
-    jacobian: Sparse = normal.linear.head(normal.outputs)
-    values = normal.constant[: normal.outputs] + jacobian.dot(x)
-    if normal.num_atoms:
-        from coindrv.derivatives import derivatives_of
-
-        derivatives = derivatives_of(normal)
-        jacobian = derivatives.pattern.with_values(derivatives.jacobian(x))
-        values = derivatives.values(x)
-    with np.errstate(all="ignore"):
-        terms = jacobian.value * np.append(-duals, 1.0)[jacobian.row]
-        # A fixed variable may sit where its derivative does not exist.
-        terms[(model.col_lower == model.col_upper)[jacobian.index] & ~np.isfinite(terms)] = 0
-        reduced = np.bincount(jacobian.index, terms, model.num_cols).astype(float)
-        worst = 0.0
-        for prices, at, lower, upper in (
-            (reduced, x, model.col_lower, model.col_upper),
-            (duals, values[:-1], model.row_lower, model.row_upper),
-        ):
-            room = np.where(model.sense * prices > 0, at - lower, upper - at)
-            room = np.clip(room / np.maximum(1, np.abs(at)), 0, 1)
-            worst = float(np.max(np.abs(prices) * room, initial=worst))
-        return reduced, worst / np.abs(terms).max(initial=1.0)

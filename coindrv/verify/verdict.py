@@ -10,8 +10,18 @@ from coindrv.contract.check import Check
 from coindrv.contract.job import Outcome
 from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
-from coindrv.contract.status import ENDINGS, MODEL_STATUS, SOLVED, Stop, defused, status_of
-from coindrv.verify.point import check_point, noise, rounded, tolerances_for
+from coindrv.contract.status import (
+    CERTIFICATE,
+    ENDINGS,
+    ENGINE,
+    MODEL_STATUS,
+    SOLVED,
+    Stop,
+    defused,
+    status_of,
+)
+from coindrv.verify.gap import allowed_gap, exceeds, zero_of
+from coindrv.verify.point import check_point, rounded, tolerances_for
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
 from nlio.sol import Suffix
@@ -24,7 +34,7 @@ class _Verdict:
         self.stop, self.bound, self.notes = outcome.stop, outcome.bound, list[str]()
         self.x: Array | None = None
         self.check: Check | None = None
-        self.is_own_point = False
+        self.is_own_point, self.has_duals = False, True
 
     @property
     def objective(self) -> float | None:
@@ -47,14 +57,30 @@ class _Verdict:
             if not self.check.passed and outcome.claims_feasible:
                 self.downgrade(Stop.REJECTED, f"the check {self.check.describe()}")
                 self.bound = None
+        if outcome.is_certified and self.stop is Stop.INFEASIBLE:
+            self.x, self.check = (
+                (None, None) if self.objective is not None else (self.x, self.check)
+            )
+            return  # whatever passes does so by the tolerance alone
         for point in reversed(earlier):
             check = check_point(model, x := rounded(model, point), self.tolerances)
             if check.passed:
-                if self.objective is None or model.sense * (
-                    check.objective - self.objective
-                ) < -noise(check.objective):
+                if self.objective is None or exceeds(
+                    model.sense * (self.objective - check.objective), model, x, check.objective
+                ):
                     self.x, self.check, self.is_own_point = x, check, False
                 break
+
+    def exceeds(self, difference: float, times: float = 1) -> bool:
+        assert self.x is not None and self.objective is not None
+        return exceeds(difference, self.model, self.x, self.objective, times)
+
+    def heed_doubt(self) -> None:
+        """A local claim stays as it is, since it never needed the certificate."""
+        if doubt := self.outcome.doubt:
+            is_claim = self.stop in (*SOLVED, Stop.INFEASIBLE) and self.outcome.is_global
+            self.downgrade(Stop.UNPROVEN if is_claim else self.stop, doubt)
+            self.bound = None
 
     def test_claims(self) -> None:
         objective, sense, outcome = self.objective, self.model.sense, self.outcome
@@ -71,7 +97,7 @@ class _Verdict:
             return
         if (
             cutoff is not None
-            and sense * (objective - cutoff) > 1e-9 * max(1, abs(cutoff))
+            and sense * (objective - cutoff) > 1e-9 * max(abs(cutoff), 1e6 * zero_of(self.model))
             and self.stop is not Stop.UNBOUNDED
         ):
             self.x = self.check = self.bound = None
@@ -82,7 +108,7 @@ class _Verdict:
             self.downgrade(Stop.UNPROVEN, "a point passes the check")
             self.bound = None
         if self.bound is not None and sense * (self.bound - objective) > 0:
-            if sense * (self.bound - objective) > 10 * noise(objective):
+            if not outcome.is_certified and self.exceeds(sense * (self.bound - objective), 10):
                 self.downgrade(
                     Stop.UNPROVEN if self.stop in SOLVED else self.stop,
                     "a point is better than its bound",
@@ -92,18 +118,24 @@ class _Verdict:
                 self.bound = objective
         if self.stop in SOLVED:
             self._test_optimality(objective)
+        if self.stop in SOLVED and self.bound is not None:
+            gap = abs(objective - self.bound)
+            if gap > allowed_gap(self.settings, objective):  # only noise is left, as at zero
+                self.bound = objective
 
     def _test_optimality(self, objective: float) -> None:
         outcome, settings = self.outcome, self.settings
-        allowed = max(settings["optca"], settings["optcr"] * abs(objective)) + noise(objective)
+        allowed = allowed_gap(settings, objective)
         claimed = objective if outcome.objective is None else outcome.objective
-        if not self.is_own_point or not abs(claimed - objective) <= 10 * noise(objective):
+        if not self.is_own_point or self.exceeds(abs(claimed - objective), 10):
             self.downgrade(Stop.UNPROVEN, f"its objective {claimed:.12g} is not that of its point")
             self.bound = None
-        elif self.bound is not None and abs(objective - self.bound) > allowed:
+        elif self.bound is not None and self.exceeds(abs(objective - self.bound) - allowed):
             self.downgrade(Stop.UNPROVEN, "the gap to the bound is above the tolerance")
         elif outcome.dual_residual is not None and self.stop is not Stop.SQUARE:
-            if not outcome.dual_residual <= self.tolerances.dual:
+            if not outcome.dual_residual <= self.tolerances.dual and outcome.is_certified:
+                self.has_duals = False  # they prove the bound only with bounds that the rows imply
+            elif not outcome.dual_residual <= self.tolerances.dual:
                 self.downgrade(Stop.UNPROVEN, f"its duals are off by {outcome.dual_residual:.2g}")
                 self.bound = None
             elif self.check:
@@ -181,16 +213,20 @@ def judge(
     """
     verdict = _Verdict(model, settings, outcome)
     verdict.choose_point(earlier)
+    verdict.heed_doubt()
     verdict.test_claims()
     stop, objective, solver = verdict.stop, verdict.objective, settings.solver
     code = ENDINGS[stop].without_point if objective is None else ENDINGS[stop].with_point
     code += 2 * (code == 200 and outcome.iis is not None)
-    is_global = outcome.is_global and stop not in (Stop.ACCEPTABLE, Stop.SQUARE)
+    is_global = outcome.is_certified or (
+        outcome.is_global and stop not in (Stop.ACCEPTABLE, Stop.SQUARE)
+    )
     status = status_of(code, is_global)
     if objective is None and (outcome.claims_feasible and stop is not Stop.REJECTED):
         verdict.x = verdict.check = None
     priced = (
         verdict.is_own_point
+        and verdict.has_duals
         and verdict.x is not None
         and (stop in SOLVED or not outcome.claims_feasible or outcome.stop is stop)
     )
@@ -220,6 +256,8 @@ def judge(
         options=settings.listed(),
         notes=verdict.notes,
     )
+    if status in ("optimal", "infeasible", "unbounded") or result.bound is not None:
+        result.proof = CERTIFICATE if outcome.is_certified and code < 400 else ENGINE
     if status == "optimal" and model.is_discrete and (solver.is_local or (result.gap or 0) > 1e-9):
         result.model_status = 8
     elif stop in (Stop.ACCEPTABLE, Stop.SQUARE):

@@ -42,7 +42,17 @@ def test_the_contract_of_the_outputs():
         [{"name": "weight", "value": 14, "dual": result["constraints"][0]["dual"]}],
     )
     labels = [line.split()[0] for line in run("glpk", "k.lp", "-q").stdout.splitlines()]
-    assert labels == ["Status", "Message", "Objective", "Bound", "Gap", "Time", "Check", "Solution"]
+    assert labels == [
+        "Status",
+        "Message",
+        "Objective",
+        "Bound",
+        "Gap",
+        "Time",
+        "Check",
+        "Proof",
+        "Solution",
+    ]
     assert [
         run("glpk", "k.lp", "reslim=0", *more).returncode
         for more in ([], ["--require", "feasible"])

@@ -122,6 +122,8 @@ def test_spellings():
         "zero=off",
     )
     assert given.natives("cbc") == {
+        "boundPropLevel": "off",
+        "rowReductions": "off",
         "cutsOnOff": "root",
         "perturbation": "off",
         "feasibilityPump": "on",

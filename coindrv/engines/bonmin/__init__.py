@@ -43,6 +43,7 @@ SOLVER = Solver(
     own_sos=IF_UNBOUNDED,
     is_local=True,
     completes_points=True,
+    shares_code_with=("cbc", "highs", "ipopt", "scip"),
     places=(
         Place(Kind.CONVEX_MINLP, 10, {"bonmin.algorithm": "B-Ecp"}),
         Place(Kind.CONVEX_MINLP, 30),

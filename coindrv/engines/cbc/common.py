@@ -10,6 +10,7 @@ from nlio.arrays import Array
 from nlio.model import Model
 
 _HUGE = np.finfo(float).max
+_CAREFUL = dict.fromkeys(("primalTolerance", "dualTolerance", "integerTolerance"), 1e-9)
 
 
 def clp_arrays(model: Model, constant_column: bool) -> tuple[int, int, list[Array]]:
@@ -31,7 +32,7 @@ def clp_arrays(model: Model, constant_column: bool) -> tuple[int, int, list[Arra
 
 def parameters(job: Job) -> dict[str, str]:
     """The tuning options, with the switches for whole families first."""
-    natives = job.settings.natives("cbc")
+    natives = (_CAREFUL if job.careful else {}) | job.settings.natives("cbc")
     order = sorted(natives, key=lambda name: not name.endswith("OnOff"))
     chosen = {name: str(natives[name]) for name in order}
     if (threads := job.settings.thread_count()) != 1:

@@ -58,6 +58,7 @@ _REAL_SLOTS = {
     "ratioGap": 9,
 }
 _WHOLE_SLOTS = {"strongBranching": 2, "trustPseudocosts": 5}
+_FINAL = 3  # the kind of the last report of progress
 _SMALLEST_INCREMENT = 1e-6  # Cbc's own 1e-4 would be a hidden absolute gap
 
 
@@ -73,7 +74,7 @@ class Search:
     def __init__(self, job: Job) -> None:
         self.job, self.sense, self.handle = job, job.model.sense, cbc.Cbc_newModel()
         self.parameters = parameters(job) | self._limits()
-        self.nodes, self.stop_early = 0, False
+        self.nodes, self.stop_early, self._is_stopping = 0, False, False
         self.best: float | None = None
         self.bound: float | None = None
         self._load()
@@ -122,6 +123,8 @@ class Search:
             )
         if model.sos:  # the preprocessor's reductions do not respect the sets
             self.parameters |= {"preprocess": "off", "sosOptions": "on"}
+        if not len(model.normal.linear.head(height).value):  # it crashes on rows without entries
+            self.parameters["clqstrengthen"] = "off"
         if start := given_start(model):
             whole = model.integer[start[0]]
             self.set_start(start[0][whole], start[1][whole])
@@ -161,10 +164,13 @@ class Search:
         self.nodes = info.nodes
         if info.has_incumbent:
             self.best = info.primal
-        if info.has_bound:
+        # A search that is cut short drops its open nodes, and then gives its point as the bound.
+        closes = info.has_incumbent and info.dual >= info.primal - _SMALLEST_INCREMENT
+        if info.has_bound and not (closes or self._is_stopping or info.kind == _FINAL):
             self.bound = info.dual
             self.job.listener.bound(self.sense * self._weakened(info.dual, self.best))
-        return int(self.stop_early or self.job.halt() is not None)
+        self._is_stopping = self.stop_early or self.job.halt() is not None
+        return int(self._is_stopping)
 
     def _weakened(self, bound: float, best: float | None) -> float:
         return bound if best is None else min(bound, best - self.job.settings["cheat"])
@@ -185,21 +191,19 @@ class Search:
         cbc.Cbc_solve(handle)
         if cbc.Cbc_isContinuousUnbounded(handle):
             return Outcome(*_SECONDARY_STATUS[7])
-        exhausted = cbc.Cbc_isProvenInfeasible(handle) and not self.job.halt()
-        if exhausted and not cbc.Cbc_numberSavedSolutions(handle):
-            return Outcome(*_SECONDARY_STATUS[1])
         stop, words = _SECONDARY_STATUS.get(
             cbc.Cbc_secondaryStatus(handle), (Stop.FAILURE, "abandoned")
         )
-        if stop is Stop.INFEASIBLE and cbc.Cbc_numberSavedSolutions(handle):
+        exhausted = bool(cbc.Cbc_isProvenInfeasible(handle)) or stop is Stop.INFEASIBLE
+        halt = self.job.halt() or (Stop.INTERRUPT if self._is_stopping else None)
+        if halt and (exhausted or stop in (Stop.OPTIMAL, Stop.FAILURE)):
+            stop, exhausted = halt, False  # an LP that was cut short passes for infeasible
+        elif exhausted and not cbc.Cbc_numberSavedSolutions(handle):
+            return Outcome(*_SECONDARY_STATUS[1])
+        elif exhausted:
             stop, words = _SECONDARY_STATUS[0]  # nothing better than the start exists
-            exhausted = True
-        elif not cbc.Cbc_isProvenOptimal(handle) and stop in (
-            Stop.OPTIMAL,
-            Stop.INFEASIBLE,
-            Stop.FAILURE,
-        ):
-            stop = self.job.halt() or Stop.FAILURE
+        elif stop is Stop.OPTIMAL and not cbc.Cbc_isProvenOptimal(handle):
+            stop = Stop.FAILURE
         outcome = Outcome(stop, words, nodes=cbc.Cbc_getNodeCount(handle))
         outcome.iterations, best = cbc.Cbc_getIterationCount(handle), None
         if cbc.Cbc_numberSavedSolutions(handle):

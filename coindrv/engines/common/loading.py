@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from coindrv.analysis.ranges import BIG_M, leverage
 from coindrv.contract.job import Job
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, Model
-
-_BIG_M = 1e5
 
 
 def priorities(job: Job) -> Array | None:
@@ -30,17 +29,9 @@ def safe_integer_tolerance(job: Job) -> float | None:
 
     Under the usual one, a binary at 1e-7 opens such a row, and Cbc calls the rounded point optimal.
     """
-    model = job.model
-    matrix = model.normal.linear.head(model.num_rows)
-    sizes, whole = np.abs(matrix.value), model.integer[matrix.index]
-    largest = np.zeros(model.num_rows)
-    np.maximum.at(largest, matrix.row[whole], sizes[whole])
-    ratio = (largest[matrix.row] / sizes)[~whole].max(initial=0)
-    return (
-        max(1e-3 / ratio, 1e-14)
-        if ratio >= _BIG_M and not job.settings.is_set("tol_integer")
-        else None
-    )
+    ratio = leverage(job.model).max(initial=0)
+    is_needed = ratio >= BIG_M and not job.settings.is_set("tol_integer")
+    return max(1e-3 / ratio, 1e-14) if is_needed else None
 
 
 def int_limit(value: float) -> int:

@@ -31,6 +31,11 @@ _RETURN_CODES = {
     glp.GLP_EMIPGAP: (Stop.OPTIMAL, "relative mip gap tolerance reached"),
     glp.GLP_ESTOP: (Stop.INTERRUPT, "search terminated by application"),
 }
+_CAREFUL = (
+    ("tol_primal", "smcp", "tol_bnd"),
+    ("tol_dual", "smcp", "tol_dj"),
+    ("tol_integer", "iocp", "tol_int"),
+)
 _STATUSES = {
     glp.GLP_OPT: (Stop.OPTIMAL, "optimal"),
     glp.GLP_NOFEAS: (Stop.INFEASIBLE, "no feasible solution"),
@@ -108,6 +113,9 @@ def _controls(job: Job, problem: Any) -> tuple[Any, Any]:
             value = job.settings["cuts"] > 0
         value = getattr(glp, value) if isinstance(value, str) else value
         setattr(blocks[block], field, int(value) if isinstance(value, bool) else value)
+    for option, block, field in _CAREFUL if job.careful else ():
+        if not job.settings.is_set(option):
+            setattr(blocks[block], field, 1e-9)
     glp.glp_set_bfcp(problem, blocks["bfcp"])
     return blocks["smcp"], blocks["iocp"]
 
@@ -225,7 +233,7 @@ def run(job: Job) -> Outcome:
         min(job.settings["optcr"], 1e9),
         int_limit(1000 * job.remaining() + 20),
     )
-    controls.tol_int = safe_integer_tolerance(job) or controls.tol_int
+    controls.tol_int = min(safe_integer_tolerance(job) or 1, controls.tol_int)
     code = glp.glp_intopt(problem, controls)
     stop, words = _ending(code, glp.glp_mip_status(problem))
     x, objective = search.point() or (None, None)

@@ -27,6 +27,7 @@ SOLVER = Solver(
     options=OptionRules(
         has_registry=True,
         equals=" = ",
+        in_objective_units=("objective_target",),
         withheld=dict.fromkeys(_FILES, "only the highs program acts on it; see writemps")
         | {"solve_relaxation": "use relax=1"},
     ),

@@ -29,6 +29,8 @@ _STATUSES = {
     "kUnknown": Stop.STEP_ERROR,
 }
 _BY_ROWS, _FEASIBLE = 2, 2
+_CAREFUL = {f"{kind}_feasibility_tolerance": 1e-9 for kind in ("primal", "dual", "mip")}
+_CAREFUL |= {"small_matrix_value": 1e-12, "qp_regularization_value": 0.0}
 
 
 def title(job: Job | None = None) -> str:
@@ -49,6 +51,10 @@ def _options(job: Job) -> dict[str, Any]:
     }
     if model.is_discrete and settings["cutoff"] is not None:
         options["objective_bound"] = model.sense * settings["cutoff"]
+    if job.careful:
+        options |= _CAREFUL
+    # The QP solver can cycle in a flat direction, long after it has the point.
+    options["qp_iteration_limit"] = int_limit(10_000 + 50 * (model.num_cols + model.num_rows))
     if settings["iterlim"] < np.inf:
         if model.is_discrete:
             job.listener.warn("highs applies iterlim to continuous models only")
@@ -109,6 +115,9 @@ def run(job: Job) -> Outcome:
     highs.run()
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     stop = _STATUSES.get(status.name, Stop.FAILURE)
+    has_own_limit = job.settings["iterlim"] < np.inf or job.settings.is_set("qp_iteration_limit")
+    if stop is Stop.ITERATIONS and model.normal.num_atoms and not has_own_limit:
+        stop = Stop.TINY_STEP
     outcome = Outcome(
         (stop is Stop.INTERRUPT and job.halt()) or stop, highs.modelStatusToString(status)
     )

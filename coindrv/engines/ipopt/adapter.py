@@ -9,18 +9,24 @@ from typing import Any
 import numpy as np
 
 from coindrv.analysis.features import continuity
+from coindrv.analysis.intervals import Interval
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.derivatives import derivatives_of
 from coindrv.engines.common.loading import int_limit
 from coindrv.engines.ipopt.nlp import Multipliers, Nlp, cyipopt
-from coindrv.verify.point import excess, price, tolerances_for
+from coindrv.engines.ipopt.progress import Progress
+from coindrv.verify.certificates import is_shown_convex
+from coindrv.verify.duals import linearised, price
+from coindrv.verify.point import tolerances_for
 from nlio import ops
-from nlio.arrays import Array
+from nlio.arrays import Array, sums
 from nlio.model import ON_COLUMNS, ON_OBJECTIVES, ON_ROWS, Model
 
 _REPORTED_ERRORS = 5
 _SECONDS_BETWEEN_POINTS = 0.2
+_MOST_ITERATIONS = 1000  # of a solve that the user has not asked for
+_CAREFUL = {"tol": 1e-10, "mu_strategy": "monotone", "acceptable_tol": 1e-8}
 
 
 def title(job: Job | None = None) -> str:
@@ -37,11 +43,14 @@ class _Watched(Nlp):
             job.settings["domlim"],
             tolerances_for(job.settings).feasibility,
         )
+        self._progress = Progress(not job.careful, lambda: is_shown_convex(job.model))
         self._failed_at: Array = np.zeros(0)
         self._best: tuple[float, Array | None] = (np.inf, None)
         self._sent_at, self._under_way = time.monotonic(), False
 
     def _why_stop(self) -> Stop | None:
+        if (stop := self._progress.stop()) and self.job.settings["retry"]:
+            return stop
         return Stop.DOMAIN if self.errors > self._domlim else self.job.halt()
 
     def on_error(self, x: Array, in_derivative: bool) -> None:
@@ -55,6 +64,7 @@ class _Watched(Nlp):
     def on_iteration(self, objective: float, primal: float, dual: float, restoring: bool) -> None:
         self._under_way, model = True, self.job.model
         self.job.listener.iterate(model.sense * objective, primal, dual)
+        self._progress.note(objective, primal, dual, self.point)
         if not restoring and primal <= self._tolerance and objective < self._best[0]:
             self._best = objective, self.point
         if time.monotonic() > self._sent_at + _SECONDS_BETWEEN_POINTS:
@@ -117,6 +127,9 @@ def options_of(job: Job, in_search: bool = False) -> dict[str, Any]:
     if not in_search:
         for name in settings.solver.options.link_defaults.keys() - settings.given.keys():
             options.pop(name, None)
+    if job.careful:
+        own = {setting.option.target for setting in settings.given.values()}
+        options |= {name: value for name, value in _CAREFUL.items() if name not in own}
     if settings["scaleopt"]:
         options.setdefault("nlp_scaling_method", "user-scaling")
     if job.quiet:
@@ -129,14 +142,20 @@ def options_of(job: Job, in_search: bool = False) -> dict[str, Any]:
     return options
 
 
+def _start_of(model: Model) -> Array:
+    return np.zeros(model.num_cols) if model.start is None else np.nan_to_num(model.start)
+
+
 def _solve(job: Job) -> Outcome:
     model, options, nlp = job.model, options_of(job), _Watched(job)
-    options["max_iter"] = int_limit(job.settings["iterlim"])
-    start = np.zeros(model.num_cols) if model.start is None else np.nan_to_num(model.start)
+    own_limit = _MOST_ITERATIONS if job.careful else np.inf
+    options["max_iter"] = int_limit(min(job.settings["iterlim"], own_limit))
     warm = _warm_start(job, options)
     bounds = (model.col_lower, model.col_upper), (model.row_lower, model.row_upper)
-    result = nlp.solve(*bounds, start, options, warm, scaling_of(job))
+    result = nlp.solve(*bounds, _start_of(model), options, warm, scaling_of(job))
     stop, (rows, lower, upper) = result.stop, result.multipliers
+    if stop is Stop.ITERATIONS and own_limit < job.settings["iterlim"]:
+        stop = Stop.TINY_STEP
     if stop not in SOLVED:
         nlp.send_best()
     if nlp.errors > job.settings["domlim"]:
@@ -158,37 +177,45 @@ def _solve(job: Job) -> Outcome:
     )
 
 
-def _is_convex(job: Job) -> bool:
-    if not job.model.normal.num_atoms or job.settings["bonmin.assume_convex"]:
-        return True
-    from coindrv.analysis.convexity import is_convex
+def nudged(model: Model, x: Array, start: Array, box: Interval) -> Array | None:
+    """A nearby point, if some variables never left the start because their slopes were zero."""
+    normal, inside = model.normal, np.zeros(model.num_cols, bool)
+    inside[normal.linear.index[normal.linear.start[normal.outputs] :]] = True
+    flat = inside & (box[0] < box[1]) & (np.abs(x - start) <= 1e-8 * np.maximum(np.abs(start), 1))
+    if flat.any():
+        jacobian = linearised(model, x)[1]
+        flat &= sums(jacobian.index, np.abs(jacobian.value), len(x)) <= 1e-7
+    if not flat.any() or is_shown_convex(model):
+        return None
+    reach = 0.1 * np.minimum(np.maximum(np.abs(x), 1), box[1] - box[0])
+    shift = np.random.default_rng(0).uniform(0.5, 1, len(x)) * reach * flat
+    return np.where(x + shift < box[1], x + shift, x - shift)
 
-    return is_convex(job.model)
 
-
-def _has_no_point(job: Job, near: Array) -> bool:
-    """Whether the least violation of a convex model is clearly above zero."""
-    from coindrv.reformulate.variants import elastic
-
+def _beyond_a_flat_start(job: Job, outcome: Outcome) -> Outcome:
+    """A maximum or a saddle at the start stops Ipopt just as a minimum does."""
     model = job.model
-    inner = job.inner(elastic(model.changed(start=near))[0])
-    inner.settings = inner.settings.changed({"iterlim": 1000, "warm_start_init_point": None})
-    least = _solve(inner)
-    if least.stop is not Stop.OPTIMAL or least.x is None:
-        return False
-    rows = model.evaluate(least.x[: model.num_cols]).rows
-    return bool(excess(rows, model.row_lower, model.row_upper).max(initial=0) > 1e-4)
+    assert outcome.x is not None and outcome.objective is not None
+    start = nudged(model, outcome.x, _start_of(model), (model.col_lower, model.col_upper))
+    if start is None:
+        return outcome
+    job.log("Ipopt stopped where it started, with a zero gradient; trying a nearby start.")
+    settings = job.settings.changed({"iterlim": min(job.settings["iterlim"], _MOST_ITERATIONS)})
+    second = _solve(replace(job, model=model.changed(start=start), settings=settings))
+    if second.objective is None or second.stop not in (*SOLVED, Stop.UNBOUNDED):
+        return outcome
+    gain = model.sense * (outcome.objective - second.objective)
+    return second if outcome.stop is Stop.INFEASIBLE or gain > 1e-8 else outcome
 
 
 def run(job: Job) -> Outcome:
     outcome = _solve(job)
-    if outcome.stop is Stop.OPTIMAL and outcome.x is not None and outcome.duals is not None:
+    turned_around = (job.settings["obj_scaling_factor"] or 1) < 0
+    may_restart = job.settings["retry"] and not turned_around
+    if may_restart and outcome.stop is Stop.OPTIMAL and outcome.x is not None:
+        assert outcome.duals is not None
         # A steep start scales the objective so far down that a poor point passes for optimal.
-        residual = price(job.model, outcome.x, outcome.duals)[1]
-        if (
-            residual > tolerances_for(job.settings).dual
-            and (job.settings["obj_scaling_factor"] or 1) > 0
-        ):
+        if price(job.model, outcome.x, outcome.duals)[1] > tolerances_for(job.settings).dual:
             job.log(
                 "Without its scaling, this point is not optimal, so Ipopt starts again from it."
             )
@@ -196,13 +223,10 @@ def run(job: Job) -> Outcome:
             outcome = second if second.stop in SOLVED else outcome
     if job.quiet:
         return outcome
+    if may_restart and outcome.stop in (*SOLVED, Stop.INFEASIBLE):
+        outcome = _beyond_a_flat_start(job, outcome)
     claims = (*SOLVED, Stop.INFEASIBLE, Stop.UNBOUNDED)
-    turned_around = (job.settings["obj_scaling_factor"] or 1) < 0
     if outcome.stop in claims and (turned_around or continuity(job.model) == ops.DISCONTINUOUS):
         why = "obj_scaling_factor is negative" if turned_around else "the model is not continuous"
         return replace(outcome, stop=Stop.UNPROVEN, detail=why)
-    if outcome.stop is Stop.OPTIMAL and _is_convex(job):
-        return replace(outcome, is_global=True, bound=outcome.objective)
-    if outcome.stop is Stop.INFEASIBLE and outcome.x is not None and _is_convex(job):
-        outcome.is_global = _has_no_point(job, outcome.x)
-    return outcome
+    return replace(outcome, is_assumed_convex=bool(job.settings["bonmin.assume_convex"]))

@@ -51,6 +51,7 @@ RETURN_CODES = {
     -102: (Stop.MEMORY, "Insufficient_Memory"),
     -199: (Stop.INTERNAL, "Internal_Error"),
 }
+_OUR_REASONS = {Stop.TINY_STEP: "No_Progress", Stop.UNBOUNDED: "Diverging_Iterates"}
 
 
 class Multipliers(NamedTuple):
@@ -167,6 +168,7 @@ class Nlp:
         problem.close()
         stop, words = RETURN_CODES.get(info["status"], (Stop.INTERNAL, str(info["status"])))
         stop = (stop is Stop.INTERRUPT and self._stop) or stop
+        words = _OUR_REASONS.get(stop, words) if stop is self._stop else words
         multipliers = Multipliers(info["mult_g"], info["mult_x_L"], info["mult_x_U"])
         objective = self._sense * float(self._derivatives.values(x)[-1])
         return NlpResult(stop, words, x, objective, multipliers, self.iterations)

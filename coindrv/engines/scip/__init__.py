@@ -38,7 +38,11 @@ SOLVER = Solver(
         Place(Kind.OTHER_MINLP, 10),
     ),
     options=OptionRules(
-        has_registry=True, equals=" = ", found_file="scip.set", routine_prefix="gams/"
+        has_registry=True,
+        equals=" = ",
+        found_file="scip.set",
+        routine_prefix="gams/",
+        in_objective_units=("limits/primal", "limits/dual"),
     ),
     loosened_by={
         "feasibility": {"numerics/feastol": 10},

@@ -110,6 +110,9 @@ def run(job: Job) -> Outcome:
     set_priorities(job, problem)
     if settings["cutoff"] is not None and not is_lp:
         scip.setObjlimit(float(np.clip(settings["cutoff"], -1e19, 1e19)))
+    if job.careful:
+        scip.setParam("numerics/feastol", 1e-8 if model.normal.num_atoms else 1e-9)
+        scip.setParam("numerics/dualfeastol", 1e-9)
     for name, value in settings.natives("scip").items():
         scip.setParam(name, value)
     if is_lp:  # SCIP has duals only where it has solved the LP as it stands

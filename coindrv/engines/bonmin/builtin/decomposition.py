@@ -182,7 +182,7 @@ class Decomposition:
             for k, point in enumerate(points):
                 if state.bound >= state.threshold or state.job.halt():
                     break
-                cuts = [] if outer.fate_of(point) else [outer.visit(point)]
+                cuts = [] if outer.has_visited(point) else [outer.visit(point)]
                 if state.is_convex or (k == 0 and not cuts):
                     cuts.append(outer.linearizer.separating(point))
                 progress |= k == 0 and (len(cuts) > state.is_convex or len(cuts[-1].upper) > 0)

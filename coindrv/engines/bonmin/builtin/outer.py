@@ -29,7 +29,7 @@ class Outer:
         self.pieces = Pieces(self.state, duals)
         self.linearizer = Linearizer(self.state, self.pieces, root.x)
         self.cuts = [self.linearizer.initial()]
-        self._visited: dict[bytes, Fate] = {}
+        self._visited: dict[bytes, float] = {}  # the bound that each assignment's NLP has proven
 
     def master(self) -> Model:
         """The linear rows with all cuts so far."""
@@ -45,16 +45,21 @@ class Outer:
         lower, upper = self.relaxations.assignment_box(point)
         return (lower + 0.0).tobytes() + (upper + 0.0).tobytes()
 
-    def fate_of(self, point: Array) -> Fate | None:
-        """What became of the NLP for a point's discrete choices, if it has been solved."""
-        return self._visited.get(self._key(point))
+    def has_visited(self, point: Array) -> bool:
+        """Whether the NLP for a point's discrete choices has been solved."""
+        return self._key(point) in self._visited
+
+    def bound_at(self, point: Array) -> float:
+        return self._visited[self._key(point)]
 
     def visit(self, point: Array) -> Cuts:
         """Solve the NLP for the discrete choices of a master's point, and linearise there."""
         relaxations = self.relaxations
         fixed = try_assignment(relaxations, point, persist=False)
         x = fixed.x
-        if fixed.fate is Fate.FAILED and not self.state.job.halt():
+        if (
+            fixed.fate is Fate.FAILED or fixed.bound < self.state.threshold < fixed.value
+        ) and not self.state.job.halt():
             fixed = try_assignment(relaxations, point, persist=True)
             x = fixed.x
         if (
@@ -65,7 +70,7 @@ class Outer:
             x = relaxations.least_violation(
                 relaxations.assignment_box(point), point[: self.state.model.num_cols]
             )[0]
-        self._visited[self._key(point)] = fixed.fate
+        self._visited[self._key(point)] = fixed.bound
         return self.linearizer.at(point if x is None else x, point)
 
     def user_rows(self, cuts: Sequence[tuple[Array, Array, float, float]]) -> Cuts:

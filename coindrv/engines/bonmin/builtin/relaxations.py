@@ -12,11 +12,13 @@ import numpy as np
 from coindrv.analysis.intervals import Interval, activity, tightened_box
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.derivatives import Derivatives, derivatives_of
-from coindrv.engines.bonmin.builtin.state import State
+from coindrv.engines.bonmin.builtin.state import SMALLEST_GAP, State
 from coindrv.engines.ipopt.adapter import options_of, scaling_of
 from coindrv.engines.ipopt.nlp import Multipliers, Nlp, NlpResult
 from coindrv.reformulate.variants import elastic, zero_members
-from coindrv.verify.point import excess
+from coindrv.verify.duals import Tangent
+from coindrv.verify.gap import noise
+from coindrv.verify.point import row_violations
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, Model
 
@@ -42,6 +44,7 @@ _CAREFUL = {
     "min_refinement_steps": 1,
     "mumps_mem_percent": 1000,
 }
+_PRECISE = _CAREFUL | {"tol": 1e-10, "nlp_scaling_method": "none"}
 _FEASIBLE = 1e-6
 
 
@@ -58,6 +61,12 @@ class Relaxed(NamedTuple):
     x: Array | None = None
     multipliers: Multipliers | None = None
     box: Interval | None = None  # the given one, tightened
+    shortfall: float = 0.0  # by how much the bound that its duals prove lies below the value
+
+    @property
+    def bound(self) -> float:
+        """What a search may prune by."""
+        return self.value - self.shortfall
 
 
 class Relaxations:
@@ -86,10 +95,10 @@ class Relaxations:
         )
         slack = (low >= model.row_lower - 1e-9) & (high <= model.row_upper + 1e-9)
         if not free.all():
-            values = self.derivatives.values(np.clip(self.start, *box))[:height]
-            if (np.isnan(values) | (excess(values, model.row_lower, model.row_upper) > _FEASIBLE))[
-                ~free
-            ].any():
+            values = self.derivatives.values(x := np.clip(self.start, *box))[:height]
+            amounts, tolerances = row_violations(self.state.model, x, values, _FEASIBLE)
+            read = (values < model.row_lower) | (values > model.row_upper)  # see Definitions
+            if (np.isnan(values) | (read & ~(amounts <= tolerances)))[~free].any():
                 return None
         return np.flatnonzero(free & (normal.is_nonlinear[:height] | ~slack))
 
@@ -124,36 +133,56 @@ class Relaxations:
         duals[rows[: len(result.multipliers.rows)]] = result.multipliers.rows
         return result._replace(multipliers=result.multipliers._replace(rows=duals))
 
-    def _certifies_infeasibility(self, result: NlpResult, box: Interval) -> bool:
-        """Whether the multipliers add the linearised rows up to one that the box cannot meet."""
-        model, x, duals = self.model, result.x, result.multipliers.rows
-        sides = np.where(duals > 0, model.row_upper, model.row_lower)
-        duals = np.where(np.isfinite(sides), duals, 0.0)
-        size = np.abs(duals).max(initial=1e-300)
-        surplus = np.nansum(duals * (self.derivatives.values(x)[:-1] - sides))
-        slope = self.derivatives.pattern.with_values(self.derivatives.jacobian(x)).dot_transposed(
-            np.append(duals, 0)
-        )
-        slope[(np.abs(slope) < 1e-9 * size) | (box[0] == box[1])] = 0
-        room = np.where(slope > 0, box[0], np.where(slope < 0, box[1], x)) - x
-        return bool(surplus + slope @ room > _FEASIBLE * size)
+    def _shortfall(self, result: NlpResult, box: Interval) -> float:
+        """Ipopt's convergence is no bound: on a flat slope it stops far from the optimum."""
+        value, duals = result.objective, -self.model.sense * result.multipliers.rows
+        room = max(noise(value), SMALLEST_GAP) / 2
+        missing = value - Tangent(self.model, result.x, box).bound(duals, value - room)
+        return 0.0 if missing <= room else missing
 
-    def _fate(self, result: NlpResult, box: Interval, confirmed: bool) -> Fate:
+    def _is_infeasible(self, result: NlpResult, box: Interval, thorough: bool) -> bool:
+        """Whether multipliers add the linearised rows up to one that the box cannot meet."""
+        if Tangent(self.model, result.x, box).refutes(-result.multipliers.rows):
+            return True
+        if not thorough or self.state.job.halt():
+            return False
+        x, prices = self.least_violation(box, result.x)
+        return Tangent(self.model, x, box).refutes(prices)
+
+    def _judged(self, result: NlpResult, box: Interval, thorough: bool) -> Relaxed:
+        """On a convex model, only a certificate makes a node infeasible or gives it a bound."""
+        found, is_convex = (result.x, result.multipliers, box), self.state.is_convex
         if result.stop in SOLVED:
-            return Fate.SOLVED
+            shortfall = self._shortfall(result, box) if is_convex else 0.0
+            return Relaxed(Fate.SOLVED, result.objective, *found, shortfall)
         if result.stop is Stop.UNBOUNDED:
-            return Fate.UNBOUNDED
-        if self.state.is_convex:
-            if self._certifies_infeasibility(result, box):
-                return Fate.INFEASIBLE
-            if (
-                confirmed
-                and not self.state.job.halt()
-                and self.least_violation(box, result.x)[1] > 10 * _FEASIBLE
-            ):
-                return Fate.INFEASIBLE
-            return Fate.FAILED
-        return Fate.INFEASIBLE if result.stop is Stop.INFEASIBLE else Fate.FAILED
+            return Relaxed(Fate.UNBOUNDED, -math.inf, *found)
+        if (
+            self._is_infeasible(result, box, thorough)
+            if is_convex
+            else result.stop is Stop.INFEASIBLE
+        ):
+            return Relaxed(Fate.INFEASIBLE, math.inf, *found)
+        return Relaxed(Fate.FAILED, -math.inf, *found)
+
+    def _sharpened(self, first: Relaxed, rows: Array) -> Relaxed:
+        """Solve again from the point, if the bound falls short by enough to matter."""
+        state = self.state
+        if (
+            first.shortfall <= state.allowed_gap / 2
+            or first.bound >= state.threshold
+            or state.job.halt()
+        ):
+            return first
+        assert first.x is not None and first.box is not None
+        second = self._judged(
+            self._ipopt(first.box, rows, first.x, None, _PRECISE), first.box, False
+        )
+        is_better = second.fate is Fate.SOLVED and (second.bound, -second.value) > (
+            first.bound,
+            -first.value,
+        )
+        return second if is_better else first
 
     def solve(
         self,
@@ -169,6 +198,10 @@ class Relaxations:
         narrow = upper - lower < 1e-9
         if (lower > upper).any():
             return Relaxed(Fate.INFEASIBLE, math.inf)
+        if (narrow & (lower < upper)).any() and np.isnan(
+            self.derivatives.values(np.clip(self.start, lower, np.where(narrow, lower, upper)))
+        ).any():
+            lower[narrow] = upper[narrow]  # rounding has put the lower end outside a domain
         upper[narrow] = lower[narrow]
         if (rows := self._live_rows(box)) is None:
             return Relaxed(Fate.INFEASIBLE, math.inf, np.clip(self.start, *box))
@@ -182,23 +215,22 @@ class Relaxations:
                 box,
             )
         result = self._ipopt(box, rows, self.start if start is None else start, warm, {})
-        fate = self._fate(result, box, confirmed=persist)
+        relaxed = self._judged(result, box, thorough=persist)
         for retry in range(1 + self.controls["num_retry_unsolved_random_point"] if persist else 0):
-            if fate is not Fate.FAILED or self.state.job.halt():
+            if relaxed.fate is not Fate.FAILED or self.state.job.halt():
                 break
             result = self._ipopt(
                 box, rows, self.random_point(box) if retry else self.start, None, _CAREFUL
             )
-            fate = self._fate(result, box, confirmed=False)
+            relaxed = self._judged(result, box, thorough=False)
         if (
-            fate is Fate.FAILED
+            relaxed.fate is Fate.FAILED
             and persist
             and self.controls["nlp_log_level"]
             and not self.state.job.halt()
         ):
             self.state.job.log(f"NLP {self.solves} stays unsolved: {result.words}")
-        value = {Fate.SOLVED: result.objective, Fate.INFEASIBLE: math.inf}.get(fate, -math.inf)
-        return Relaxed(fate, value, result.x, result.multipliers, box)
+        return self._sharpened(relaxed, rows) if persist else relaxed
 
     def best_of(self, first: Relaxed, box: Interval, restarts: int) -> Relaxed:
         for _ in range(restarts):
@@ -242,8 +274,8 @@ class Relaxations:
         model = elastic(self.model)[0]
         return model, Derivatives(model.normal)
 
-    def least_violation(self, box: Interval, start: Array) -> tuple[Array, float]:
-        """The feasibility NLP: the point of the box that violates the rows least, and how much."""
+    def least_violation(self, box: Interval, start: Array) -> tuple[Array, Array]:
+        """The feasibility NLP: the point of the box that violates the rows least, and its prices."""
         model, derivatives = self._elastic
         width, added = self.model.num_cols, model.num_cols - self.model.num_cols
         result = Nlp(derivatives, 1.0, self.state.job.halt).solve(
@@ -253,6 +285,4 @@ class Relaxations:
             self.options | _CAREFUL | {"nlp_scaling_method": "gradient-based"},
         )
         self.state.iterations += result.iterations
-        rows = self.derivatives.values(result.x[:width])[:-1]
-        violation = excess(rows, self.model.row_lower, self.model.row_upper).max(initial=0)
-        return result.x[:width], float(violation) if result.stop in SOLVED else 0.0
+        return result.x[:width], -result.multipliers.rows

@@ -10,6 +10,7 @@ from coindrv.contract.status import Stop
 from coindrv.engines.bonmin.builtin.relaxations import Fate, Relaxations, Relaxed
 from coindrv.engines.bonmin.builtin.state import State
 from coindrv.engines.bonmin.builtin.tree import Tree, dive, try_assignment
+from coindrv.engines.ipopt.adapter import nudged
 
 _SECONDS_WITHOUT_POINT = 1.5
 _HYBRID_SHARE = 0.3  # of the time that is left, for the outer approximation that opens B-Hyb
@@ -44,6 +45,21 @@ def _find_point(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
     return Decomposition(Outer(relaxations, root)).run(time.monotonic() + seconds)
 
 
+def _root(relaxations: Relaxations) -> Relaxed:
+    """The relaxation, solved again from nearby if Ipopt could not leave the start."""
+    state = relaxations.state
+    root = relaxations.solve(state.box)
+    if root.x is None or state.is_convex:
+        return root
+    if (start := nudged(state.model, root.x, relaxations.start, state.box)) is None:
+        return root
+    other = relaxations.solve(state.box, start)
+    if other.fate is not Fate.SOLVED or (root.fate is Fate.SOLVED and other.value >= root.value):
+        return root
+    relaxations.start = start
+    return other
+
+
 def search(job: Job) -> Outcome:
     state = State(job)
     if state.convexity.shown:
@@ -57,9 +73,7 @@ def search(job: Job) -> Outcome:
         state.is_convex = True  # bounds prove this on any model
         return state.outcome(None)
     relaxations = Relaxations(state)
-    root = relaxations.best_of(
-        relaxations.solve(state.box), state.box, state.controls["num_resolve_at_root"]
-    )
+    root = relaxations.best_of(_root(relaxations), state.box, state.controls["num_resolve_at_root"])
     if state.controls["nlp_log_level"]:
         job.log(f"Root relaxation: {root.fate.name.lower()}, {job.model.sense * root.value:.10g}")
     if (
@@ -69,7 +83,7 @@ def search(job: Job) -> Outcome:
     ):
         try_assignment(relaxations, relaxations.start)
     if root.fate is Fate.SOLVED and root.x is not None:
-        state.raise_bound(root.value)
+        state.raise_bound(root.bound)
         try_assignment(relaxations, root.x)
     usable = root.x is not None and root.fate in (Fate.SOLVED, Fate.FAILED) and not state.halt()
     if state.controls["algorithm"] != "B-BB" and usable and state.bound < state.threshold:

@@ -93,7 +93,7 @@ class SingleTree:
         is_feasible = self.linearizer.shortfall(point).max(initial=0) <= VIOLATED
         if has_lp and self._repeats < _MOST_REPEATS:
             self._repeats += 1
-            parts = [] if outer.fate_of(point) else [outer.visit(point)]
+            parts = [] if outer.has_visited(point) else [outer.visit(point)]
             if not is_feasible and (self.state.is_convex or not parts):
                 parts.append(self.linearizer.separating(point))
             self._tell_threshold()
@@ -104,10 +104,12 @@ class SingleTree:
         if self.scip.getPseudoBranchCands()[1]:
             return SCIP_RESULT.INFEASIBLE  # SCIP branches
         # All choices are made here, so this node is as settled as its NLP.
-        if not outer.fate_of(point):
+        if not outer.has_visited(point):
             self._pending.append(outer.visit(point))
-        if self.state.model.sos or outer.fate_of(point) not in (Fate.SOLVED, Fate.INFEASIBLE):
-            self.state.unproven = min(self.state.unproven, self.scip.getSolObjVal(None))
+        state = self.state
+        proven = -math.inf if state.model.sos else outer.bound_at(point)
+        if proven < min(state.threshold, state.best - state.allowed_gap):
+            state.unproven = min(state.unproven, max(proven, self.scip.getSolObjVal(None)))
         return SCIP_RESULT.CUTOFF
 
     def _ecp_cuts(self, point: Array, depth: int) -> list[Cuts]:
@@ -185,7 +187,11 @@ class SingleTree:
         if hooks and has_point and (point := hooks.point(self._view(), state.model)) is not None:
             state.offer(point, "G")
         for value, point in candidates[:2]:
-            if value < state.threshold and not self.outer.fate_of(point) and not state.job.halt():
+            if (
+                value < state.threshold
+                and not self.outer.has_visited(point)
+                and not state.job.halt()
+            ):
                 self._pending.append(self.outer.visit(point))
         self._tell_threshold()
         return SCIP_RESULT.DIDNOTFIND
@@ -235,7 +241,7 @@ class SingleTree:
         stop = STATUSES.get(scip.getStatus())
         if stop not in (Stop.OPTIMAL, Stop.INFEASIBLE, Stop.TIME, Stop.INTERRUPT):
             return None
-        if (point := self.problem.best_point()) is not None and not self.outer.fate_of(point):
+        if (point := self.problem.best_point()) is not None and not self.outer.has_visited(point):
             state.offer(point)
             self.outer.visit(point)
         if scip.getStageName() in ("SOLVING", "SOLVED"):

@@ -13,10 +13,11 @@ from coindrv.contract.check import Tolerances
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.bonmin.builtin.controls import Controls, node_limit
-from coindrv.verify.point import check_point, noise, rounded, tolerances_for
+from coindrv.verify.gap import noise
+from coindrv.verify.point import check_point, rounded, tolerances_for
 from nlio.arrays import Array
 
-_SMALLEST_GAP = 1e-6
+SMALLEST_GAP = 1e-6
 
 
 class State:
@@ -45,7 +46,7 @@ class State:
     @property
     def allowed_gap(self) -> float:
         relative = self._optcr * abs(self.best) if self.x is not None else 0.0
-        return max(self._optca, relative, _SMALLEST_GAP)
+        return max(self._optca, relative, SMALLEST_GAP)
 
     @property
     def threshold(self) -> float:
@@ -75,6 +76,9 @@ class State:
         value = model.sense * check.objective
         if not check.passed or value >= min(self.best - 1e-9 * max(1, abs(value)), self._cutoff):
             return False
+        if self.is_convex and self.bound - value > max(10 * noise(value), 10 * SMALLEST_GAP):
+            self.job.log("This point beats the bound, which is therefore withdrawn.")
+            self.bound = self.unproven = -math.inf
         self.x, self.best, self.solutions = x, value, self.solutions + 1
         self.job.listener.incumbent(x, check.objective)
         if self.job.hooks:
@@ -127,4 +131,5 @@ class State:
             iterations=self.iterations,
             nodes=self.nodes,
             detail=detail,
+            is_unsettled=stop is Stop.UNPROVEN,
         )

@@ -103,7 +103,7 @@ class Tree:
                 restarts = max(restarts, controls["num_resolve_at_infeasibles"])
             node.relaxed = self.relaxations.best_of(relaxed, branch.box, restarts)
             if node.relaxed.fate is Fate.SOLVED:
-                value = node.relaxed.value
+                value = node.relaxed.bound
                 node.bound = max(node.bound, value) if self.state.is_convex else value
         return node.relaxed
 
@@ -125,9 +125,10 @@ class Tree:
         if relaxed.fate is Fate.UNBOUNDED:
             if branches and np.abs(x[state.model.integer]).max(initial=0) < 1e9:
                 return branches
-            certain = state.is_convex or (not branches and state.offer(x))
+            # Only a claim: it stands if a ray is found, or if the point is feasible this far out.
+            suspected = state.offer(x) or state.is_convex
             self._ending = (
-                (Stop.UNBOUNDED, "") if certain else (Stop.UNPROVEN, "a relaxation diverges")
+                (Stop.UNBOUNDED, "") if suspected else (Stop.UNPROVEN, "a relaxation diverges")
             )
             return []
         node.failures += 1

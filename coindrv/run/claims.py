@@ -1,0 +1,178 @@
+"""An engine's outcome, with a certificate for its claim or with the reason to doubt it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from coindrv.analysis.units import natural_units, units_for
+from coindrv.contract.job import Job, Outcome
+from coindrv.contract.solver import NONLINEAR
+from coindrv.contract.status import SOLVED, STUCK, Stop
+from coindrv.reformulate.variants import without_objective
+from coindrv.run.side import side_solve
+from coindrv.verify import certificates
+from coindrv.verify.duals import price
+from coindrv.verify.gap import allowed_gap, exceeds, noise, slack
+from coindrv.verify.point import check_point, rounded, tolerances_for
+from nlio.arrays import Array
+from nlio.model import Model
+
+_FAR = 1e9  # in natural units
+_RESOLUTION = 1e-6  # the engines take smaller differences in the objective for none
+
+
+def passes(job: Job, x: Array | None) -> bool:
+    return x is not None and check_point(job.model, x, tolerances_for(job.settings)).passed
+
+
+def _searches_globally(job: Job) -> bool:
+    """Whether the engine's claim on a continuous model comes from a search, and not from duals."""
+    solver = job.settings.solver
+    return job.model.normal.num_atoms > 0 and NONLINEAR in solver.takes and not solver.is_local
+
+
+def _is_far(model: Model, x: Array) -> bool:
+    """Out there, rounding hides what a row is off by."""
+    return bool((np.abs(x) > _FAR * np.exp2(natural_units(model).columns)).any())
+
+
+def _has_fallen(job: Job, x: Array | None) -> bool:
+    """Whether a checked point has an objective beyond all the numbers of the model."""
+    model = job.model
+    if x is None or not passes(job, x):
+        return False
+    unit = np.exp2(natural_units(model).forms[model.num_rows])
+    return bool(
+        model.sense * model.evaluate(x).objective
+        < -_FAR * max(unit, abs(model.normal.constant[model.num_rows]))
+    )
+
+
+def _unbounded(job: Job, outcome: Outcome) -> Outcome:
+    """A ray proves nothing unless some point is feasible, so look for one."""
+    model, x, words = job.model, outcome.x, outcome.words
+    if x is None or _is_far(model, x) or not passes(job, x):
+        job.log("The objective has no finite optimum; solving without it to see if a point exists.")
+        plain = without_objective(model)
+        units = job.units and units_for(plain)
+        second = job.solve(job.inner(plain, units=units))
+        if second.stop in (Stop.INFEASIBLE, Stop.INFEASIBLE_OR_UNBOUNDED):
+            return replace(second, stop=Stop.INFEASIBLE, words=words, bound=None)
+        x = second.x
+        if x is None or not passes(job, x):
+            if outcome.claims_feasible or job.halt():
+                doubt = "" if job.halt() else "no point passes the check"
+                return Outcome(job.halt() or Stop.INFEASIBLE_OR_UNBOUNDED, words, doubt=doubt)
+            return replace(outcome, stop=Stop.FAILURE, detail="its iterates left the feasible set")
+    x = rounded(model, x)
+    for careful in (False, True):
+        if certificates.ray_from(model, x, side_solve(job, job.deadline, careful)) is not None:
+            return Outcome(Stop.UNBOUNDED, words, x, is_certified=True)
+    if model.normal.num_atoms and _has_fallen(job, outcome.x):
+        return replace(outcome, stop=Stop.UNBOUNDED, bound=None, is_global=True)
+    return Outcome(
+        job.halt() or Stop.UNPROVEN, words, x, doubt="no ray leads on from a feasible point"
+    )
+
+
+def _infeasible(job: Job, outcome: Outcome) -> Outcome:
+    model, x, duals = without_objective(job.model), outcome.x, outcome.duals
+    is_convex = not model.is_discrete and certificates.is_shown_convex(model)
+    certified = replace(outcome, is_certified=True, is_global=True)
+    if (
+        x is not None
+        and duals is not None
+        and is_convex
+        and certificates.is_refuted_by(model, x, job.model.sense * duals)
+    ):
+        return certified
+    deadline = job.deadline if is_convex else job.brief_deadline()
+    for careful in (False, True)[: 1 + is_convex]:
+        is_proven, nearest = certificates.least_violation(model, side_solve(job, deadline, careful))
+        if is_proven:
+            return certified
+        if passes(job, nearest):
+            return Outcome(Stop.UNPROVEN, outcome.words, nearest, doubt="a point passes the check")
+    if is_convex and not _searches_globally(job):
+        return replace(outcome, doubt="no certificate confirms that")
+    return outcome
+
+
+def _stuck(job: Job, outcome: Outcome) -> Outcome:
+    """A local solver often gets stuck because there is no point to find."""
+    model = job.model
+    if model.is_discrete or not certificates.is_shown_convex(model) or passes(job, outcome.x):
+        return outcome
+    proven = _infeasible(job, replace(outcome, stop=Stop.INFEASIBLE))
+    return proven if proven.is_certified else outcome
+
+
+def _with_resolution(job: Job, outcome: Outcome) -> Outcome:
+    """A search's bound is worth no more than the smallest difference that the engine can see."""
+    model, x, objective = job.model, outcome.x, outcome.objective
+    if x is None or objective is None or outcome.bound is None:
+        return outcome
+    blur = _RESOLUTION * (np.exp2(job.units.forms[model.num_rows]) if job.units else 1)
+    if not exceeds(blur - max(job.settings["optca"], 1e-4 * abs(objective)), model, x, objective):
+        return outcome
+    return replace(
+        outcome,
+        bound=model.sense * min(model.sense * outcome.bound, model.sense * objective - blur),
+    )
+
+
+def _optimal(job: Job, outcome: Outcome) -> Outcome:
+    """For a continuous model, and a point with duals."""
+    model, x, duals, sense = job.model, outcome.x, outcome.duals, job.model.sense
+    assert x is not None and duals is not None
+    is_shown = certificates.is_shown_convex(model)
+    if not (is_shown or outcome.is_assumed_convex) or not passes(job, x):
+        return outcome
+    objective = model.evaluate(x).objective
+    bound = certificates.proven_bound(model, x, duals, objective - sense * noise(objective) / 10)
+    if exceeds(abs(objective - bound), model, x, objective):
+        room = allowed_gap(job.settings, objective) + slack(model, x, objective)
+        bound = certificates.proven_bound(model, x, duals, objective - sense * room)
+        if not abs(objective - bound) <= room:
+            if outcome.stop not in SOLVED or _searches_globally(job):
+                return outcome
+            proven = f"only the bound {bound:.12g}" if np.isfinite(bound) else "no bound"
+            return replace(outcome, doubt=f"its duals prove {proven}")
+    stop = outcome.stop if outcome.stop in SOLVED else Stop.OPTIMAL
+    return replace(
+        outcome,
+        stop=stop,
+        objective=objective,
+        bound=bound,
+        is_global=True,
+        is_certified=is_shown,
+        detail="",
+    )
+
+
+def with_verdict_backed(job: Job, outcome: Outcome) -> Outcome:
+    """`infeasible` and `unbounded`. Under a cutoff, the first means only that nothing beats it."""
+    if outcome.stop in (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED):
+        outcome = _unbounded(job, outcome)
+    is_open = not outcome.is_certified and job.settings["cutoff"] is None
+    if outcome.stop in STUCK and is_open and job.settings["retry"]:
+        return _stuck(job, outcome)
+    return _infeasible(job, outcome) if outcome.stop is Stop.INFEASIBLE and is_open else outcome
+
+
+def with_optimum_backed(job: Job, outcome: Outcome) -> Outcome:
+    model = job.model
+    if outcome.x is None:
+        return outcome
+    if not model.is_discrete and outcome.duals is not None:
+        if outcome.dual_residual is None:
+            outcome.reduced_costs, outcome.dual_residual = price(model, outcome.x, outcome.duals)
+        if outcome.stop in (*SOLVED, *STUCK) and not outcome.is_certified:
+            outcome = _optimal(job, outcome)
+    elif not model.is_discrete and not model.normal.num_atoms and outcome.stop in SOLVED:
+        return replace(outcome, doubt="it has no duals that prove it")
+    if outcome.is_certified or (job.settings.solver.is_local and not model.is_discrete):
+        return outcome
+    return _with_resolution(job, outcome)

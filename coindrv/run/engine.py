@@ -1,0 +1,44 @@
+"""One call of an engine: rewrite what it lacks, run it, and restore the outcome."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from coindrv import reformulate
+from coindrv.contract.job import Job, Outcome
+from coindrv.contract.settings import Settings
+from coindrv.contract.status import Stop
+from coindrv.engines.table import part_of
+from coindrv.reformulate.tightening import with_whole_bounds
+from coindrv.run import degenerate
+from coindrv.supervise.child import stop_requested
+from nlio.model import Model
+
+
+def new_job(model: Model, settings: Settings, deadline: float, scratch: str) -> Job:
+    return Job(model, settings, deadline, scratch, solve_in_process, stop_requested)
+
+
+def _solve(job: Job) -> Outcome:
+    model, solver = job.model, job.settings.solver
+    loaded = reformulate.for_engine(model, solver)
+    if loaded is not model and (outcome := degenerate.settle(loaded)):
+        return replace(reformulate.restore(outcome, model), is_certified=False)
+    if not solver.is_local and (outcome := degenerate.oversized(loaded)):
+        return outcome
+    outcome = part_of(solver, "adapter").run(replace(job, model=with_whole_bounds(loaded)))
+    if outcome.stop is Stop.INTERRUPT and not job.is_interrupted():
+        outcome.stop = job.halt() or outcome.stop  # our own callback stopped it, at the deadline
+    return reformulate.restore(outcome, model)
+
+
+def solve_in_process(job: Job) -> Outcome:
+    """Any model that the job's solver takes, with its outcome in that model's terms."""
+    if outcome := degenerate.settle(job.model):
+        return outcome
+    if job.units is None:
+        return _solve(job)
+    from coindrv.reformulate.scaling import Scaling
+
+    scaling = Scaling(job, job.units)
+    return scaling.restore(_solve(scaling.job()))

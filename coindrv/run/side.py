@@ -1,0 +1,32 @@
+"""The silent solves that serve a claim: who runs them, and for how long."""
+
+from __future__ import annotations
+
+from coindrv.analysis.units import natural_units, units_for
+from coindrv.contract.job import Job, Outcome
+from coindrv.contract.settings import Settings
+from coindrv.contract.solver import Kind
+from coindrv.engines.ranking import ranked
+from coindrv.verify.certificates import Solve
+from nlio.model import Model
+
+_MOST_ITERATIONS = 500
+
+
+def side_solve(job: Job, deadline: float, careful: bool = False) -> Solve:
+    """For continuous models. An LP goes to an engine that ends at a vertex, with exact duals."""
+    solver = job.settings.solver
+
+    def solve(model: Model) -> Outcome:
+        if model.normal.num_atoms:
+            settings = Settings(solver.nonlinear_duals_by or solver).changed(
+                {"iterlim": _MOST_ITERATIONS}
+            )
+        else:
+            settings = Settings(ranked(Kind.LINEAR)[0].solver if solver.is_local else solver)
+        units = natural_units(model) if careful else units_for(model)
+        return job.solve(
+            job.inner(model, settings=settings, deadline=deadline, units=units, careful=careful)
+        )
+
+    return solve

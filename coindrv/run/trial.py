@@ -1,0 +1,78 @@
+"""One try at a model: the engine on some form of it, and what the result is worth."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from coindrv.contract.job import Job, Listener, Outcome
+from coindrv.contract.result import Result
+from coindrv.contract.status import Stop
+from coindrv.run.claims import with_optimum_backed, with_verdict_backed
+from coindrv.run.fixed import solve_fixed
+from coindrv.verify.verdict import judge
+from nlio.arrays import Array
+from nlio.model import Model
+
+
+class Trial(NamedTuple):
+    outcome: Outcome
+    result: Result
+    raw: Array | None  # the engine's point, before any rounding
+
+    @property
+    def value(self) -> float:
+        """The objective of its checked point as a minimisation, or infinity."""
+        objective = self.result.objective
+        return float("inf") if objective is None else self.result.model.sense * objective
+
+
+class _Recorder(Listener):
+    def __init__(self, listener: Listener, width: int) -> None:
+        self._listener, self._width = listener, width
+        self.points = deque[Array](maxlen=8)
+
+    def incumbent(self, x: Array, objective: float) -> None:
+        self.points.append(x[: self._width].copy())
+        self._listener.incumbent(x, objective)
+
+    def bound(self, value: float) -> None:
+        self._listener.bound(value)
+
+    def iterate(self, objective: float, primal: float, dual: float) -> None:
+        self._listener.iterate(objective, primal, dual)
+
+    def warn(self, text: str) -> None:
+        self._listener.warn(text)
+
+
+def _ignore(outcome: Outcome) -> None:
+    """Nobody waits for this trial's early outcome."""
+
+
+def judged(
+    job: Job, outcome: Outcome, raw: Array | None = None, earlier: tuple[Array, ...] = ()
+) -> Trial:
+    return Trial(outcome, judge(job.model, job.settings, outcome, earlier, False), raw)
+
+
+def completed(job: Job, outcome: Outcome, report: Callable[[Outcome], None] = _ignore) -> Outcome:
+    """With duals, and with what backs its claim. `report` hears of it before a further solve."""
+    outcome = with_verdict_backed(job, outcome)
+    if outcome.x is not None and outcome.stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE):
+        if job.model.is_discrete or (outcome.duals is None and outcome.claims_feasible):
+            outcome = replace(outcome, duals=None, bound_duals=None, basic=None)
+            report(with_optimum_backed(job, outcome))
+            outcome = solve_fixed(job, outcome)
+        outcome = with_optimum_backed(job, outcome)
+    return outcome
+
+
+def try_form(job: Job, form: Model, report: Callable[[Outcome], None] = _ignore) -> Trial:
+    """`form` has the rows and columns of the job's model, on which all is judged."""
+    recorder = _Recorder(job.listener, form.num_cols)
+    outcome = job.solve(replace(job, model=form, listener=recorder))
+    outcome.is_certified &= form is job.model
+    return judged(job, completed(job, outcome, report), outcome.x, tuple(recorder.points))

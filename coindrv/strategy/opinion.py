@@ -1,0 +1,89 @@
+"""A second engine's opinion of a claim that has no certificate."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+from coindrv.contract.errors import Refusal
+from coindrv.contract.job import Outcome
+from coindrv.contract.result import Result
+from coindrv.contract.settings import Settings
+from coindrv.contract.solver import Solver
+from coindrv.contract.status import ENGINE, TWO_ENGINES, Stop
+from coindrv.engines.ranking import Choice, ranking
+from coindrv.engines.table import SOLVERS
+from coindrv.options.resolve import Resolved
+from coindrv.run.attempt import Attempt
+from coindrv.strategy.combine import VERDICTS, combined, contradiction
+from coindrv.strategy.runner import Runner
+from coindrv.supervise.console import Console
+
+_SHORTEST = 1.0  # seconds
+_OF_THE_QUESTION = ("relax", "objno", "optca", "optcr", "memlim", "rescale", "retry")
+
+
+def _share_code(one: Solver, other: Solver) -> bool:
+    return one.name in other.shares_code_with or other.name in one.shares_code_with
+
+
+def _is_wanted(result: Result, settings: Settings) -> bool:
+    if result.proof != ENGINE or result.status not in VERDICTS or settings["verify"] == "no":
+        return False
+    return settings["verify"] == "yes" or (result.status != "optimal" and result.model.is_discrete)
+
+
+def _ask(runner: Runner, first: Attempt, choice: Choice, deadline: float) -> Result:
+    given = {name: first.settings[name] for name in _OF_THE_QUESTION if first.settings.is_set(name)}
+    settings = Settings(choice.solver).changed({**given, **(choice.options or {})})
+    attempt = Attempt(first.original, Resolved(settings, [], []), first.started)
+    attempt.deadline = deadline
+    return Runner(runner.request, Console(), runner.interrupted).run(attempt)
+
+
+def _weighed(runner: Runner, first: Attempt, claim: Result, second: Result) -> Result:
+    runner.console.log(f"Second opinion: {second.message}")
+    if objection := contradiction(claim, [second]):
+        runner.console.warn(objection)
+        return combined([claim, second])
+    if second.status == claim.status and not contradiction(second, [claim]):
+        is_apart = not _share_code(SOLVERS[claim.solver], SOLVERS[second.solver])
+        stronger = TWO_ENGINES if second.proof == ENGINE and is_apart else second.proof
+        note = f"{second.solver} also finds the model {second.status}"
+        return replace(claim, proof=stronger, notes=[*claim.notes, note])
+    if claim.status == "unbounded" and second.bound is not None:
+        doubt = f"{second.solver} gives the bound {second.bound:.12g}"
+        runner.console.warn(
+            f"solvers disagree: {claim.solver} calls the model unbounded, but {doubt}"
+        )
+        outcome = Outcome(Stop.UNPROVEN, claim.engine_message, claim.x, doubt=doubt)
+        return first.judged(outcome)
+    return replace(claim, notes=[*claim.notes, f"{second.solver} could not confirm or refute this"])
+
+
+def seconded(runner: Runner, first: Attempt, claim: Result) -> Result:
+    """The claim with what backs it now, or the result that refutes it."""
+    if not _is_wanted(claim, first.settings):
+        return claim
+    solver, now = SOLVERS[claim.solver], time.monotonic()
+    others = [choice for choice in ranking(first.model)[1] if choice.solver is not solver]
+    others.sort(key=lambda choice: _share_code(solver, choice.solver))
+    deadline = first.deadline
+    if first.settings["verify"] != "yes":
+        deadline = min(deadline, now + max(now - first.made, _SHORTEST))
+    for choice in others:
+        if runner.halt(first):
+            break
+        try:
+            second = _ask(runner, first, choice, deadline)
+            if (
+                contradiction(claim, [second])
+                and second.stop is Stop.TIME
+                and not runner.halt(first)
+            ):
+                # The refuted solver is of no more use, so this one gets the rest of the time.
+                second = combined([second, _ask(runner, first, choice, first.deadline)][::-1])
+        except Refusal:
+            continue
+        return _weighed(runner, first, claim, second)
+    return claim
