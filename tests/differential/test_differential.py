@@ -1,0 +1,68 @@
+"""Every engine on drawn models with exact answers. DIFFERENTIAL=5000 makes that many runs."""
+
+import itertools
+import os
+
+import pytest
+
+import nlio
+from coindrv.engines.fit import other_solvers
+from tests.differential.draws import case
+from tests.support import ALGORITHMS, solve, write_nl
+
+RUNS = int(os.environ.get("DIFFERENTIAL", 160))
+FIRST_SEED = int(os.environ.get("DIFFERENTIAL_SEED", 0))
+PARTS = 2  # so that both cores have work
+TOLERANCE = 2e-4  # twice the default gap
+
+
+def false_claim(result, drawn):
+    answer, sense = drawn.answer, result.model.sense
+    if result.status in ("infeasible", "unbounded"):
+        return result.status != answer
+    if isinstance(answer, str):
+        refuted = result.objective if answer == "infeasible" else result.bound
+        return result.status == "optimal" or refuted is not None
+    room = room_for(drawn)
+    return bool(
+        (result.bound is not None and sense * (result.bound - answer) > room)
+        or (result.objective is not None and sense * (answer - result.objective) > room)
+        or (result.status == "optimal" and abs(result.objective - answer) > room)
+    )
+
+
+def room_for(drawn):
+    """No absolute floor: an answer of zero is compared in the unit that the objective was given."""
+    return TOLERANCE * max(abs(drawn.answer), 1e-2 * drawn.unit)
+
+
+def is_reached(result, drawn):
+    if isinstance(drawn.answer, str):
+        return result.status == drawn.answer
+    return result.status == "optimal" and abs(result.objective - drawn.answer) <= room_for(drawn)
+
+
+def runs(seeds):
+    for seed in seeds:
+        drawn = case(seed)
+        model = nlio.read(write_nl(drawn.model))
+        for solver in (*other_solvers(model), "auto"):
+            options = {"algorithm": ALGORITHMS[seed % 5]} if solver == "bonmin" else {}
+            yield drawn, solver, solve(model, solver, reslim=10, **options)
+
+
+@pytest.mark.parametrize("part", range(PARTS))
+def test_no_claim_is_false_and_nearly_all_runs_reach_the_answer(part):
+    false, missed, count = [], [], RUNS // PARTS
+    seeds = (seed for seed in itertools.count(FIRST_SEED) if seed // 8 % PARTS == part)
+    for drawn, solver, result in itertools.islice(runs(seeds), count):
+        line = f"{drawn.name}, {solver}: {result.message}; the answer is {drawn.answer}"
+        false += [line] * false_claim(result, drawn)
+        missed += [line] * (not is_reached(result, drawn))
+    print(
+        f"{count} runs, {len(false)} false claims, {len(missed)} without the answer",
+        *missed,
+        sep="\n",
+    )
+    assert false == []
+    assert len(missed) <= 0.05 * count
