@@ -9,6 +9,7 @@ from nlio.arrays import Array, sums
 from nlio.model import Model
 
 ORDINARY = 1e-4, 1e6  # the engines' tolerances are made for numbers in this range
+_LARGE = 1e4  # for the coefficient of an integer
 BIG_M = 1e5  # an integer's coefficient, as a multiple of the smallest in its row
 
 
@@ -62,3 +63,10 @@ def leverage(model: Model) -> Array:
     smallest = matrix.reduced(np.minimum, sizes, np.inf)
     np.maximum.at(most, matrix.index, sizes / smallest[matrix.row])
     return np.where(model.integer & (model.col_lower < model.col_upper), most, 0.0)
+
+
+def is_delicate(model: Model) -> bool:
+    """Whether an engine's search may turn on differences that are near its tolerances."""
+    matrix = model.normal.linear.head(model.num_rows)
+    largest = np.abs(matrix.value[model.integer[matrix.index]]).max(initial=0)
+    return bool(extreme_ranges(model) or max(largest, leverage(model).max(initial=0)) >= _LARGE)

@@ -210,10 +210,15 @@ def _awkwardness(model: Model, units: Units) -> float:
     """How far, in all, the numbers of the rows and columns lie outside the ordinary range."""
     normal, height, forms = model.normal, model.num_rows, units.forms
     low, high = np.log2(ORDINARY)
-    owners = normal.linear.row, normal.terms.row
+    linear, terms = normal.linear, normal.terms
+    entries, nonlinear = term_sizes(normal, units)
+    pure = np.append(pure_rows(model)[0], np.zeros(len(forms) - height, bool))
+    # No choice of units mends a big M.
+    is_switch = model.integer[linear.index] & ~pure[linear.row]
     sizes = [
-        (entries - forms[row])[row != height]
-        for entries, row in zip(term_sizes(normal, units), owners, strict=True)
+        (entries - forms[linear.row])[(linear.row != height) & ~is_switch],
+        (nonlinear - forms[terms.row])[terms.row != height],
+        natural_units(model).columns - units.columns,
     ]
     sizes += [_log(side) - forms[:height] for side in (model.row_lower, model.row_upper)]
     sizes.append((_log(normal.constant) - forms)[normal.outputs :])

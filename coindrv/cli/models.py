@@ -92,7 +92,7 @@ def _range_warnings(model: Model) -> Iterator[str]:
         )
     if (most := leverage(model).max(initial=0)) >= BIG_M:
         name = model.col_name(int(np.argmax(leverage(model))))
-        yield f"the integer {name} has a coefficient {most:.3g} times another in its row; a smaller big M is safer"
+        yield f"a big M: the integer {name} has {most:.3g} times another coefficient of its row"
 
 
 @click.command()

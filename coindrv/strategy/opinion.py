@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 
+from coindrv.analysis.ranges import is_delicate
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
 from coindrv.contract.result import Result
@@ -27,10 +29,21 @@ def _share_code(one: Solver, other: Solver) -> bool:
     return one.name in other.shares_code_with or other.name in one.shares_code_with
 
 
-def _is_wanted(result: Result, settings: Settings) -> bool:
-    if result.proof != ENGINE or result.status not in VERDICTS or settings["verify"] == "no":
-        return False
-    return settings["verify"] == "yes" or (result.status != "optimal" and result.model.is_discrete)
+def _seconds_for(claim: Result, first: Attempt) -> float:
+    """How long a second engine may take; 0 if none is asked."""
+    asked, took = first.settings["verify"], time.monotonic() - first.made
+    if claim.proof != ENGINE or claim.status not in VERDICTS or asked == "no":
+        return 0
+    if asked == "yes":
+        return math.inf
+    if claim.model.is_discrete and claim.status != "optimal":
+        return max(took, _SHORTEST)
+    # Engines also lose optima on such models, and where one was quick, so is another.
+    return (
+        _SHORTEST
+        if took < _SHORTEST and claim.model.is_discrete and is_delicate(claim.model)
+        else 0
+    )
 
 
 def _ask(runner: Runner, first: Attempt, choice: Choice, deadline: float) -> Result:
@@ -63,14 +76,11 @@ def _weighed(runner: Runner, first: Attempt, claim: Result, second: Result) -> R
 
 def seconded(runner: Runner, first: Attempt, claim: Result) -> Result:
     """The claim with what backs it now, or the result that refutes it."""
-    if not _is_wanted(claim, first.settings):
+    if not (seconds := _seconds_for(claim, first)):
         return claim
-    solver, now = SOLVERS[claim.solver], time.monotonic()
+    solver, deadline = SOLVERS[claim.solver], min(first.deadline, time.monotonic() + seconds)
     others = [choice for choice in ranking(first.model)[1] if choice.solver is not solver]
     others.sort(key=lambda choice: _share_code(solver, choice.solver))
-    deadline = first.deadline
-    if first.settings["verify"] != "yes":
-        deadline = min(deadline, now + max(now - first.made, _SHORTEST))
     for choice in others:
         if runner.halt(first):
             break

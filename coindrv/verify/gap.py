@@ -34,7 +34,7 @@ def zero_of(model: Model) -> float:
             for size, part in zip(sizes, parts, strict=True)
         ]
     )
-    return _ZERO * float(max(costs.min(), 1e-3 * costs.max()) if len(costs) else 1)
+    return _ZERO * float(costs.min() if len(costs) else 1)
 
 
 def _terms(model: Model, x: Array) -> float:

@@ -10,12 +10,14 @@ import numpy as np
 import swiglpk as glp
 
 from coindrv.analysis.linear import LinearData
+from coindrv.analysis.ranges import is_delicate
 from coindrv.contract.check import Tolerances
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.common.loading import given_start, int_limit, safe_integer_tolerance
 from coindrv.verify.point import check_point
 from nlio.arrays import Array
+from nlio.model import Model
 
 _library = ctypes.CDLL(glp._swiglpk.__file__)
 _library.glp_ios_node_bound.restype = ctypes.c_double
@@ -36,6 +38,7 @@ _CAREFUL = (
     ("tol_dual", "smcp", "tol_dj"),
     ("tol_integer", "iocp", "tol_int"),
 )
+_LEAST_COLUMN_FACTOR = 2**-10
 _STATUSES = {
     glp.GLP_OPT: (Stop.OPTIMAL, "optimal"),
     glp.GLP_NOFEAS: (Stop.INFEASIBLE, "no feasible solution"),
@@ -116,6 +119,9 @@ def _controls(job: Job, problem: Any) -> tuple[Any, Any]:
     for option, block, field in _CAREFUL if job.careful else ():
         if not job.settings.is_set(option):
             setattr(blocks[block], field, 1e-9)
+    chose_cuts = job.settings.is_set("gomorycuts") or job.settings["cuts"]
+    if job.model.is_discrete and not chose_cuts and is_delicate(job.model):
+        blocks["iocp"].gmi_cuts = glp.GLP_OFF  # there they can cut the optimum off
     glp.glp_set_bfcp(problem, blocks["bfcp"])
     return blocks["smcp"], blocks["iocp"]
 
@@ -143,10 +149,8 @@ def _values(getter: Any, problem: Any, count: int) -> Array:
     return np.array([getter(problem, k) for k in range(1, count + 1)], float)
 
 
-def _simplex(job: Job, problem: Any, controls: Any) -> Outcome:
+def _solve_lp(job: Job, problem: Any, controls: Any) -> Outcome:
     controls.it_lim, controls.tm_lim = _iteration_limit(job), int_limit(1000 * job.remaining())
-    if not controls.presolve:
-        _prepare_basis(job, problem)
     code = glp.glp_simplex(problem, controls)
     stop, words = _ending(code, glp.glp_get_status(problem))
     outcome, model = Outcome(stop, words, iterations=glp.glp_get_it_cnt(problem)), job.model
@@ -161,6 +165,19 @@ def _simplex(job: Job, problem: Any, controls: Any) -> Outcome:
             _values(glp.glp_get_row_stat, problem, model.num_rows) == glp.GLP_BS,
         )
     return outcome
+
+
+def _rebalance_scaling(problem: Any, model: Model) -> bool:
+    """GLPK may shrink the columns for a large row, and with them the costs, until it sees none."""
+    columns = _values(glp.glp_get_sjj, problem, model.num_cols)
+    shift = float(np.exp2(np.rint(np.log2(columns).mean())))
+    if shift > _LEAST_COLUMN_FACTOR:
+        return False
+    for j, factor in enumerate(columns.tolist(), 1):
+        glp.glp_set_sjj(problem, j, factor / shift)
+    for i in range(1, model.num_rows + 1):
+        glp.glp_set_rii(problem, i, glp.glp_get_rii(problem, i) * shift)
+    return True
 
 
 class _Search:
@@ -221,11 +238,18 @@ def run(job: Job) -> Outcome:
     glp.glp_term_out(glp.GLP_OFF if job.quiet else glp.GLP_ON)
     problem, sense = _load(job), job.model.sense
     simplex, controls = _controls(job, problem)
-    root = _simplex(job, problem, simplex)
+    if not simplex.presolve:
+        _prepare_basis(job, problem)
+    root = _solve_lp(job, problem, simplex)
     if not job.model.is_discrete or root.stop is not Stop.OPTIMAL:
         return root
     if simplex.presolve:
         glp.glp_scale_prob(problem, _SCALING["meanequilibrium"])
+    if _rebalance_scaling(problem, job.model):
+        simplex.presolve = glp.GLP_OFF
+        root = _solve_lp(job, problem, simplex)
+        if root.stop is not Stop.OPTIMAL:
+            return root
     search = _Search(job, problem, root.bound)
     callback = _Callback(search)
     _SearchControls.from_address(int(controls.this)).cb_func = callback

@@ -15,8 +15,10 @@ from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.common.loading import given_start, priorities
 from coindrv.engines.scip.problem import Problem
+from coindrv.verify.certificates import is_shown_convex
 from nlio.arrays import Array
 
+_PATIENCE = 200  # nodes without a better point
 STATUSES = {
     **dict.fromkeys(("optimal", "gaplimit"), Stop.OPTIMAL),
     "infeasible": Stop.INFEASIBLE,
@@ -113,6 +115,16 @@ def run(job: Job) -> Outcome:
     if job.careful:
         scip.setParam("numerics/feastol", 1e-8 if model.normal.num_atoms else 1e-9)
         scip.setParam("numerics/dualfeastol", 1e-9)
+    # Without bounds, SCIP may never close the gap at a point that a certificate settles at once.
+    is_nlp = model.normal.num_atoms > 0 and not model.is_discrete and not job.quiet
+    pauses = (
+        is_nlp
+        and settings["retry"]
+        and not (job.careful or settings.is_set("limits/stallnodes"))
+        and is_shown_convex(model)
+    )
+    if pauses:
+        scip.setParam("limits/stallnodes", _PATIENCE)
     for name, value in settings.natives("scip").items():
         scip.setParam(name, value)
     if is_lp:  # SCIP has duals only where it has solved the LP as it stands
@@ -138,7 +150,11 @@ def run(job: Job) -> Outcome:
     if settings["gams/print_statistics"] and not job.quiet:
         scip.printStatistics()
     words = scip.getStatus()
-    stop = STATUSES.get(words, Stop.FAILURE)
+    stop = (
+        Stop.TINY_STEP
+        if pauses and words == "stallnodelimit"
+        else STATUSES.get(words, Stop.FAILURE)
+    )
     outcome = Outcome(
         events.stop if stop is Stop.INTERRUPT else stop, words, bound=scip.getDualbound()
     )

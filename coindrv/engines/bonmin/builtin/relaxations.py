@@ -275,7 +275,7 @@ class Relaxations:
         return model, Derivatives(model.normal)
 
     def least_violation(self, box: Interval, start: Array) -> tuple[Array, Array]:
-        """The feasibility NLP: the point of the box that violates the rows least, and its prices."""
+        """The feasibility NLP: the point of the box that violates the rows least, with prices."""
         model, derivatives = self._elastic
         width, added = self.model.num_cols, model.num_cols - self.model.num_cols
         result = Nlp(derivatives, 1.0, self.state.job.halt).solve(
