@@ -1,16 +1,20 @@
 import os
 import signal
+from importlib import import_module
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest
 
-from coindrv.engines.table import SOLVERS, preload
+from coindrv.engines.table import SOLVERS, part_of, preload
 from tests.support import run
 
 # With the engines loaded, the child of each coindrv.solve() starts in milliseconds.
 for solver in SOLVERS.values():
     preload(solver)
+part_of(SOLVERS["bonmin"], "library")
+for module in ("run.splitting", "reformulate.scaling", "verify.further", "strategy.auto"):
+    import_module(f"coindrv.{module}")
 
 
 @pytest.fixture(autouse=True)

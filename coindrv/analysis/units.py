@@ -114,36 +114,38 @@ class _Wishes:
         self._weights.append(weight * ones)
         self._count += len(target)
 
-    def _mean_shift(
-        self, sizes: Array, heard: Array, doubting: bool = False
-    ) -> tuple[Array, Array]:
-        """How far the heard entries would move each size, and their total weight."""
+    def _mean_shift(self, sizes: Array, heard: Array, slopes: Array, doubt: float) -> Array:
+        """How far the heard entries would move each size. With doubt, outliers count for less."""
         matrix = self.matrix
         miss = self.target - matrix.dot(sizes)
-        weight = (self.weight / (1 + doubting * (miss / 4) ** 2))[matrix.row] * heard
+        weight = (self.weight / (1 + doubt * miss**2))[matrix.row] * heard
+        wanted = np.where(heard, weight * miss[matrix.row] / slopes, 0.0)
         total = sums(matrix.index, weight, matrix.width)
-        shift = sums(matrix.index, weight * miss[matrix.row] / matrix.value, matrix.width)
-        return shift / np.maximum(total, 1e-300), total
+        return sums(matrix.index, wanted, matrix.width) / np.maximum(total, 1e-300)
 
     def solved(self, given: Array) -> Array:
         """`given` marks the columns whose size is 1."""
         matrix, sizes = self.matrix, np.zeros(self.matrix.width)
         known = np.append(given, np.zeros(matrix.width - len(given), bool))
-        held, is_firm = known.copy(), (self.weight > _HINT)[matrix.row]
+        movable, is_firm = ~known[matrix.index], (self.weight > _HINT)[matrix.row]
         for _ in range(_MOST_ROUNDS):
-            unknown = ~known[matrix.index]
-            if not unknown.any():
+            if not (unknown := ~known[matrix.index]).any():
                 break
-            last = unknown & (sums(matrix.row, unknown, matrix.height) == 1)[matrix.row]
-            if not last.any():  # nothing states a size here, so a column keeps its own
-                known[matrix.index[unknown].min()] = True
-                continue
-            shift, total = self._mean_shift(
-                sizes, last & is_firm if (last & is_firm).any() else last
+            count, slopes = (
+                sums(matrix.row, v, matrix.height)[matrix.row]
+                for v in (unknown, matrix.value * unknown)
             )
-            sizes, known = sizes + shift, known | (total > 0)
+            last = unknown & (count == 1)
+            # The factors of a product of known size share it.
+            shared = unknown & (count < matrix.counts[matrix.row]) & (slopes != 0)
+            heard = next((mask for mask in (last & is_firm, last, shared) if mask.any()), None)
+            if heard is None:  # nothing states a size here, so a column keeps its own
+                known[matrix.index[unknown].min()] = True
+            else:
+                sizes += self._mean_shift(sizes, heard, slopes, 0)
+                known[matrix.index[heard]] = True
         for _ in range(_SWEEPS):
-            sizes += self._mean_shift(sizes, ~held[matrix.index], doubting=True)[0] / 2
+            sizes += self._mean_shift(sizes, movable, matrix.value, 1 / 16) / 2
         return sizes
 
 

@@ -43,6 +43,7 @@ class Outcome:
     is_assumed_convex: bool = False  # on the user's word
     # Added after the engine has run.
     is_certified: bool = False  # verify/ has confirmed the claim on the model as it was read
+    is_retried: bool = False  # an earlier try of this engine has failed
     doubt: str = ""  # why the claim could not be confirmed, where it should have been
     reduced_costs: Array | None = None
     dual_residual: float | None = None

@@ -52,6 +52,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     history: list[tuple[Any, ...]] = field(default_factory=list, repr=False)
     proof: str | None = None  # what backs its global claim; see PROOFS
+    is_retried: bool = field(default=False, repr=False)
 
     @property
     def gap(self) -> float | None:

@@ -182,7 +182,7 @@ def persist(job: Job, report: Callable[[Outcome], None]) -> Outcome:
         trial = tries.take(step())
         why = complaint(job, trial)
         if not why and trial.result.solve_result_num < 400:
-            return trial.outcome
+            return replace(trial.outcome, is_retried=True)
         kept = min(kept, trial, key=_worth)
         if not why:
             break

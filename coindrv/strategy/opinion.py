@@ -21,7 +21,7 @@ from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console
 
-_SHORTEST = 1.0  # seconds
+_SHORTEST, _QUICK = 1.0, 0.5  # seconds
 _OF_THE_QUESTION = ("relax", "objno", "optca", "optcr", "memlim", "rescale", "retry")
 
 
@@ -36,14 +36,11 @@ def _seconds_for(claim: Result, first: Attempt) -> float:
         return 0
     if asked == "yes":
         return math.inf
-    if claim.model.is_discrete and claim.status != "optimal":
+    if claim.model.is_discrete and (claim.status != "optimal" or claim.is_retried):
         return max(took, _SHORTEST)
     # Engines also lose optima on such models, and where one was quick, so is another.
-    return (
-        _SHORTEST
-        if took < _SHORTEST and claim.model.is_discrete and is_delicate(claim.model)
-        else 0
-    )
+    is_quick = took < _QUICK and claim.model.is_discrete
+    return _QUICK if is_quick and is_delicate(claim.model) else 0
 
 
 def _ask(runner: Runner, first: Attempt, choice: Choice, deadline: float) -> Result:

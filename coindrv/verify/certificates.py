@@ -79,15 +79,14 @@ def least_violation(model: Model, solve: Solve) -> tuple[bool, Array | None]:
     return least.duals is not None and is_refuted_by(loose, x, least.duals), x
 
 
-def ray_from(model: Model, x: Array | None, solve: Solve) -> Array | None:
-    """A checked ray from a feasible point; without a point, one of the relaxation."""
-    reach = np.exp2(natural_units(model).columns)
-    steps = cone(model, x, reach)
-    if not steps.objective.coefficients.any() or (steps.col_lower == steps.col_upper).all():
-        return None
-    if (step := solve(steps).x) is None:
-        return None
-    step = np.clip(
-        np.where(np.abs(step) > 1e-12 * reach, step, 0.0), steps.col_lower, steps.col_upper
-    )
-    return step if is_ray(model, x, step) else None
+def ray_from(model: Model, x: Array, solve: Solve) -> Array | None:
+    """A checked ray from a feasible point."""
+    for reach in (np.exp2(natural_units(model).columns), np.ones(model.num_cols)):
+        steps = cone(model, x, reach)
+        if not steps.objective.coefficients.any() or (steps.col_lower == steps.col_upper).all():
+            return None
+        if (step := solve(steps).x) is not None:
+            step = np.where(np.abs(step) > 1e-12 * reach, step, 0.0)
+            if is_ray(model, x, step := np.clip(step, steps.col_lower, steps.col_upper)):
+                return step
+    return None

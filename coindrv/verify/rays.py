@@ -16,30 +16,23 @@ _ROUNDING = 1e-11  # of the terms that cancel along the ray
 _IMPROVEMENT = 1e-9  # of the objective's terms
 
 
-def cone(model: Model, x: Array | None, reach: Array) -> Model:
-    """The LP of the steps, up to `reach`, that keep the point's sets, indicators and zeros.
-
-    Without a point, those are left out: the cone is that of the relaxation.
-    """
+def cone(model: Model, x: Array, reach: Array) -> Model:
+    """The LP of the steps, up to `reach`, that keep the point's sets, indicators and zeros."""
     normal, height = model.normal, model.num_rows
     lower, upper = np.zeros((2, len(normal.constant)))
     lower[: height + 1] = np.where(np.isinf(np.append(model.row_lower, np.inf)), -np.inf, 0)
     upper[: height + 1] = np.where(np.isinf(np.append(model.row_upper, np.inf)), np.inf, 0)
-    idle, switches, values = model.indicators
-    held = np.zeros(model.num_cols, bool)
-    if x is not None:
-        idle = idle[np.rint(x[switches]) != values]
-        held = zero_members(model, x) | (
-            model.semi & ((x < model.col_lower) | (x > model.col_upper))
-        )
-        held[switches] = True
+    rows, switches, values = model.indicators
+    idle = rows[np.rint(x[switches]) != values]
+    held = zero_members(model, x) | (model.semi & ((x < model.col_lower) | (x > model.col_upper)))
+    held[switches] = True
     lower[idle], upper[idle] = -np.inf, np.inf
     down, up = (np.where(np.isinf(b) & ~held, reach, 0) for b in (model.col_lower, model.col_upper))
     goal = Objective("rate", model.objective.maximize, *normal.linear.line(height))
     return linear_model(normal.linear, (lower, upper), (-down, up), objectives=(goal,))
 
 
-def is_ray(model: Model, x: Array | None, step: Array) -> bool:
+def is_ray(model: Model, x: Array, step: Array) -> bool:
     steps = cone(model, x, np.full(model.num_cols, np.inf))
     if not ((steps.col_lower <= step) & (step <= steps.col_upper) & np.isfinite(step)).all():
         return False

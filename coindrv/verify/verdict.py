@@ -255,6 +255,7 @@ def judge(
         interrupted=outcome.stop is Stop.INTERRUPT,
         options=settings.listed(),
         notes=verdict.notes,
+        is_retried=outcome.is_retried,
     )
     if status in ("optimal", "infeasible", "unbounded") or result.bound is not None:
         result.proof = CERTIFICATE if outcome.is_certified and code < 400 else ENGINE

@@ -31,7 +31,7 @@ HAS_POINT = {
     "cbc": "Branch and bound",
     "glpk": ">>>>>",
     "highs": "100.00%",
-    "ipopt": " 400 ",
+    "ipopt": "  40 ",
     "scip": "Inf |",
 }
 

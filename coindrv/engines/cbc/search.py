@@ -9,6 +9,7 @@ import numpy as np
 from mip.cbc import cbclib as cbc
 from mip.cbc import ffi
 
+from coindrv.analysis.ranges import BIG_M, leverage
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
@@ -94,6 +95,10 @@ class Search:
         }
         if tolerance := safe_integer_tolerance(self.job):
             limits["integerTolerance"] = tolerance
+        if leverage(self.job.model).max(initial=0) >= BIG_M and not settings.is_set(
+            "coefStrengthening"
+        ):
+            limits["coefStrengthening"] = "off"  # it loses optima there
         if settings["sollim"] > 0:
             limits["maxSolutions"] = settings["sollim"]
         if settings["cutoff"] is not None:
