@@ -226,3 +226,21 @@ def trace(result):
         if not re.search("^Option|[Ss]econds|[Tt]ime|args:", line)
     )
     return result.iterations, result.nodes, [re.sub(r"\s+[\d.]+ ?s?$", "", line) for line in lines]
+
+
+def lp_file(text, name="m.lp"):
+    """An LP file from a text with ; for a new line."""
+    return write(name, text.replace(";", "\n") + "\nend\n")
+
+
+def nonlinear(columns, objective, *rows, sense=pyo.minimize, name="model.nl"):
+    """A .nl file. A column is (lower, upper), or (lower, upper, "integer")."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(len(columns)), bounds=lambda _, j: columns[j][:2])
+    for variable, column in zip(m.x.values(), columns, strict=True):
+        variable.domain = pyo.Integers if column[2:] else pyo.Reals
+    m.cost = pyo.Objective(expr=objective(*m.x.values()), sense=sense)
+    m.rows = pyo.ConstraintList()
+    for row in rows:
+        m.rows.add(row(*m.x.values()))
+    return write_nl(m, name)

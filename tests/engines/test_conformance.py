@@ -14,6 +14,7 @@ from tests.support import (
     KNAPSACK_LP,
     MIP_SOLVERS,
     TEXTBOOK_LP,
+    lp_file,
     market_split,
     multi_knapsack,
     random_lp,
@@ -83,10 +84,6 @@ CASES = {
     "disc": Case("max;x + y;st;[ x^2 + y^2 ] <= 8", 4, (NONLINEAR,)),
     "integer disc": Case("max;x + y;st;[ x^2 + y^2 ] <= 7;general;x y", 3, (NONLINEAR, INTEGERS)),
 }
-
-
-def lp_file(text):
-    return write("m.lp", text.replace(";", "\n") + "\nend\n")
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -7,7 +7,7 @@ import nlio
 from coindrv.contract.check import Tolerances
 from coindrv.verify.point import check_point
 from tests.nlio.test_mps_lp import LP
-from tests.support import hs071, run_json, write, write_nl
+from tests.support import hs071, lp_file, run, run_json, write, write_nl
 
 
 @pytest.mark.parametrize(
@@ -53,3 +53,33 @@ def test_the_tolerance_follows_the_engines():
         "locally_optimal",
         True,
     )
+
+
+@pytest.mark.parametrize(
+    ("rest", "good", "bad"),
+    [
+        ("x + 1e6 y <= 1000001;binary;y", [1, 1], [1.01, 1]),
+        ("x + 1e9 y <= 1000000001;binary;y", [1, 1], [1.001, 1]),
+        ("x - 1e6 y <= 0;binary;y", [0, 0], [0.9, 9e-7]),
+        ("3000001 x + 2000000 y <= 5e6;binary;x y", [1, 0], [1, 1]),
+        ("1e-9 x + 1e-9 y >= 3e-9", [1, 2], [1, 1.99]),
+        ("1e-9 x - 1e-9 y >= 0", [1, 1], [1, 1.01]),
+        ("x + y >= 3e-9", [1e-9, 2e-9], [0, 0]),
+        ("[ x^2 + y^2 ] <= 1e-12", [1e-6, 0], [1e-5, 0]),
+        ("x + y >= 0;bounds;x <= 1e6;general;x", [1e6, 0], [1e6 + 1, 0]),
+        ("0.333333 x + 0.666666 y = 1;binary;x y", [1, 1], [0, 1]),
+    ],
+)
+def test_a_row_is_judged_by_what_the_integers_leave_of_it(rest, good, bad):
+    path = lp_file(f"min;x + y;st;{rest}")
+    model = nlio.read(path)
+    assert [check_point(model, np.array(x, float), Tolerances()).passed for x in (good, bad)] == [
+        True,
+        False,
+    ]
+
+
+def test_the_check_command_has_the_same_rule():
+    nlio.write_sol("m.sol", nlio.Solution("", 1, 2, None, np.array([6.0, 1])))
+    done = run("check", lp_file("min;x + y;st;cap: x + 1e6 y <= 1000001;binary;y"), "m.sol")
+    assert (done.returncode, "row cap" in done.stdout) == (1, True)
