@@ -40,6 +40,7 @@ _SCIP_READER = (
     "import sys, pyscipopt; m = pyscipopt.Model(); m.readProblem(sys.argv[1]); "
     "m.setParam('limits/gap', 1e-4); m.optimize()"
 )
+_NO_SCIPY = "import sys; sys.modules['scipy'] = None"  # as in our own import of cyipopt
 _CAP = "max_iter 40\n"  # two of the models would otherwise take minutes
 _PACKAGES = {
     "bonmin": "cyipopt",
@@ -211,7 +212,7 @@ def startup(peers: Peers) -> Iterator[list[str]]:
     FOLDER.mkdir(parents=True, exist_ok=True)
     for arguments, modules in calls:
         ours, theirs = in_turn(
-            [[COINDRV, *arguments], [sys.executable, "-c", f"import {modules}"]], 5 * peers.repeats
+            [[COINDRV, *arguments], [sys.executable, "-c", f"{_NO_SCIPY}; import {modules}"]], 5 * peers.repeats
         )
         yield [
             " ".join(arguments[:2]),
@@ -286,4 +287,5 @@ def main(sections: tuple[str, ...], peer: str, timer: str, repeats: int) -> None
             )
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -29,7 +29,8 @@ _HINT = 0.05  # the weight of a bound or a big M, which may be far from any valu
 _MOST_ROUNDS, _SWEEPS = 30, 6
 _SPREAD_OF_ROWS, _SPREAD_OF_INTEGERS = 10, 23  # how far the largest term may lie above the unit
 _SLIGHT = 4  # an awkwardness that is no reason to rescale
-_TOLERATED = 10  # an objective whose unit is this near to 1 is left alone
+_MANY, _OUTLIERS = 20_000, 0.01  # coefficients, and the awkwardness of each that is then slight
+_TOLERATED, _INVISIBLE = 2.0**10, 1e-6  # for costs, where nothing else is extreme
 
 
 def _log(values: Array) -> Array:
@@ -208,28 +209,37 @@ def units_at(model: Model, x: Array, objective: float | None) -> Units:
     return units
 
 
+def _beyond_ordinary(sizes: Array) -> float:
+    sizes = sizes[np.isfinite(sizes)]
+    return float(((sizes - np.clip(sizes, *np.log2(ORDINARY))) ** 2).sum())
+
+
 def _awkwardness(model: Model, units: Units) -> float:
     """How far, in all, the numbers of the rows and columns lie outside the ordinary range."""
     normal, height, forms = model.normal, model.num_rows, units.forms
-    low, high = np.log2(ORDINARY)
-    linear, terms = normal.linear, normal.terms
+    linear, terms, high = normal.linear, normal.terms, np.log2(ORDINARY[1])
     entries, nonlinear = term_sizes(normal, units)
-    pure = np.append(pure_rows(model)[0], np.zeros(len(forms) - height, bool))
     # No choice of units mends a big M.
+    pure = np.append(pure_rows(model)[0], np.zeros(len(forms) - height, bool))
     is_switch = model.integer[linear.index] & ~pure[linear.row]
     sizes = [
         (entries - forms[linear.row])[(linear.row != height) & ~is_switch],
         (nonlinear - forms[terms.row])[terms.row != height],
-        natural_units(model).columns - units.columns,
+        (_log(normal.constant) - forms)[normal.outputs :],
+        *(_log(side) - forms[:height] for side in (model.row_lower, model.row_upper)),
     ]
-    sizes += [_log(side) - forms[:height] for side in (model.row_lower, model.row_upper)]
-    sizes.append((_log(normal.constant) - forms)[normal.outputs :])
     for bounds in (model.col_lower, model.col_upper):  # a wide bound does little harm
         size = _log(bounds) - units.columns
         sizes.append(np.where(size > high, np.maximum(size - 10, high), size))
-    every = np.concatenate(sizes)
-    every = every[np.isfinite(every)]
-    return float(((every - np.clip(every, low, high)) ** 2).sum())
+    return sum(map(_beyond_ordinary, sizes))
+
+
+def _is_worth_rescaling(model: Model, own: Units) -> bool:
+    before, count = _awkwardness(model, own), len(model.normal.linear.value)
+    if count > _MANY and before < _OUTLIERS * count:  # any large table has a few tiny numbers
+        return False
+    before += _beyond_ordinary(natural_units(model).columns)
+    return before > _SLIGHT and _awkwardness(model, natural_units(model)) < before / 2
 
 
 @per_model
@@ -237,14 +247,12 @@ def units_for(model: Model) -> Units | None:
     """The units in which an engine should get the model; None if its own will do."""
     if not (extreme := extreme_ranges(model)):
         return None
-    own = Units(np.zeros(model.num_cols), np.zeros(len(model.normal.constant)))
-    before = 0.0 if extreme == ["Costs"] else _awkwardness(model, own)
-    if before > _SLIGHT and _awkwardness(model, natural_units(model)) < before / 2:
+    normal, row = model.normal, model.num_rows
+    own = Units(np.zeros(model.num_cols), np.zeros(len(normal.constant)))
+    if extreme != ["Costs"] and _is_worth_rescaling(model, own):
         return natural_units(model)
-    costs = np.concatenate(
-        [_log(part.line(model.num_rows)[1]) for part in (model.normal.linear, model.normal.terms)]
-    )
-    if len(costs) and (costs.max() < -_TOLERATED or costs.min() > _TOLERATED):
-        own.forms[model.num_rows] = np.floor(max(costs.min(), costs.max() - _SPREAD_OF_INTEGERS))
+    costs = np.abs(np.concatenate([part.line(row)[1] for part in (normal.linear, normal.terms)]))
+    if len(costs) and (costs.sum() < 1 / _TOLERATED or costs.max() < _INVISIBLE or costs.min() > _TOLERATED):
+        own.forms[row] = np.floor(max(_log(costs.min()), _log(costs.max()) - _SPREAD_OF_INTEGERS))
         return own
     return None
