@@ -212,7 +212,8 @@ def startup(peers: Peers) -> Iterator[list[str]]:
     FOLDER.mkdir(parents=True, exist_ok=True)
     for arguments, modules in calls:
         ours, theirs = in_turn(
-            [[COINDRV, *arguments], [sys.executable, "-c", f"{_NO_SCIPY}; import {modules}"]], 5 * peers.repeats
+            [[COINDRV, *arguments], [sys.executable, "-c", f"{_NO_SCIPY}; import {modules}"]],
+            5 * peers.repeats,
         )
         yield [
             " ".join(arguments[:2]),

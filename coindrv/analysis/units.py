@@ -252,7 +252,9 @@ def units_for(model: Model) -> Units | None:
     if extreme != ["Costs"] and _is_worth_rescaling(model, own):
         return natural_units(model)
     costs = np.abs(np.concatenate([part.line(row)[1] for part in (normal.linear, normal.terms)]))
-    if len(costs) and (costs.sum() < 1 / _TOLERATED or costs.max() < _INVISIBLE or costs.min() > _TOLERATED):
+    if len(costs) and (
+        costs.sum() < 1 / _TOLERATED or costs.max() < _INVISIBLE or costs.min() > _TOLERATED
+    ):
         own.forms[row] = np.floor(max(_log(costs.min()), _log(costs.max()) - _SPREAD_OF_INTEGERS))
         return own
     return None

@@ -37,6 +37,11 @@ def posed(model: Model, settings: Settings) -> Model:
         raise Refusal(f"objno is {number}, but the model has {count} objective(s)")
     if number != 1:
         model = model.changed(objective_index=number - 1 if number else None)
+    if settings["sense"] != "model":
+        goals = tuple(
+            goal._replace(maximize=settings["sense"] == "max") for goal in model.objectives
+        )
+        model = model.changed(objectives=goals)
     return relaxed(model) if settings["relax"] and model.is_discrete else model
 
 

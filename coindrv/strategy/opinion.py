@@ -22,7 +22,7 @@ from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console
 
 _SHORTEST, _QUICK = 1.0, 0.5  # seconds
-_OF_THE_QUESTION = ("relax", "objno", "optca", "optcr", "memlim", "rescale", "retry")
+_OF_THE_QUESTION = ("relax", "objno", "sense", "optca", "optcr", "memlim", "rescale", "retry")
 
 
 def _share_code(one: Solver, other: Solver) -> bool:

@@ -191,6 +191,7 @@ def read_lp(data: bytes, path: str) -> Model:
         goal_name, sense == "maximize", *costs.line(0), float(cost.constant[0]), int(root[-1])
     )
     member_words = sets.token[members]
+    row_names, warnings = _row_names(tokens, *rows.labels, height, path)
     model = linear_model(
         matrix,
         (rows.lower, rows.upper),
@@ -203,23 +204,37 @@ def read_lp(data: bytes, path: str) -> Model:
         sos=declare_sos(tokens, heads, member_words, column[member_words], sets.value[members + 2]),
         name=os.path.basename(split_name(path)[0]),
         col_names=tokens.words(declarations),
-        row_names=_row_names(tokens, *rows.labels, height),
+        row_names=row_names,
+        warnings=warnings,
     )
     conditional, words, values = rows.conditions
     indicators = declare_indicators(tokens, model, words, conditional, column[words], values)
     return model.changed(indicators=indicators)
 
 
-def _row_names(tokens: Tokens, labelled: Array, labels: Array, height: int) -> list[str]:
-    if (repeat := first_repeat(tokens.intern(labels)[0])) is not None:
-        tokens.fail(int(labels[repeat]), "duplicate row name {}")
-    given = tokens.words(labels)
-    if len(given) == height:
-        return given
-    names, taken = dict(zip(labelled.tolist(), given, strict=True)), set(given)
+def _row_names(
+    tokens: Tokens, labelled: Array, labels: Array, height: int, path: str
+) -> tuple[list[str], tuple[str, ...]]:
+    """A name for each row, no two the same, and a warning if the file repeats one."""
+    given, repeat = tokens.words(labels), first_repeat(tokens.intern(labels)[0])
+    if len(given) == height and repeat is None:
+        return given, ()
+    wanted, taken, names = (
+        dict(zip(labelled.tolist(), given, strict=True)),
+        set(given),
+        dict[str, None](),
+    )
     for row in range(height):
-        if row not in names:
-            names[row] = f"c{row + 1}"
-            while names[row] in taken:
-                names[row] += "_"
-    return [names[row] for row in range(height)]
+        name = wanted.get(row)
+        if name is None or name in names:
+            name = f"c{row + 1}" if name is None else f"{name}_{row + 1}"
+            while name in taken:
+                name += "_"
+            taken.add(name)
+        names[name] = None
+    if repeat is None:
+        return list(names), ()
+    place, renamed = f"{path}:{tokens.line(int(labels[repeat]))}", list(names)[labelled[repeat]]
+    return list(names), (
+        f"{place}: the row name {given[repeat]!r} is repeated; this row is now {renamed!r}",
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class _Reader:
         self.tokens, self.sections, remarks = split_sections(data, path, fixed)
         self.warnings: list[str] = []
         self.warn(remarks, "the text after ENDATA, from {} on, is not read")
+        self.stated_sense = re.match(rb"\s*\*\s*SENSE:\s*(max|min)", data, re.I)  # PuLP's way
         self.rows = self.columns = NO_INDICES  # the words that declare them
 
     def warn(self, tokens: Array, text: str) -> None:
@@ -176,6 +178,7 @@ class _Reader:
         return lower, upper, given
 
     def read_bounds(self, marked: Array) -> tuple[Array, Array, Array, Array]:
+        """Columns that appear only here are added to the others."""
         tokens, lines, size = self.tokens, self.lines("BOUNDS"), len(self.columns)
         self.expect(lines, (2, 3, 4), "a type, a column and a value")
         codes, form = tokens.keys(lines.first), np.full(len(lines.first), -1)
@@ -195,7 +198,10 @@ class _Reader:
         kept = self.first_set(lines, named, 1, "BOUNDS")
         lines, form, named, valued = lines.where(kept), form[kept], named[kept], valued[kept]
         name_token = lines.first + 1 + named
-        column = tokens.look_up(name_token, self.columns, "column")
+        numbers, self.columns = tokens.intern(np.concatenate([self.columns, name_token]))
+        self.warn(self.columns[size:], "column {} appears only in BOUNDS")
+        column, size = numbers[size:], len(self.columns)
+        marked = np.append(marked, np.zeros(size - len(marked), bool))
         valued &= lines.count > 2 + named
         value = np.full(len(column), np.inf)
         value[valued] = tokens.numbers(name_token[valued] + 1, infinite=True)
@@ -300,6 +306,9 @@ class _Reader:
             if tokens.word(word).upper() not in _SENSES:
                 tokens.fail(word, "expected MIN or MAX, found {}")
             maximize = _SENSES[tokens.word(word).upper()]
+        elif self.stated_sense and self.stated_sense[1].lower() == b"max":
+            maximize = True
+            self.warnings.append(f"{self.path}:1: maximising, as the comment *SENSE says")
         self.warn(self.rows[goals[1:]], "the N row {} is not the objective, and constrains nothing")
 
         matrix, marked = self.read_columns()
@@ -308,7 +317,7 @@ class _Reader:
         products = self.read_products(int(goals[0]) if len(goals) else None)
         trees, root = quadratic_trees(*products, len(types))
         model = linear_model(
-            matrix.take(rows),
+            matrix.take(rows).widened(len(self.columns)),
             (lower[rows], upper[rows]),
             (col_lower, col_upper),
             integer=integer,

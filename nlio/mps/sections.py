@@ -64,12 +64,13 @@ def split_sections(data: bytes, path: str, fixed: bool) -> tuple[Tokens, list[Se
         first, count = int(lines.first[line]), int(lines.count[line])
         name = tokens.word(first).upper()
         current = heads[-1][1] if heads else ""
+        is_at_top = all(earlier.startswith("OBJSENS") for _, earlier in heads)
         if current == "ENDATA":
             break
         if name in _REFUSED and count != 3 and at_margin[line]:
             cause = f"the model has {_REFUSED[name]} (section {name}), which are not supported"
             tokens.fail(first, cause, UnsupportedError)
-        if count - 1 <= _SECTIONS.get(name, -1) and (name != "NAME" or not heads):
+        if count - 1 <= _SECTIONS.get(name, -1) and (name != "NAME" or is_at_top):
             heads.append((line, name))
         elif count == 1 and at_margin[line] and not current.startswith("OBJ"):
             tokens.fail(first, "unknown section {}")

@@ -86,14 +86,21 @@ class _Body:
         return lines
 
     def pairs(
-        self, heads: Array, ends: Array | None, count_field: int, limit: int, what: str
+        self,
+        heads: Array,
+        ends: Array | None,
+        count_field: int,
+        limit: int,
+        what: str,
+        infinite: bool = False,
     ) -> tuple[Array, Array, Array, Array]:
         """The `index value` lines under each head: their records, head, index and value."""
         records = self.records
         counts = records.index(heads, count_field, 2**31, "the count")
         lines = self.table(heads, counts, ends)
         records.require(records.count[lines] == 2, lines, "expected an index and a value")
-        return lines, owners(counts), records.index(lines, 0, limit, what), records.finite(lines, 1)
+        values = records.field(lines, 1) if infinite else records.finite(lines, 1)
+        return lines, owners(counts), records.index(lines, 0, limit, what), values
 
     def bounds(self, letter: str, size: int) -> tuple[Array, Array]:
         records = self.records
@@ -143,7 +150,7 @@ class _Body:
         for k, name in enumerate(self.records.suffix_names):
             head, end = heads[k : k + 1], ends[k : k + 1]
             target = int(self.records.index(head, 0, 128, "suffix kind")[0]) & 3
-            _, _, index, value = self.pairs(head, end, 1, sizes[target], "suffix index")
+            _, _, index, value = self.pairs(head, end, 1, sizes[target], "suffix index", True)
             found.setdefault((target, name), np.zeros(sizes[target]))[index] = value
         return found
 
@@ -260,6 +267,8 @@ def _names(path: str, counts: tuple[int, ...], warnings: list[str]) -> list[str]
     if not os.path.isfile(path):
         return None
     names = [name for line in read_text(path).split("\n") if (name := line.strip())]
+    if not names:  # Pyomo leaves empty files where it was asked for no labels
+        return None
     if len(names) not in counts:
         warnings.append(f"{path} has {len(names)} names, not {counts[0]}, and is not used")
     elif len(set(names)) < len(names):
