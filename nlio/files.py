@@ -45,8 +45,10 @@ def read(path: str | os.PathLike[str]) -> Model:
     return read_lp(data, path)
 
 
-def write(model: Model, path: str | os.PathLike[str], *, binary: bool = False) -> list[str]:
-    """Write a model in the format that the name says; .nl gets .col and .row files too.
+def write(
+    model: Model, path: str | os.PathLike[str], *, binary: bool = False, form: str | None = None
+) -> list[str]:
+    """Write a model in the format that `form` or the name says; .nl gets .col and .row files too.
 
     Gives notes on what had to change. Raises WriteError if the format cannot hold the model.
     """
@@ -55,7 +57,7 @@ def write(model: Model, path: str | os.PathLike[str], *, binary: bool = False) -
     from nlio.nl.write import NlWriter
 
     path, notes = os.fspath(path), list[str]()
-    stub, form = split_name(path)
+    stub, form = split_name(path)[0], form or split_name(path)[1]
     if not form or (binary and form != "nl"):
         endings = ".nl for a binary file" if binary else ".nl, .mps or .lp"
         raise WriteError(f"cannot write {path}: the name has to end in {endings}")
