@@ -12,6 +12,12 @@ def continuity(model: Model) -> int:
     return max((ops.OPERATORS[op].continuity for op in model.normal.operators()), default=0)
 
 
+def has_jumps(model: Model, but_branches: bool = False) -> bool:
+    """`but_branches` overlooks if-then-else and its conditions, which often join up smoothly."""
+    rough = (op for op in model.normal.operators() if not (but_branches and ops.OR <= op <= ops.IF))
+    return any(ops.OPERATORS[op].continuity == ops.DISCONTINUOUS for op in rough)
+
+
 def operator_names(model: Model, lowest: int) -> str:
     """The operators that are at least this rough."""
     operators = (ops.OPERATORS[op] for op in model.normal.operators())

@@ -15,6 +15,7 @@ class Tolerances(NamedTuple):
     feasibility: float = 1e-5
     integrality: float = 1e-5
     dual: float = 1e-4
+    widening: float = 0.0  # by which the engine was told to move all bounds outwards
 
 
 class Violation(NamedTuple):

@@ -71,6 +71,7 @@ ENDINGS = {
     Stop.REFUSED: Ending(500, 500, 6, "refused"),
 }
 SOLVED = (Stop.OPTIMAL, Stop.ACCEPTABLE, Stop.SQUARE)
+BASIC, AT_LOWER, AT_UPPER, AT_BOTH, BETWEEN = 1, 3, 4, 5, 6  # values of AMPL's suffix sstatus
 STUCK = (Stop.TINY_STEP, Stop.RESTORATION, Stop.STEP_ERROR)
 
 # What backs a global claim, as the JSON key `proof` and in words.

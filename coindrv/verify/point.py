@@ -75,10 +75,10 @@ def _least_sizes(model: Model) -> tuple[Array, Array]:
     return columns, np.where(rows > 0, np.minimum(rows, 1), 1.0)
 
 
-def _beyond(values: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+def _beyond(values: Array, lower: Array, upper: Array, widening: float) -> tuple[Array, Array]:
     """How far each value lies outside its bounds, and the bound that it passes."""
     side = np.where(values < lower, lower, np.where(values > upper, upper, values))
-    return np.abs(side - values), np.where(np.isfinite(side), side, 0.0)
+    return np.maximum(np.abs(side - values) - widening, 0), np.where(np.isfinite(side), side, 0.0)
 
 
 def _size(side: Array, reached: Array, least: Array) -> Array:
@@ -87,15 +87,20 @@ def _size(side: Array, reached: Array, least: Array) -> Array:
     return np.maximum(side, np.minimum(least, tiny))
 
 
-def column_violations(model: Model, x: Array) -> Array:
-    least, (outside, side) = _least_sizes(model)[0], _beyond(x, model.col_lower, model.col_upper)
+def _column_violations(model: Model, x: Array, widening: float) -> Array:
+    least, (outside, side) = (
+        _least_sizes(model)[0],
+        _beyond(x, model.col_lower, model.col_upper, widening),
+    )
     outside /= np.where(model.integer, 1.0, _size(np.abs(side), np.abs(x), least))
     return np.where(model.semi, np.minimum(outside, np.abs(x) / least), outside)
 
 
-def row_violations(model: Model, x: Array, rows: Array, tolerance: float) -> tuple[Array, Array]:
+def row_violations(
+    model: Model, x: Array, rows: Array, tolerance: float, widening: float = 0.0
+) -> tuple[Array, Array]:
     """Each row's violation, relative to what the integers leave of its bound, and its tolerance."""
-    outside, side = _beyond(rows, model.row_lower, model.row_upper)
+    outside, side = _beyond(rows, model.row_lower, model.row_upper, widening)
     switch = model.indicators
     outside[switch.rows[np.rint(x[switch.columns]) != switch.values]] = 0
     tolerances, broken = np.full(model.num_rows, tolerance), np.flatnonzero(outside)
@@ -132,8 +137,16 @@ def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
         return check.including(kind, amounts[at], tolerance, f"{label} {name(at)}")
 
     usual = tolerances.feasibility
-    check = worst("bounds", column_violations(model, x), usual, "the bounds of", model.col_name)
-    check = worst("rows", *row_violations(model, x, rows, usual), "row", model.row_name)
+    check = worst(
+        "bounds",
+        _column_violations(model, x, tolerances.widening),
+        usual,
+        "the bounds of",
+        model.col_name,
+    )
+    check = worst(
+        "rows", *row_violations(model, x, rows, usual, tolerances.widening), "row", model.row_name
+    )
     if model.integer.any():
         fraction = np.abs(given - np.rint(given)) * model.integer
         label = "the integrality of"

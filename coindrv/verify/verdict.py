@@ -11,6 +11,11 @@ from coindrv.contract.job import Outcome
 from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import (
+    AT_BOTH,
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    BETWEEN,
     CERTIFICATE,
     ENDINGS,
     ENGINE,
@@ -194,9 +199,8 @@ class _Verdict:
 
 
 def _basis_status(basic: Array, values: Array, lower: Array, upper: Array) -> Array:
-    """AMPL's sstatus: 1 basic, 3 at the lower bound, 4 at the upper, 5 at both, 6 between."""
     low, high = (np.isclose(values, bound, rtol=1e-6, atol=1e-6) for bound in (lower, upper))
-    return np.select([basic, low & high, low, high], [1, 5, 3, 4], 6)
+    return np.select([basic, low & high, low, high], [BASIC, AT_BOTH, AT_LOWER, AT_UPPER], BETWEEN)
 
 
 def judge(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from coindrv.contract.job import Job, Outcome
 from coindrv.engines.cbc import program
+from coindrv.engines.common.loading import given_basis
 
 
 def title(job: Job | None = None) -> str:
@@ -15,6 +16,8 @@ def run(job: Job) -> Outcome:
         job.log("Cbc minimises the negated objective, and its log shows that.")
     if not job.model.is_discrete:
         return program.solve_lp(job)
+    if given_basis(job):
+        job.listener.warn("cbc starts from a given basis on LPs only")
     if job.hooks:
         from coindrv.engines.cbc.routines import search_with_hooks
 

@@ -16,8 +16,9 @@ import numpy as np
 from coindrv.analysis.linear import LinearData
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
+from coindrv.engines.cbc.basis import basis_lines
 from coindrv.engines.cbc.common import clp_arrays, parameters
-from coindrv.engines.common.loading import int_limit
+from coindrv.engines.common.loading import given_basis, int_limit
 from coindrv.supervise.child import die_with_parent
 from nlio.arrays import Array
 
@@ -76,6 +77,15 @@ def solve_lp(job: Job) -> Outcome:
     chosen["maxIterations"] = str(int_limit(job.settings["iterlim"]))
     words = ["-readModel", "model"]  # first, since a saved model brings its own settings
     words += [word for name, value in chosen.items() for word in (f"-{name}", value)]
+    if basis := given_basis(job):
+        names = (
+            [f"{kind}{k:07}" for k in range(len(part))]
+            for kind, part in zip("CR", basis, strict=True)
+        )
+        with open(job.file("start"), "w") as start:
+            print(*basis_lines(*basis, *names), sep="\n", file=start)
+        words += ["-basisIn", "start"]
+        action = _ACTIONS["dual"] if action == "-initialSolve" else action
     words += [action, "-writeSolBinary", "values", "-basisOut", "basis"]
     words += ["-printMask", "none", "-writeSolution", "status"]
     # The program crashes as it echoes a long command line, so that goes in as typed commands.

@@ -6,8 +6,9 @@ import numpy as np
 
 from coindrv.analysis.ranges import BIG_M, leverage
 from coindrv.contract.job import Job
+from coindrv.contract.status import BASIC
 from nlio.arrays import Array
-from nlio.model import ON_COLUMNS, Model
+from nlio.model import ON_COLUMNS, ON_ROWS, Model
 
 
 def priorities(job: Job) -> Array | None:
@@ -22,6 +23,20 @@ def given_start(model: Model) -> tuple[Array, Array] | None:
         return None
     columns = np.flatnonzero(np.isfinite(model.start))
     return (columns, model.start[columns]) if len(columns) else None
+
+
+def given_basis(job: Job) -> tuple[Array, Array] | None:
+    """AMPL's sstatus of the columns and of the rows, if the model has a whole basis."""
+    model = job.model
+    columns, rows = (model.suffixes.get((on, "sstatus")) for on in (ON_COLUMNS, ON_ROWS))
+    if columns is None and rows is None:
+        return None
+    columns = np.zeros(model.num_cols) if columns is None else columns
+    rows = np.zeros(model.num_rows) if rows is None else rows
+    if (columns == BASIC).sum() + (rows == BASIC).sum() == model.num_rows:
+        return columns, rows
+    job.listener.warn("the given basis does not have one basic member per row, and is not used")
+    return None
 
 
 def safe_integer_tolerance(job: Job) -> float | None:

@@ -29,7 +29,7 @@ SOLVER = Solver(
     licence="GPL-3.0",
     takes=DISCRETE,
     parameters=("iterlim", "optcr"),
-    hints=("start",),
+    hints=("start", "sstatus"),
     places=(Place(Kind.LINEAR, 40), Place(Kind.DISJUNCTIVE, 40)),
     options=OptionRules(comment="*", review=_review),
     loosened_by={

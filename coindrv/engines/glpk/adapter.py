@@ -13,8 +13,13 @@ from coindrv.analysis.linear import LinearData
 from coindrv.analysis.ranges import is_delicate
 from coindrv.contract.check import Tolerances
 from coindrv.contract.job import Job, Outcome
-from coindrv.contract.status import Stop
-from coindrv.engines.common.loading import given_start, int_limit, safe_integer_tolerance
+from coindrv.contract.status import AT_UPPER, BASIC, Stop
+from coindrv.engines.common.loading import (
+    given_basis,
+    given_start,
+    int_limit,
+    safe_integer_tolerance,
+)
 from coindrv.verify.point import check_point
 from nlio.arrays import Array
 from nlio.model import Model
@@ -130,10 +135,20 @@ def _iteration_limit(job: Job) -> int:
     return int_limit(np.inf if job.settings["noiterlim"] else job.settings["iterlim"])
 
 
-def _prepare_basis(job: Job, problem: Any) -> None:
+def _prepare_basis(job: Job, problem: Any, given: tuple[Array, Array] | None) -> None:
     if job.settings["scaling"] != "off":
         glp.glp_scale_prob(problem, _SCALING[job.settings["scaling"]])
-    if job.settings["initbasis"] == "advanced":
+    if given:
+        for setter, statuses in zip(
+            (glp.glp_set_col_stat, glp.glp_set_row_stat), given, strict=True
+        ):
+            for k, status in enumerate(statuses.tolist(), 1):
+                setter(
+                    problem, k, {BASIC: glp.GLP_BS, AT_UPPER: glp.GLP_NU}.get(status, glp.GLP_NL)
+                )
+        if glp.glp_warm_up(problem):  # it is singular
+            glp.glp_adv_basis(problem, 0)
+    elif job.settings["initbasis"] == "advanced":
         glp.glp_adv_basis(problem, 0)
     elif job.settings["initbasis"] == "bixby":
         glp.glp_cpx_basis(problem)
@@ -238,8 +253,10 @@ def run(job: Job) -> Outcome:
     glp.glp_term_out(glp.GLP_OFF if job.quiet else glp.GLP_ON)
     problem, sense = _load(job), job.model.sense
     simplex, controls = _controls(job, problem)
+    if basis := given_basis(job):
+        simplex.presolve = glp.GLP_OFF
     if not simplex.presolve:
-        _prepare_basis(job, problem)
+        _prepare_basis(job, problem, basis)
     root = _solve_lp(job, problem, simplex)
     if not job.model.is_discrete or root.stop is not Stop.OPTIMAL:
         return root

@@ -70,6 +70,7 @@ SOLVER = Solver(
             "acceptable_constr_viol_tol": 1,
             "bound_relax_factor": 2,
         },
+        "widening": {"bound_relax_factor": 2},
         "dual": {"tol": 1000, "acceptable_tol": 1000},
     },
     sentences={"Ipopt": _SENTENCES},

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coindrv.analysis.features import continuity
+from coindrv.analysis.features import has_jumps
 from coindrv.analysis.intervals import Interval
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import SOLVED, Stop
@@ -19,7 +19,6 @@ from coindrv.engines.ipopt.progress import Progress
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.duals import linearised, price
 from coindrv.verify.point import tolerances_for
-from nlio import ops
 from nlio.arrays import Array, sums
 from nlio.model import ON_COLUMNS, ON_OBJECTIVES, ON_ROWS, Model
 
@@ -49,7 +48,8 @@ class _Watched(Nlp):
         self._sent_at, self._under_way = time.monotonic(), False
 
     def _why_stop(self) -> Stop | None:
-        if (stop := self._progress.stop()) and self.job.settings["retry"]:
+        stop = self._progress.stop()
+        if stop is Stop.UNBOUNDED or (stop and self.job.settings["retry"]):
             return stop
         return Stop.DOMAIN if self.errors > self._domlim else self.job.halt()
 
@@ -225,8 +225,9 @@ def run(job: Job) -> Outcome:
         return outcome
     if may_restart and outcome.stop in (*SOLVED, Stop.INFEASIBLE):
         outcome = _beyond_a_flat_start(job, outcome)
+    jumps = has_jumps(job.model, but_branches=job.settings["accept_branches"])
     claims = (*SOLVED, Stop.INFEASIBLE, Stop.UNBOUNDED)
-    if outcome.stop in claims and (turned_around or continuity(job.model) == ops.DISCONTINUOUS):
+    if outcome.stop in claims and (turned_around or jumps):
         why = "obj_scaling_factor is negative" if turned_around else "the model is not continuous"
         return replace(outcome, stop=Stop.UNPROVEN, detail=why)
     return replace(outcome, is_assumed_convex=bool(job.settings["bonmin.assume_convex"]))

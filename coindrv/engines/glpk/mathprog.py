@@ -1,0 +1,88 @@
+"""GLPK's own readers: the MathProg translator, and its .glp format."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+import swiglpk as glp
+
+from coindrv.contract.errors import Refusal
+from nlio.arrays import Sparse, offsets
+from nlio.model import Model, Objective, linear_model
+
+
+def _model_of(problem: Any, name: str) -> Model:
+    rows, columns = (
+        range(1, count(problem) + 1) for count in (glp.glp_get_num_rows, glp.glp_get_num_cols)
+    )
+
+    def each(getter: Any, members: range) -> list[Any]:
+        return [getter(problem, k) for k in members]
+
+    index, value = glp.intArray(len(columns) + 1), glp.doubleArray(len(columns) + 1)
+    counts, entries = [], list[tuple[int, float]]()
+    for i in rows:
+        counts.append(glp.glp_get_mat_row(problem, i, index, value))
+        entries += sorted((index[k] - 1, value[k]) for k in range(1, counts[-1] + 1))
+    places, weights = np.array(entries, float).reshape(-1, 2).T
+    goal = Objective(
+        glp.glp_get_obj_name(problem) or "objective",
+        glp.glp_get_obj_dir(problem) == glp.GLP_MAX,
+        np.arange(len(columns)),
+        np.array(each(glp.glp_get_obj_coef, columns), float),
+        glp.glp_get_obj_coef(problem, 0),
+    )
+    return linear_model(
+        Sparse(
+            offsets(np.array(counts, np.intp)), places.astype(np.intp), weights.copy(), len(columns)
+        ),
+        (
+            np.array(each(glp.glp_get_row_lb, rows), float),
+            np.array(each(glp.glp_get_row_ub, rows), float),
+        ),
+        (
+            np.array(each(glp.glp_get_col_lb, columns), float),
+            np.array(each(glp.glp_get_col_ub, columns), float),
+        ),
+        integer=np.array(each(glp.glp_get_col_kind, columns)) != glp.GLP_CV,
+        objectives=(goal,),
+        name=os.path.splitext(os.path.basename(name))[0],
+        col_names=[text or f"x{j}" for j, text in enumerate(each(glp.glp_get_col_name, columns))],
+        row_names=[text or f"c{i}" for i, text in enumerate(each(glp.glp_get_row_name, rows))],
+    )
+
+
+def read_glp(path: str) -> Model:
+    problem = glp.glp_create_prob()
+    if glp.glp_read_prob(problem, 0, path):
+        raise Refusal(f"GLPK cannot read {path}; its message above has the line")
+    return _model_of(problem, path)
+
+
+class Translation:
+    """A MathProg model. GLPK prints its own messages, and those of the model, as it goes."""
+
+    def __init__(self, path: str, data: list[str], display: str | None, seed: int) -> None:
+        self._path, self._translator = path, glp.glp_mpl_alloc_wksp()
+        translator, self._problem = self._translator, glp.glp_create_prob()
+        glp.glp_mpl_init_rand(translator, seed)
+        if (
+            glp.glp_mpl_read_model(translator, path, bool(data))
+            or any(glp.glp_mpl_read_data(translator, name) for name in data)
+            or glp.glp_mpl_generate(translator, display)
+        ):
+            raise Refusal(f"GLPK cannot translate {path}; its message above has the line")
+        glp.glp_mpl_build_prob(translator, self._problem)
+        self.model = _model_of(self._problem, path)
+
+    def finish(self, solution: str, is_mip: bool) -> None:
+        """Run the statements after `solve`, on a solution in the format of glpsol's --write."""
+        read, kind = (glp.glp_read_mip, glp.GLP_MIP) if is_mip else (glp.glp_read_sol, glp.GLP_SOL)
+        glp.glp_term_out(glp.GLP_OFF)
+        unread = read(self._problem, solution)
+        glp.glp_term_out(glp.GLP_ON)
+        if unread or glp.glp_mpl_postsolve(self._translator, self._problem, kind):
+            raise Refusal(f"a statement after the solve fails in {self._path}")
+        glp.glp_mpl_free_wksp(self._translator)  # which closes the files that it has written
