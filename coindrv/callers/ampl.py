@@ -10,7 +10,8 @@ import numpy as np
 
 from coindrv.contract.result import Result, sol_message
 from coindrv.contract.status import ENDINGS, Stop, defused
-from coindrv.supervise.console import printable
+from coindrv.engines.ipopt.review import STAND_IN
+from coindrv.supervise.console import Console, printable
 from nlio.errors import ReadError
 from nlio.model import ON_COLUMNS
 from nlio.sol import Solution, Suffix
@@ -59,24 +60,39 @@ def _with_point_and_multipliers(result: Result) -> Result:
     return replace(result, x=x, duals=duals, suffixes=zeros + result.suffixes)
 
 
-def _scip_lines(result: Result) -> str:
-    """SCIP's six closing lines with the checked figures. Pyomo reads them from the log's end."""
-    worst = result.model.sense * 1e20
-    primal = worst if result.objective is None else result.objective
-    rows = {
-        "SCIP Status": result.message,
-        "Solving Time (sec)": f"{result.seconds:.2f}",
-        "Solving Nodes": result.nodes or 0,
-        "Primal Bound": f"{primal:+.14e} ({int(result.objective is not None)} solutions)",
-        "Dual Bound": f"{-worst if result.bound is None else result.bound:+.14e}",
-        "Gap": "infinite" if result.gap is None else f"{100 * result.gap:.2f} %",
-    }
-    return "\n".join(f"{label:<19}: {text}" for label, text in rows.items())
+def _scip_lines(result: Result) -> list[str]:
+    from coindrv.callers.scip import closing_lines
+
+    return closing_lines(result)
+
+
+def is_from_pyomo(path: str) -> bool:
+    """Pyomo's plugins name their files so. On a failure they show our output, but never a .sol."""
+    return path.endswith(".pyomo.nl")
+
+
+def _ipopt_on_refusal(cause: str) -> list[str]:
+    unknown = re.findall(r"unknown option '(\w+)'", cause)
+    return [f'OPTION_INVALID: Read Option: "{name}". It is not a valid option.' for name in unknown]
 
 
 # By the program that a client takes us for.
 _COMPLETIONS: dict[str, Callable[[Result], Result]] = {"ipopt": _with_point_and_multipliers}
-_CLOSING_LINES: dict[str, Callable[[Result], str]] = {"scip": _scip_lines}
+_CLOSING_LINES: dict[str, Callable[[Result], list[str]]] = {"scip": _scip_lines}
+_REFUSAL_LINES: dict[str, Callable[[str], list[str]]] = {"ipopt": _ipopt_on_refusal}
+# Endings for which the program writes no .sol, and Pyomo looks for these words in its log.
+_IN_THE_LOG_ALONE = {
+    ("ipopt", Stop.FREEDOM): "Exception: TOO_FEW_DEGREES_OF_FREEDOM: Too few degrees of freedom"
+}
+
+
+def refusal_lines(program: str, cause: str) -> list[str]:
+    """A refusal in the words that scripts look for in the program's log."""
+    return _REFUSAL_LINES[program](cause) if program in _REFUSAL_LINES else []
+
+
+def words_for_no_sol(program: str, path: str, result: Result) -> str | None:
+    return _IN_THE_LOG_ALONE.get((program, result.stop)) if is_from_pyomo(path) else None
 
 
 def solution_of(result: Result, solver: str) -> Solution:
@@ -87,4 +103,19 @@ def solution_of(result: Result, solver: str) -> Solution:
 def closing_lines(result: Result, solver: str) -> list[str]:
     """What a client reads from the end of the log."""
     write = _CLOSING_LINES.get(solver)
-    return ["", write(result)] if write else []
+    return write(result) if write else []
+
+
+TIME_LIMIT_ADVICE = (
+    "No time limit is set. Pyomo's timelimit= kills coindrv and loses the point; "
+    "options={'reslim': SECONDS} keeps it."
+)
+
+
+class ProbedConsole(Console):
+    """Pyomo takes the words below for a yes to `has_linear_solver`, so a stand-in changes them."""
+
+    def relay(self, data: bytes) -> None:
+        if any(warning.endswith(STAND_IN) for warning in self.warnings):
+            data = data.replace(b"running with linear solver", b"running instead with")
+        super().relay(data)

@@ -3,6 +3,32 @@
 `-v` reads this, so it imports nothing.
 """
 
-# Pyomo picks features by these numbers. They are those of the pinned wheels, as a test confirms.
-LINK_VERSIONS = {"ipopt": "Ipopt 3.14.11", "scip": "SCIP version 10.0", "bonmin": "Bonmin 1.8.9"}
+# Clients pick features by these numbers. They are those of the pinned wheels, as a test confirms,
+# except Cbc's: its development branch has none, and 2.10 is the command line that we speak.
+LINK_VERSIONS = {
+    "ipopt": "Ipopt 3.14.11",
+    "scip": "SCIP version 10.0",
+    "bonmin": "Bonmin 1.8.9",
+    "cbc": "Cbc 2.10.13",
+    "glpsol": "GLPSOL--GLPK LP/MIP Solver 5.0",
+    "highs": "HiGHS version 1.16",
+}
+SOLVER_OF = {"glpsol": "glpk"}  # where the program has another name
+# The module of each program that has a command line of its own, besides AMPL's.
+DIALECTS = {"cbc": "cbc.commands", "glpsol": "glpsol.flags", "highs": "highs", "scip": "scip"}
+
 RELAXING_INTEGERS = {"ipopt"}  # the programs that drop integrality with a warning
+QUIET_OPTION = {"ipopt": "print_level"}  # at 0 it silences the program
+# What makes a run like the program's own, where nothing else is set.
+DEFAULTS: dict[str, dict[str, object]] = {
+    "ipopt": {
+        "mu_strategy": "monotone",
+        "bound_relax_factor": 1e-8,
+        "honor_original_bounds": "no",
+        "iterlim": 3000,
+        "rescale": False,
+        "retry": False,
+        "without_hsl": "mumps",
+        "accept_branches": True,
+    }
+}

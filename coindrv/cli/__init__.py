@@ -5,6 +5,7 @@ import os
 import sys
 import time
 
+from coindrv.callers.links import DIALECTS
 from coindrv.cli.usage import help_text, version_line
 
 
@@ -13,7 +14,7 @@ def main() -> None:
     name = os.path.basename(sys.argv[0]).lower()
     if arguments[:1] in (["-v"], ["--version"]):
         print(version_line(name))
-    elif arguments in ([], ["--help"], ["-h"], ["-?"]):
+    elif (arguments or name not in DIALECTS) and arguments in ([], ["--help"], ["-h"], ["-?"]):
         print(help_text(), file=sys.stdout if arguments else sys.stderr)
         sys.exit(0 if arguments else 2)
     else:
@@ -28,6 +29,6 @@ def main() -> None:
                 stream.flush()
             except (OSError, AttributeError):
                 os._exit(code)  # the reader has gone, and Python would complain at exit
-        if arguments[0] != "batch":
+        if arguments[:1] != ["batch"]:
             os._exit(code)  # all is written, and unloading NumPy would add a tenth to a short run
         sys.exit(code)

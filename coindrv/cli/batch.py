@@ -17,10 +17,11 @@ from coindrv.batch.plan import Run, find_models, plan
 from coindrv.batch.reference import WRONG, References, verdict
 from coindrv.batch.store import Store
 from coindrv.batch.worker import Row
-from coindrv.cli.shared import SOLVER, refusing, show
+from coindrv.cli.shared import SOLVER, show
 from coindrv.cli.solve import MEETS
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
+from coindrv.run.request import refusing
 from coindrv.supervise.console import complain
 from nlio.output import claim_file, write_file
 

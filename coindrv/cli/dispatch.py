@@ -8,6 +8,7 @@ from importlib import import_module
 
 import click
 
+from coindrv.callers.links import DIALECTS, SOLVER_OF
 from coindrv.cli.shared import Invocation
 from coindrv.cli.usage import COMMANDS, help_text
 from coindrv.contract.errors import Refusal
@@ -32,7 +33,16 @@ def _list_for_ampl(flag: str, solver: str | None) -> str:
 
 
 def _run(call: Invocation, arguments: list[str]) -> int:
-    first, for_caller = arguments[0], any(word.startswith("-AMPL") for word in arguments)
+    for_caller = any(word.startswith("-AMPL") for word in arguments)
+    if call.program in DIALECTS:
+        dialect = import_module(f"coindrv.callers.{DIALECTS[call.program]}")
+        if for_caller:
+            arguments = getattr(dialect, "for_ampl", list)(arguments)
+        elif dialect.is_native(arguments):
+            return dialect.run(arguments, call.started)
+        elif not arguments:
+            arguments = ["--help"]
+    first = arguments[0]
     if first in COMMANDS and not for_caller and call.solver is None:
         return (
             command_named(first).main(arguments[1:], f"coindrv {first}", standalone_mode=False) or 0
@@ -54,7 +64,9 @@ def _run(call: Invocation, arguments: list[str]) -> int:
 
 
 def dispatch(program: str, arguments: list[str], started: float) -> int:
-    call = Invocation(program, solver_named(program.removeprefix("coindrv-")), started)
+    call = Invocation(
+        program, solver_named(SOLVER_OF.get(program, program.removeprefix("coindrv-"))), started
+    )
     try:
         return _run(call, arguments)
     except Refusal as refusal:

@@ -15,14 +15,14 @@ from coindrv.analysis import features
 from coindrv.analysis.convexity import is_convex
 from coindrv.analysis.ranges import BIG_M, ORDINARY, extreme_ranges, leverage, ranges
 from coindrv.analysis.units import units_for
-from coindrv.cli.shared import model_path, refusing, show
+from coindrv.cli.shared import model_path, show
 from coindrv.contract.check import Tolerances
 from coindrv.contract.errors import Refusal
 from coindrv.engines.fit import other_solvers
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
 from coindrv.reformulate.variants import relaxed, with_fixed_choices
-from coindrv.run.request import Request, read_model
+from coindrv.run.request import Request, read_model, refusing
 from coindrv.strategy import pipeline
 from coindrv.supervise.child import output_of
 from coindrv.supervise.console import Console

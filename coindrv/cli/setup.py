@@ -9,13 +9,13 @@ from pathlib import Path
 
 import click
 
-from coindrv.callers.links import LINK_VERSIONS
+from coindrv.callers.links import LINK_VERSIONS, SOLVER_OF
 from coindrv.cli.shared import show
 from coindrv.cli.usage import COMMANDS
 from coindrv.contract.errors import Refusal
 from coindrv.contract.version import __version__
 from coindrv.engines.table import AUTO, SOLVERS
-from coindrv.supervise.console import complain
+from coindrv.supervise.console import Console, complain
 
 _BASH = """\
 _coindrv() {
@@ -45,12 +45,41 @@ def _executable() -> str:
     return os.path.realpath(found)
 
 
+def _warn_of_namesakes(folder: str, name: str, target: str, console: Console) -> None:
+    """Say which of the link and another program of its name a shell will find."""
+    folders = [os.path.realpath(entry) for entry in os.get_exec_path()]
+    own = os.path.realpath(folder)
+    if own not in folders:
+        return console.warn(f"{folder} is not on the PATH, so nothing will find these links yet")
+    for place, entry in enumerate(folders):
+        other = shutil.which(name, path=entry)
+        if other and os.path.realpath(other) != target:
+            link, is_first = os.path.join(folder, name), folders.index(own) < place
+            return console.warn(
+                f"{link} hides {other}"
+                if is_first
+                else f"{link} is hidden by {other}, which comes earlier on the PATH"
+            )
+
+
 @click.command()
 @click.argument("folder", metavar="DIR")
-def link(folder: str) -> int:
-    """Make links named ipopt, bonmin, scip and coindrv-SOLVER in DIR. Nothing is overwritten."""
-    target, taken = _executable(), 0
-    for name in (*LINK_VERSIONS, *(f"coindrv-{solver}" for solver in SOLVERS)):
+@click.argument("names", nargs=-1, metavar="[NAME...]")
+def link(folder: str, names: tuple[str, ...]) -> int:
+    """Make links in DIR that stand in for the solvers' own programs, and coindrv-SOLVER.
+
+    Without NAMEs, all are made. Nothing is overwritten.
+    """
+    programs = [name for name in LINK_VERSIONS if SOLVER_OF.get(name, name) in SOLVERS]
+    known, target, taken = (
+        [*programs, *(f"coindrv-{solver}" for solver in SOLVERS)],
+        _executable(),
+        0,
+    )
+    for name in sorted(set(names) - set(known))[:1]:
+        raise Refusal(f"there is no link named {name!r}; the choices are {', '.join(known)}")
+    console = Console(None, sys.stderr)
+    for name in names or known:
         path = os.path.join(folder, name)
         if os.path.lexists(path) and os.path.realpath(path) != target:
             complain(f"{path} exists already, and is left as it is")
@@ -63,6 +92,7 @@ def link(folder: str) -> int:
         except OSError as error:
             raise Refusal(f"cannot make {path}: {error.strerror}") from None
         show(f"{path} -> {target}")
+        _warn_of_namesakes(folder, name, target, console)
     return int(taken > 0)
 
 

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import click
 
-from coindrv.contract.errors import Refusal
 from coindrv.engines.table import AUTO, SOLVERS, solver_named
 from coindrv.supervise.console import emit, printable
-from nlio.errors import ReadError, WriteError
 from nlio.source import split_name
 
 
@@ -37,15 +33,6 @@ SOLVER = _SolverName()
 
 def show(*lines: str) -> None:
     emit(sys.stdout, printable("".join(f"{line}\n" for line in lines)))
-
-
-@contextmanager
-def refusing() -> Iterator[None]:
-    """Turn nlio's errors into the program's."""
-    try:
-        yield
-    except (ReadError, WriteError) as error:
-        raise Refusal(str(error)) from None
 
 
 def model_path(word: str, for_caller: bool = False) -> str:

@@ -9,18 +9,18 @@ from collections.abc import Iterator
 import click
 
 from coindrv.callers import ampl
-from coindrv.callers.links import RELAXING_INTEGERS
-from coindrv.cli.shared import Invocation, model_path, refusing
+from coindrv.callers.links import DEFAULTS, QUIET_OPTION, RELAXING_INTEGERS
+from coindrv.cli.shared import Invocation, model_path
 from coindrv.cli.usage import version_line
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.engines.table import SOLVERS, solver_named
-from coindrv.options.resolve import general_settings
+from coindrv.options.resolve import general_settings, resolve
 from coindrv.options.sources import from_arguments
 from coindrv.output.summary import summary
-from coindrv.run.request import Request
+from coindrv.run.request import Request, refusing
 from coindrv.strategy import pipeline
-from coindrv.supervise.console import Console, complain, emit, printable
+from coindrv.supervise.console import complain, emit, printable
 from coindrv.supervise.interrupts import Interrupts
 from nlio.output import claim_file, write_file
 from nlio.sol import write_sol
@@ -64,6 +64,19 @@ def _listings(result: Result, wanted: int) -> Iterator[str]:
         if wanted & flag and values is not None:
             yield "\n{:<24} {}".format(*title)
             yield from map("{:<24} {!r}".format, names(), values.tolist())
+
+
+def _is_silenced(call: Invocation, request: Request) -> bool:
+    """Whether the program's own option for it, from any source, asks for no output."""
+    if call.solver is None or call.program not in QUIET_OPTION:
+        return False
+    try:
+        settings = resolve(
+            call.solver, request.assignments_for(call.solver), request.folder, request.defaults
+        ).settings
+    except Refusal:
+        return False  # the run will say so
+    return settings.is_set(QUIET_OPTION[call.program]) and settings[QUIET_OPTION[call.program]] <= 0
 
 
 def write_json(path: str, result: Result) -> None:
@@ -110,19 +123,21 @@ def solve(
         call.started,
         not no_echo,
         call.program in RELAXING_INTEGERS,
+        DEFAULTS.get(call.program),
     )
     out = None if json_path == "-" else sys.stdout
-    console = Console(None if quiet else out, sys.stderr)
+    if _is_silenced(call, request):
+        out = None
+    console = ampl.ProbedConsole(None if quiet else out, sys.stderr)
     everywhere = request.assignments_for(solver)
     if any(entry.name.lower() == "version" for entry in everywhere):
         console.log(version_line(call.program))
-    wanted = general_settings(everywhere)["wantsol"] | (
-        force_sol or for_caller or output is not None
-    )
+    general = general_settings(everywhere)
+    if ampl.is_from_pyomo(path) and call.solver is None and not general.is_set("reslim"):
+        console.log(ampl.TIME_LIMIT_ADVICE)
+    wanted = general["wantsol"] | (force_sol or for_caller or output is not None)
     sol_path = (output or f"{split_name(path)[0]}.sol") if wanted & WRITE_SOL else None
-    outputs = [
-        name for name in (sol_path, json_path, report) if name and (name, out) != ("-", None)
-    ]
+    outputs = [name for name in (sol_path, json_path, report) if name and name != "-"]
     if len({os.path.realpath(name) for name in (path, *outputs)}) <= len(outputs):
         raise Refusal("the model and each output need a file of their own")
     with refusing(), Interrupts() as interrupts:
@@ -132,13 +147,18 @@ def solve(
         try:
             result = pipeline.run(request, console, lambda: interrupts.seen)
         except Refusal as refusal:
+            for line in ampl.refusal_lines(call.program, str(refusal)):
+                console.log(line)
             answer = for_caller and ampl.refusal_solution(path, solver or "auto", str(refusal))
-            if not answer or not sol_path:
+            if not answer or not sol_path or ampl.is_from_pyomo(path):
                 raise
             complain(str(refusal))
             write_sol(sol_path, answer)
             return 0
         expected = solver if solver in SOLVERS else result.solver  # a second engine may have won
+        if instead := ampl.words_for_no_sol(call.program, path, result):
+            sol_path = None
+            emit(sys.stdout, f"{instead}\n")
         if sol_path:
             write_sol(sol_path, ampl.solution_of(result, expected))
         if json_path:

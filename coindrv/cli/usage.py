@@ -21,7 +21,7 @@ COMMANDS = {
     "convert": ("models", "IN OUT", "Convert between .nl, .mps and .lp."),
     "batch": ("batch", "MODELS... --out DIR", "Solve many models, here or on a cluster."),
     "makefile": ("setup", "", "Print pattern rules for Make."),
-    "link": ("setup", "DIR", "Make links named ipopt, bonmin and scip."),
+    "link": ("setup", "DIR [NAME...]", "Stand in for ipopt, cbc, glpsol and others."),
     "completion": ("setup", "SHELL", "Print the completion script for a shell."),
     "doctor": ("setup", "", "Try each engine on a tiny model."),
 }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from coindrv.contract.errors import Refusal
 from coindrv.contract.option import BOOL, show
 from coindrv.contract.option_table import ROUTINES
-from coindrv.contract.settings import Setting, Settings
+from coindrv.contract.settings import LINK, Setting, Settings
 from coindrv.engines.table import SOLVERS
 from coindrv.options import sources
 from coindrv.options.catalog import Catalog, catalog
@@ -82,8 +82,16 @@ def general_settings(assignments: list[Assignment]) -> Settings:
     return Settings(known.solver, _apply(general, known, errors))
 
 
-def resolve(solver: str, assignments: list[Assignment], model_folder: str = "") -> Resolved:
-    """Assignments come weakest first; the option file that they name is weaker still."""
+def resolve(
+    solver: str,
+    assignments: list[Assignment],
+    model_folder: str = "",
+    defaults: Mapping[str, object] | None = None,
+) -> Resolved:
+    """Assignments come weakest first; the option file that they name is weaker still.
+
+    Weakest of all are `defaults`, which are values for options of the tables.
+    """
     known, errors, log = catalog(solver), list[str](), list[str]()
     direct = _apply(assignments, known, errors)
     given: dict[str, Setting] = {}
@@ -97,6 +105,8 @@ def resolve(solver: str, assignments: list[Assignment], model_folder: str = "") 
     except (Refusal, ReadError) as error:
         errors.append(str(error))
     given = {name: setting for name, setting in given.items() if name not in direct} | direct
+    usual = Settings(known.solver).changed(dict(defaults or {}), LINK).given
+    given = {name: setting for name, setting in usual.items() if name not in given} | given
     settings, warnings = review(Settings(known.solver, given), errors)
     if errors:
         raise Refusal("\n".join(dict.fromkeys(errors)))

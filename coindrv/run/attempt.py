@@ -6,12 +6,12 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
-from coindrv.analysis.features import continuity, operator_names
+from coindrv.analysis.features import continuity, has_jumps, operator_names
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
 from coindrv.contract.option import show
 from coindrv.contract.result import Result
-from coindrv.contract.settings import Settings
+from coindrv.contract.settings import LINK, Settings
 from coindrv.contract.solver import INTEGERS
 from coindrv.contract.status import Stop
 from coindrv.engines.fit import lacking_in, other_solvers
@@ -80,10 +80,12 @@ class Attempt:
                 else "the suffix scaling_factor is used only with scaleopt=1"
             )
         if solver.is_local and continuity(model) == ops.DISCONTINUOUS:
+            jumps = has_jumps(model, but_branches=settings["accept_branches"])
+            most = "a feasible point" if jumps else "an optimum within one branch"
             yield (
                 "the model is not continuous "
                 f"(it uses {operator_names(model, ops.DISCONTINUOUS)}), "
-                f"so {solver.name} can claim no more than a feasible point"
+                f"so {solver.name} can claim no more than {most}"
             )
         elif solver.is_local and continuity(model):
             yield (
@@ -95,7 +97,8 @@ class Attempt:
         for line in self.resolved.log:
             console.log(line)
         for name, (_, value, source) in self.settings.given.items() if echo else ():
-            console.log(f"Option {name} = {show(value)}  ({source})")
+            if source != LINK:
+                console.log(f"Option {name} = {show(value)}  ({source})")
         for warning in self._warnings():
             console.warn(warning)
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import NamedTuple
+
+import numpy as np
 
 import nlio
 from coindrv.contract.errors import Refusal
@@ -12,6 +15,7 @@ from coindrv.engines.table import AUTO, SOLVERS, solver_named
 from coindrv.options.resolve import from_environment, general_settings
 from coindrv.options.sources import Assignment
 from coindrv.supervise.console import Console
+from nlio.errors import ReadError, WriteError
 from nlio.model import Model
 
 
@@ -23,6 +27,7 @@ class Request(NamedTuple):
     started: float  # on the clock of time.monotonic
     echo: bool = True  # whether the log lists the options
     relaxes_integers: bool = False  # as the original ipopt program does
+    defaults: Mapping[str, object] | None = None  # of a link; weaker than all assignments
 
     @property
     def folder(self) -> str:
@@ -57,3 +62,25 @@ def read_model(source: Model | str, console: Console) -> Model:
     for warning in model.warnings:
         console.warn(warning)
     return model
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    """Turn nlio's errors into the program's."""
+    try:
+        yield
+    except (ReadError, WriteError) as error:
+        raise Refusal(str(error)) from None
+
+
+def with_start(model: Model, path: str, console: Console) -> Model:
+    """The model with the values in a solution file as its start."""
+    from nlio.values import read_values
+
+    with refusing():
+        values = read_values(path, model)
+    if model.num_cols and np.isnan(values.x).all():
+        raise Refusal(f"{path} holds no point to start from")
+    for warning in values.warnings:
+        console.warn(warning)
+    return model.changed(start=values.x)

@@ -31,7 +31,9 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
 
         result = choose_and_solve(runner, read_model(request.model, console), general)
     else:
-        resolved = resolve(solver, request.assignments_for(solver), request.folder)
+        resolved = resolve(
+            solver, request.assignments_for(solver), request.folder, request.defaults
+        )
         model = read_model(request.model, console)
         only_integers = model.integer.any() and not model.sos and not model.semi.any()
         if request.relaxes_integers and only_integers and not resolved.settings.is_set("relax"):

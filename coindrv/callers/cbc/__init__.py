@@ -1,0 +1,1 @@
+"""The cbc program, as of 2.10."""

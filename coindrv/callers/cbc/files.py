@@ -1,0 +1,138 @@
+"""The solution file, basis file and closing lines of the cbc program."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coindrv.callers.session import filled, is_at_limit, number, row_values
+from coindrv.contract.errors import Refusal
+from coindrv.contract.result import Result
+from coindrv.contract.status import AT_LOWER, AT_UPPER, BASIC, Stop
+from nlio.model import ON_COLUMNS, ON_ROWS, Model
+from nlio.source import read_text
+
+PRINTING = ("normal", "integer", "rows", "all")
+_NO_OBJECTIVE = 1e50
+_FEW_COLUMNS = 50  # below which the zeros are printed too
+# A limit, as the solution file and as the log word it.
+_LIMITS = {
+    Stop.TIME: ("time", "Stopped on time limit"),
+    Stop.NODES: ("iterations", "Stopped on node limit"),
+    Stop.SOLUTIONS: ("iterations", "Stopped on solution limit"),
+    Stop.INTERRUPT: ("ctrl-c", "User ctrl-c"),
+}
+_OTHER_LIMIT = "iterations", "Stopped on iterations limit"
+
+
+def _ending(result: Result) -> tuple[str, str]:
+    """The start of the solution file, and the log's `Result`."""
+    if result.status == "optimal":
+        return "Optimal", "Optimal solution found"
+    if result.status == "infeasible" or result.stop is Stop.CUTOFF:
+        return "Infeasible", "Problem proven infeasible"
+    if result.status == "unbounded":
+        return "Unbounded", "Linear relaxation unbounded"
+    if not is_at_limit(result):  # without the words in brackets, PuLP takes it for solved
+        return "Stopped on difficulties (nothing proven)", "Stopped on difficulties"
+    cause, words = _LIMITS.get(result.stop, _OTHER_LIMIT)
+    return f"Stopped on {cause}" + " (no integer solution - continuous used)" * (
+        result.objective is None
+    ), words
+
+
+def _decimal(value: float) -> str:
+    """Clients expect no exponent."""
+    return np.format_float_positional(
+        value + 0.0, precision=max(8, 15 - int(np.log10(abs(value) or 1))), min_digits=8
+    )
+
+
+def solution_lines(result: Result, printing: str) -> Iterator[str]:
+    model, objective = result.model, result.objective
+    unknown = _NO_OBJECTIVE * model.sense * is_at_limit(result)
+    shown = _decimal(unknown if objective is None else objective)
+    yield f"{_ending(result)[0]} - objective value {shown}"
+    line = "{:>7} {:<20} {:>22} {:>22}".format
+    if printing in ("rows", "all"):
+        rows = zip(
+            model.all_row_names(),
+            row_values(result),
+            filled(result.duals, model.num_rows),
+            strict=True,
+        )
+        yield from (
+            line(i, name, number(value), number(dual)) for i, (name, value, dual) in enumerate(rows)
+        )
+    prices = filled(result.reduced_costs, model.num_cols)
+    for j, value in enumerate(filled(result.x, model.num_cols)):
+        is_wanted = (
+            value and model.integer[j]
+            if printing == "integer"
+            else value or printing == "all" or model.num_cols < _FEW_COLUMNS
+        )
+        if is_wanted:
+            yield line(j, model.col_name(j), number(value), number(prices[j]))
+
+
+def size_lines(model: Model) -> Iterator[str]:
+    binary = model.integer & (model.col_lower >= 0) & (model.col_upper <= 1)
+    costs = np.count_nonzero(model.objective.coefficients)
+    yield (
+        f"Problem has {model.num_rows} rows, {model.num_cols} columns ({costs} with objective) "
+        f"and {len(model.matrix.value)} elements"
+    )
+    if whole := model.integer.sum():
+        yield f"Original problem has {whole} integers ({binary.sum()} of which binary)"
+
+
+def closing_lines(result: Result) -> Iterator[str]:
+    objective, bound, seconds = result.objective, result.bound, f"{result.seconds:.2f}"
+    iterations, nodes = result.iterations or 0, result.nodes or 0
+    if result.model.objective.maximize:  # Pyomo learns the sense from this line alone
+        yield "CoinLpIO::readLp(): Maximization problem reformulated as minimization"
+    effort = f"took {iterations} iterations and {nodes} nodes ({seconds} seconds)"
+    has_gap = bound is not None and (result.gap is None or result.gap > 1e-9)
+    if has_gap:
+        best = result.model.sense * _NO_OBJECTIVE if objective is None else objective
+        reached = f"best objective {number(best)} (best possible {number(bound or 0)})"
+        yield f"Cbc0005I Partial search - {reached}, {effort}"
+    yield from ("", f"Result - {_ending(result)[1]}", "")
+    figures = {"Enumerated nodes": str(nodes), "Total iterations": str(iterations)}
+    figures |= {"Time (CPU seconds)": seconds, "Time (Wallclock seconds)": seconds}
+    if objective is not None and result.status != "unbounded":
+        side = "Upper bound" if result.model.objective.maximize else "Lower bound"
+        gap = {side: _decimal(bound or 0), "Gap": _decimal(result.gap or 0)} if has_gap else {}
+        figures = {"Objective value": _decimal(objective), **gap, **figures}
+    yield from (f"{label + ':':<32}{text}" for label, text in figures.items())
+    yield from (
+        "",
+        f"Total time (CPU seconds):       {seconds}   (Wallclock seconds):       {seconds}",
+    )
+
+
+def with_basis(model: Model, path: str) -> Model:
+    columns, rows = np.full(model.num_cols, AT_LOWER), np.full(model.num_rows, BASIC)
+    column_of, row_of = (
+        {name: k for k, name in enumerate(names)}
+        for names in (model.all_col_names(), model.all_row_names())
+    )
+    for line, words in enumerate(map(str.split, read_text(path).split("\n")), 1):
+        if not words or words[0] in ("NAME", "ENDATA") or words[0].startswith("*"):
+            continue
+        try:
+            if words[0] in ("XU", "XL"):
+                columns[column_of[words[1]]] = BASIC
+                rows[row_of[words[2]]] = AT_UPPER if words[0] == "XU" else AT_LOWER
+            else:
+                columns[column_of[words[1]]] = {"UL": AT_UPPER, "LL": AT_LOWER, "BS": AT_LOWER}[
+                    words[0]
+                ]
+        except (KeyError, IndexError):
+            raise Refusal(
+                f"{path}:{line}: expected XU, XL, UL or LL, and names of this model"
+            ) from None
+    return model.changed(
+        suffixes=model.suffixes | {(ON_COLUMNS, "sstatus"): columns, (ON_ROWS, "sstatus"): rows}
+    )

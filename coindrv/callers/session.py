@@ -1,0 +1,178 @@
+"""What the dialects share: a log in the program's own words, and solves through our pipeline."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from typing import TextIO, cast
+
+import numpy as np
+
+from coindrv.contract.errors import Refusal
+from coindrv.contract.result import Result
+from coindrv.contract.status import Stop
+from coindrv.options.sources import COMMAND_LINE, Assignment
+from coindrv.output.summary import summary_rows
+from coindrv.run.request import Request, read_model, refusing, with_start
+from coindrv.strategy import pipeline
+from coindrv.supervise.console import Console, emit, printable
+from coindrv.supervise.interrupts import Interrupts
+from nlio.arrays import Array
+from nlio.model import Model
+from nlio.output import write_file
+
+LIMITS = (Stop.TIME, Stop.ITERATIONS, Stop.NODES, Stop.SOLUTIONS, Stop.MEMORY, Stop.INTERRUPT)
+# A call with no flags but these is one of coindrv's own, whatever name it was started under.
+OUR_FLAGS = {"-o", "-q", "-e", "-s", "-v", "-=", "-!", "-?", "-h", "--help", "--version", "--json"}
+OUR_FLAGS |= {"--report", "--require", "--csv", "--values", "--start"}
+
+
+def unsupported(program: str, what: str) -> Refusal:
+    return Refusal(f"coindrv's {program} does not implement {what}")
+
+
+def number(value: float) -> str:
+    return f"{value + 0.0:.15g}"
+
+
+def is_at_limit(result: Result) -> bool:
+    """Whether it is a limit, and no doubt of ours, that leaves the result short of a verdict."""
+    return result.stop in LIMITS and result.status in ("feasible", "no_solution")
+
+
+def filled(values: Array | None, count: int) -> list[float]:
+    return [0.0] * count if values is None else np.nan_to_num(values).tolist()
+
+
+def row_values(result: Result) -> list[float]:
+    return filled(result.check.rows if result.check else None, result.model.num_rows)
+
+
+def basis_of(result: Result) -> list[Array] | None:
+    """AMPL's sstatus of the columns and of the rows."""
+    model, found = result.model, {s.target: s for s in result.suffixes if s.name == "sstatus"}
+    if not found:
+        return None
+    statuses = [np.zeros(model.num_cols, int), np.zeros(model.num_rows, int)]
+    for target, suffix in found.items():
+        statuses[target][suffix.positions] = suffix.values
+    return statuses
+
+
+class _EngineLog:
+    """The engine's log without its own verdicts, which clients would read before ours."""
+
+    def __init__(self, session: Session, verdicts: str) -> None:
+        self._session, self._verdicts, self._rest = session, re.compile(verdicts), ""
+
+    def write(self, text: str) -> None:
+        *lines, self._rest = (self._rest + text).split("\n")
+        for old, new in self._session.rewordings.items():
+            lines = [re.sub(old, new, line) for line in lines]
+        self._session.say(*(line for line in lines if not self._verdicts.search(line)))
+
+    def flush(self) -> None:
+        """A line waits for its end."""
+
+
+class Session:
+    def __init__(self, solver: str, started: float, verdicts: str) -> None:
+        self.solver, self._started, self._verdicts = solver, started, verdicts
+        self.assignments: list[Assignment] = []
+        self.defaults: Mapping[str, object] = {}
+        self.rewordings: Mapping[str, str] = {}  # of lines that clients know in an older form
+        self.is_quiet = False
+        self.console = Console(None, sys.stderr)
+        self.model: Model | None = None
+        self.result: Result | None = None
+        self._path = ""
+        self._logs: list[TextIO] = []
+
+    def say(self, *lines: str) -> None:
+        for stream in [sys.stdout] * (not self.is_quiet) + self._logs:
+            emit(stream, printable("".join(f"{line}\n" for line in lines)))
+
+    def _apart_from_the_model(self, path: str) -> str:
+        if self._path and os.path.realpath(path) == os.path.realpath(self._path):
+            raise Refusal(f"{path} is the model, and is not overwritten")
+        return path
+
+    def log_to(self, path: str) -> None:
+        try:
+            self._logs.append(open(self._apart_from_the_model(path), "w", encoding="utf-8"))  # noqa: SIM115
+        except OSError as error:
+            raise Refusal(f"cannot write {path}: {error.strerror}") from None
+
+    def set(self, name: str, value: object) -> None:
+        self.assignments.append(Assignment(name, str(value), COMMAND_LINE))
+
+    def read(self, path: str) -> Model:
+        self.model, self.result, self._path = read_model(path, self.console), None, path
+        return self.model
+
+    def loaded(self, command: str) -> Model:
+        if self.model is None:
+            raise Refusal(f"{command} needs a model, and none has been read")
+        return self.model
+
+    def solved(self, command: str) -> Result:
+        if self.result is None:
+            raise Refusal(f"{command} needs a solve, and there has been none")
+        return self.result
+
+    def start_from(self, path: str) -> int:
+        """Gives the number of variables that now have a start."""
+        self.model = with_start(self.loaded("a start"), path, self.console)
+        return 0 if self.model.start is None else int(np.isfinite(self.model.start).sum())
+
+    def solve(self, *more: Assignment) -> Result:
+        """The time limit counts from the program's start for the first solve, and anew after it."""
+        request = Request(
+            self.loaded("a solve"),
+            self.solver,
+            [*self.assignments, *more],
+            os.environ,
+            self._started,
+            False,
+            defaults=self.defaults,
+        )
+        self.console.log_stream = cast(TextIO, _EngineLog(self, self._verdicts))
+        with Interrupts() as interrupts:
+            self.result = pipeline.run(request, self.console, lambda: interrupts.seen)
+        self._started = time.monotonic()
+        rows = summary_rows(self.result)
+        self.say(
+            "",
+            *(
+                f"coindrv {label.lower()}: {text}"
+                for label, text in rows
+                if label in ("Check", "Proof", "Note")
+            ),
+        )
+        if self.result.status == "error":
+            self.console.warn(self.result.message)
+        return self.result
+
+    def write(self, path: str, lines: Iterator[str]) -> None:
+        with refusing():
+            write_file(self._apart_from_the_model(path), "".join(f"{line}\n" for line in lines))
+
+    def write_model(self, path: str, form: str | None = None) -> None:
+        from nlio.files import write
+
+        with refusing():
+            for note in write(
+                self.loaded("writing a model"), self._apart_from_the_model(path), form=form
+            ):
+                self.console.warn(note)
+
+    def close(self) -> int:
+        """The exit code. As with the programs themselves, a failed solve is said in the files."""
+        for stream in self._logs:
+            with contextlib.suppress(OSError):
+                stream.close()
+        return 130 if self.result and self.result.interrupted else 0
