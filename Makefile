@@ -8,7 +8,7 @@ MODELS ?= $(CORPUS)
 OPTIONS ?= reslim=20
 JOBS ?= 1
 
-.PHONY: demo test lint man bench corpus wheel-check
+.PHONY: demo test clients lint man bench corpus wheel-check
 
 demo: $(VENV)/.installed
 	$(BIN)/coindrv bonmin examples/plant.nl
@@ -21,6 +21,11 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# The clients' own test suites, and an IDAES flowsheet, with our links as their solvers.
+clients: $(VENV)/.installed-clients
+	$(BIN)/coindrv link build/links
+	$(BIN)/python tests/clients/suites.py build/links build/clients
 
 man: $(VENV)/.installed
 	$(BIN)/python -m coindrv.cli.manpages man
@@ -47,3 +52,7 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[dev]'
 	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-clients: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[clients]'
+	touch $@ $(VENV)/.installed-dev $(VENV)/.installed

@@ -19,6 +19,7 @@ from tests.support import (
     COINDRV,
     HS071_OPTIMUM,
     MIP_SOLVERS,
+    TEXTBOOK_LP,
     hs071,
     market_split,
     nl_text,
@@ -50,9 +51,9 @@ def test_version_imports_nothing_heavy():
     assert not re.search("numpy|click", done.stderr)
 
 
-@pytest.mark.parametrize("name", ["ipopt", "scip"])
+@pytest.mark.parametrize("name", ["highs", "ipopt", "scip"])
 def test_links_give_the_version_of_the_installed_engine(name):
-    engine = solve(write_nl(hs071()), name).engine
+    engine = solve(write("t.lp", TEXTBOOK_LP), name).engine
     assert engine.startswith(LINK_VERSIONS[name].replace("version ", ""))
 
 
