@@ -97,7 +97,7 @@ class Job:
     careful: bool = False  # the engine's tightest sound tolerances, where the user has set none
 
     def remaining(self) -> float:
-        return min(max(self.deadline - time.monotonic(), 1e-3), 1e6)
+        return min(max(self.deadline - time.monotonic(), 1e-3), 1e9)
 
     def brief_deadline(self) -> float:
         """For a side solve: as long as the run has taken or a second, and half of what is left."""

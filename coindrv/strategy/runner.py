@@ -5,13 +5,19 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from coindrv.contract.result import Result
+from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
+from coindrv.options.resolve import Resolved
 from coindrv.run.attempt import Attempt
 from coindrv.run.request import Request
 from coindrv.strategy.combine import combined
 from coindrv.supervise.console import Console
-from coindrv.supervise.watch import next_to_end
+from coindrv.supervise.watch import Watch, next_to_end
+
+_SECONDS_TO_COMPLETE, _SECONDS_AFTER_A_STOP = 5.0, 0.4
 
 
 class Runner:
@@ -25,6 +31,31 @@ class Runner:
             return Stop.INTERRUPT
         return Stop.TIME if time.monotonic() >= attempt.deadline else None
 
+    def _completed(self, attempt: Attempt, watch: Watch) -> Result | None:
+        """The result with the engine's last point, where that lacks the columns it had removed."""
+        model, part = attempt.model, watch.points[-1]
+        known = model.integer & ~model.semi & np.isfinite(part)
+        lower, upper = (
+            np.where(known, np.rint(part), b) for b in (model.col_lower, model.col_upper)
+        )
+        settings = Settings(attempt.solver).changed({"reslim": _SECONDS_TO_COMPLETE})
+        rest = Attempt(
+            model.changed(col_lower=lower, col_upper=upper, start=None),
+            Resolved(settings, [], []),
+            time.monotonic(),
+        )
+        if self.halt(attempt):
+            rest.deadline = time.monotonic() + _SECONDS_AFTER_A_STOP
+        inner = rest.start(Console(), echo=False)
+        try:
+            next_to_end([inner], bool)
+        finally:
+            inner.child.close()
+        if (x := rest.result(inner).x) is None:
+            return None
+        watch.points.append(x)
+        return attempt.result(watch)
+
     def run(self, attempt: Attempt) -> Result:
         if stop := self.halt(attempt):
             attempt.announce(self.console, self.request.echo)
@@ -35,6 +66,8 @@ class Runner:
         finally:
             watch.child.close()
         result = attempt.result(watch)
+        if result.objective is None and watch.points and np.isnan(watch.points[-1]).any():
+            result = self._completed(attempt, watch) or result
         find = attempt.solver.fallback if result.status == "error" else None
         if find and (fallback := find(attempt.settings, attempt.model)) and not self.halt(attempt):
             self.console.warn(f"{result.message}; {fallback.announcement}")

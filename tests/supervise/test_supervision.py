@@ -89,9 +89,7 @@ def test_a_crash_names_the_engine_and_keeps_the_incumbent(number, cause, solver,
     assert all(
         words in solution.message for words in (SOLVERS[solver].title, cause, "try another solver")
     )
-    assert (solution.primals is not None) == (
-        solver != "cbc"
-    )  # Cbc has no point to give before its end
+    assert (solution.primals is not None, result["check"]["passed"]) == (True, True)
 
 
 def test_an_engine_that_hangs_is_stopped_at_the_deadline(tmp_path):

@@ -30,11 +30,22 @@ def clp_arrays(model: Model, constant_column: bool) -> tuple[int, int, list[Arra
     return columns.height, model.num_rows, [*pattern, columns.value, *vectors]
 
 
-def parameters(job: Job) -> dict[str, str]:
-    """The tuning options, with the switches for whole families first."""
-    natives = (_CAREFUL if job.careful else {}) | job.settings.natives("cbc")
+def parameters(job: Job, ours: dict[str, str]) -> dict[str, str]:
+    """Our parameters, and over them the user's, with the switches for whole families first."""
+    natives = {**ours, **(_CAREFUL if job.careful else {})} | job.settings.natives("cbc")
+    if job.careful and "integerTolerance" in ours and not job.settings.is_set("tol_integer"):
+        natives["integerTolerance"] = min(float(ours["integerTolerance"]), 1e-9)
     order = sorted(natives, key=lambda name: not name.endswith("OnOff"))
     chosen = {name: str(natives[name]) for name in order}
     if (threads := job.settings.thread_count()) != 1:
         chosen["threads"] = str(threads)
     return chosen | ({"logLevel": "0", "lplogLevel": "0"} if job.quiet else {})
+
+
+def insist(job: Job, chosen: dict[str, str], needed: dict[str, str], when: str) -> dict[str, str]:
+    """Parameters that cannot be left to the user, with a warning for each one overruled."""
+    for option, _, _ in job.settings.given.values():
+        name = option.target or option.name
+        if name in needed and chosen.get(name, needed[name]) != needed[name]:
+            job.listener.warn(f"{option.name} has no effect {when}, where it is {needed[name]}")
+    return chosen | needed

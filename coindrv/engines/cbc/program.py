@@ -17,7 +17,7 @@ from coindrv.analysis.linear import LinearData
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.cbc.basis import basis_lines
-from coindrv.engines.cbc.common import clp_arrays, parameters
+from coindrv.engines.cbc.common import clp_arrays, insist, parameters
 from coindrv.engines.common.loading import given_basis, int_limit
 from coindrv.supervise.child import die_with_parent
 from nlio.arrays import Array
@@ -69,11 +69,12 @@ def _basic(path: str, width: int, height: int) -> tuple[Array, Array]:
 
 
 def solve_lp(job: Job) -> Outcome:
-    model, chosen = job.model, parameters(job)
+    model, chosen = job.model, parameters(job, {})
     _save(job, job.file("model"))
     open(job.file("basis"), "w").close()  # the program writes only a basis file that exists
     action = _ACTIONS.get(chosen.get("lpMethod", ""), "-initialSolve")
-    chosen = chosen | _AS_IT_STANDS | {"lpseconds": str(job.remaining())}
+    chosen = insist(job, chosen, _AS_IT_STANDS, "on an LP")
+    chosen["lpseconds"] = str(job.remaining())
     chosen["maxIterations"] = str(int_limit(job.settings["iterlim"]))
     words = ["-readModel", "model"]  # first, since a saved model brings its own settings
     words += [word for name, value in chosen.items() for word in (f"-{name}", value)]
@@ -100,10 +101,10 @@ def solve_lp(job: Job) -> Outcome:
             command, cwd=job.scratch, stdin=script, stdout=output, preexec_fn=die_with_parent
         ) as program,
     ):
-        before = signal.signal(signal.SIGINT, lambda *_: program.kill())
+        before = signal.signal(signal.SIGINT, lambda *_: program.send_signal(signal.SIGINT))
         program.wait()
         signal.signal(signal.SIGINT, before)
-    if program.returncode == -signal.SIGKILL:
+    if program.returncode == -signal.SIGINT:
         return Outcome(job.halt() or Stop.INTERRUPT)
     if program.returncode < 0:
         return Outcome(
@@ -115,7 +116,7 @@ def solve_lp(job: Job) -> Outcome:
     stop = next(
         (stop for start, stop in _FIRST_WORDS.items() if said.startswith(start)), Stop.FAILURE
     )
-    outcome = Outcome((stop is Stop.ITERATIONS and job.halt()) or stop, said)
+    outcome = Outcome((stop in (Stop.ITERATIONS, Stop.INTERRUPT) and job.halt()) or stop, said)
     if stop in (Stop.INFEASIBLE, Stop.UNBOUNDED, Stop.FAILURE):
         return outcome
     height, numbers = model.num_rows, np.fromfile(job.file("values"), offset=8)

@@ -15,6 +15,7 @@ from coindrv.contract.check import Tolerances
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.routines import Cut, NodeView, Routines
 from coindrv.contract.status import Stop
+from coindrv.engines.cbc.common import insist
 from coindrv.engines.cbc.search import Search, cbc, ffi, pointer
 from coindrv.reformulate.extend import Extension
 from coindrv.verify.point import check_point
@@ -90,7 +91,7 @@ class _Connection:
         model = extension.build(start=self.best[0] if self.best else job.model.start)
         settings = job.settings.changed({"nodlim": max(job.settings["nodlim"] - nodes_before, 1)})
         search = Search(replace(job, model=model, settings=settings))
-        search.parameters |= _PLAIN_SEARCH
+        search.parameters = insist(job, search.parameters, _PLAIN_SEARCH, "with user routines")
         callback = ffi.callback(
             "void(void *, void *, void *, int, int)",
             lambda solver, pool, _, depth, round_number: self.at_node(

@@ -13,7 +13,8 @@ from coindrv.analysis.ranges import BIG_M, leverage
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
-from coindrv.engines.cbc.common import clp_arrays, parameters
+from coindrv.engines.cbc.common import clp_arrays, insist, parameters
+from coindrv.engines.cbc.incumbents import Incumbents
 from coindrv.engines.common.loading import (
     given_start,
     int_limit,
@@ -70,11 +71,9 @@ def pointer(array: Array) -> Any:
 
 
 class Search:
-    """Cbc reports bounds while it runs, but hands out its point only at the end."""
-
     def __init__(self, job: Job) -> None:
         self.job, self.sense, self.handle = job, job.model.sense, cbc.Cbc_newModel()
-        self.parameters = parameters(job) | self._limits()
+        self.parameters = parameters(job, self._limits())
         self.nodes, self.stop_early, self._is_stopping = 0, False, False
         self.best: float | None = None
         self.bound: float | None = None
@@ -95,9 +94,7 @@ class Search:
         }
         if tolerance := safe_integer_tolerance(self.job):
             limits["integerTolerance"] = tolerance
-        if leverage(self.job.model).max(initial=0) >= BIG_M and not settings.is_set(
-            "coefStrengthening"
-        ):
+        if leverage(self.job.model).max(initial=0) >= BIG_M:
             limits["coefStrengthening"] = "off"  # it loses optima there
         if settings["sollim"] > 0:
             limits["maxSolutions"] = settings["sollim"]
@@ -114,7 +111,12 @@ class Search:
         for j in np.flatnonzero(model.integer).tolist():
             cbc.Cbc_setInteger(handle, j)
         named = self.job.settings["names"]
-        self._set_names(model if named else model.changed(col_names=None, row_names=None))
+        self._set_names(
+            labelled := model if named else model.changed(col_names=None, row_names=None)
+        )
+        self._incumbents = (
+            None if self.job.quiet else Incumbents(self.job, handle, labelled.all_col_names())
+        )
         for sos in model.sos:
             if (negative := sos.columns[model.col_lower[sos.columns] < 0]).size:
                 name = model.col_name(int(negative[0]))
@@ -127,7 +129,12 @@ class Search:
                 handle, 1, [0, len(members)], pointer(members), pointer(weights), sos.kind
             )
         if model.sos:  # the preprocessor's reductions do not respect the sets
-            self.parameters |= {"preprocess": "off", "sosOptions": "on"}
+            self.parameters = insist(
+                self.job,
+                self.parameters,
+                {"preprocess": "off", "sosOptions": "on"},
+                "with special ordered sets",
+            )
         if not len(model.normal.linear.head(height).value):  # it crashes on rows without entries
             self.parameters["clqstrengthen"] = "off"
         if start := given_start(model):
@@ -169,6 +176,8 @@ class Search:
         self.nodes = info.nodes
         if info.has_incumbent:
             self.best = info.primal
+            if self._incumbents and info.kind != _FINAL:
+                self._incumbents.offer(info.primal)
         # A search that is cut short drops its open nodes, and then gives its point as the bound.
         closes = info.has_incumbent and info.dual >= info.primal - _SMALLEST_INCREMENT
         if info.has_bound and not (closes or self._is_stopping or info.kind == _FINAL):
@@ -209,6 +218,11 @@ class Search:
             stop, words = _SECONDARY_STATUS[0]  # nothing better than the start exists
         elif stop is Stop.OPTIMAL and not cbc.Cbc_isProvenOptimal(handle):
             stop = Stop.FAILURE
+        is_short = cbc.Cbc_getNodeCount(handle) < self.job.settings["nodlim"]
+        if (stop is Stop.INTERRUPT and not self.stop_early) or (
+            stop is Stop.NODES and is_short
+        ):  # as it words any stop
+            stop = self.job.halt() or (Stop.TIME if self.job.remaining() < 1 else stop)
         outcome = Outcome(stop, words, nodes=cbc.Cbc_getNodeCount(handle))
         outcome.iterations, best = cbc.Cbc_getIterationCount(handle), None
         if cbc.Cbc_numberSavedSolutions(handle):
