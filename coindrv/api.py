@@ -45,5 +45,5 @@ def solve(
         {},
         time.monotonic(),
     )
-    with Interrupts() as interrupts:
+    with Interrupts(is_guest=True) as interrupts:
         return pipeline.run(request, Console(log, sys.stderr), lambda: interrupts.seen)

@@ -14,6 +14,10 @@ LINK = "the link"  # as the source of a setting
 CLASSIC = {"optcr": 0.1, "iterlim": 10000, "reslim": 1000.0}
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 class Setting(NamedTuple):
     option: Option
     value: Any
@@ -54,6 +58,8 @@ class Settings:
     def __getitem__(self, name: str) -> Any:
         """An option's value, or its default; None if the tables leave that to the engine."""
         if setting := self._winner(name):
+            if name == "cutoff" and setting.option.name != name and math.isinf(setting.value):
+                return None  # the engine's way to say that there is none, whatever the sense
             no_node_limit = setting.value == (0 if setting.option.name == "nodlim" else -1)
             return math.inf if name == "nodlim" and no_node_limit else setting.value
         if name in CLASSIC and self["defaults"] == "classic":
@@ -67,7 +73,7 @@ class Settings:
         return [s for s in given if s.option.owner == ROUTINES and s.option.name.endswith("call")]
 
     def thread_count(self) -> int:
-        return self["threads"] or os.cpu_count() or 1
+        return self["threads"] or usable_cores()
 
     def truth(self, name: str) -> bool:
         """For an option that its engine defines as a choice of yes and no."""

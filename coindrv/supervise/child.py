@@ -60,7 +60,10 @@ def _prepare(parent: int) -> None:
 
         threading.Thread(target=_watch, args=(parent,), daemon=True).start()
     signal.signal(signal.SIGINT, _request_stop)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    for number in (signal.SIGTERM, signal.SIGCHLD):
+        signal.signal(number, signal.SIG_DFL)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the parent decides what a hang-up means
+    signal.set_wakeup_fd(-1)  # a host's event loop must not hear of our signals
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
     # Both Python's and C's output have to reach the pipe line by line.
     sys.stdout = sys.stderr = open(1, "w", 1, "utf-8", "backslashreplace", closefd=False)  # noqa: SIM115
@@ -178,7 +181,10 @@ class Child:
 
     def has_ended(self) -> bool:
         if self.exit_code is None:
-            pid, status = os.waitpid(self.pid, os.WNOHANG if self.open_pipes else 0)
+            try:
+                pid, status = os.waitpid(self.pid, os.WNOHANG if self.open_pipes else 0)
+            except ChildProcessError:  # the host ignores SIGCHLD, or has reaped the child itself
+                pid, status = self.pid, 0
             if pid:
                 self.exit_code = os.waitstatus_to_exitcode(status)
         return self.exit_code is not None
@@ -210,15 +216,23 @@ class Child:
             shutil.rmtree(self.scratch, ignore_errors=True)
 
 
+def wait_for_data(pipes: list[int], seconds: float | None = None) -> bool:
+    """Unlike select, this takes file descriptors beyond 1024."""
+    poll = select.poll()
+    for pipe in pipes:
+        poll.register(pipe, select.POLLIN)
+    return bool(poll.poll(None if seconds is None else 1000 * seconds))
+
+
 def output_of(function: Callable[..., None], *arguments: object) -> str:
     """What a function prints when it runs in a child. Raises Refusal if it fails."""
     child, output, causes = Child(function, *arguments), bytearray(), list[tuple]()
     try:
         while child.open_pipes:
-            select.select(child.open_pipes, [], [])
+            wait_for_data(child.open_pipes)
             output += child.read_log()
             causes += child.read_messages()
-        if child.has_ended() and child.exit_code:
+        if child.has_ended() and (child.exit_code or causes):
             cause = causes[-1][-1] if causes else f"exit code {child.exit_code}"
             raise Refusal(f"an engine could not be started ({cause}); try `coindrv doctor`")
     finally:

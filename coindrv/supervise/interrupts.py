@@ -1,32 +1,85 @@
-"""Ctrl-C and SIGTERM: the first asks for the best point, the second ends the run at once."""
+"""Ctrl-C, SIGTERM and SIGHUP: the first asks for the best point, a second ends the run."""
 
 from __future__ import annotations
 
 import contextlib
+import math
 import signal
+import threading
 import time
+from collections.abc import Iterator
 from typing import Any
 
 _ECHO = 0.15  # seconds; `timeout` and job schedulers signal the process and then its group
+_SHORTEST_ALARM = 0.2  # so that a small model is not at the mercy of the clock
+
+
+def ending_signals() -> list[signal.Signals]:
+    """Under nohup, SIGHUP stays ignored."""
+    return [signal.SIGTERM] + [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
 
 
 class Interrupts:
-    def __init__(self) -> None:
-        self.seen, self._first = False, 0.0
-        self._before: dict[int, Any] = {}
+    """As a guest in another's process, it leaves the host's handlers of SIGTERM and SIGHUP alone.
 
-    def _handle(self, *_: object) -> None:
+    Where the host has none, such a signal ends the solve in good order, and then the host.
+    """
+
+    def __init__(self, is_guest: bool = False) -> None:
+        self.seen, self._first, self._is_guest = False, 0.0, is_guest
+        self._before: dict[int, Any] = {}
+        self._owed: int | None = None
+
+    def _handle(self, number: int, _: object) -> None:
+        if self._is_guest and number != signal.SIGINT:
+            self._owed = number
         if not self.seen:
             self.seen, self._first = True, time.monotonic()
         elif time.monotonic() > self._first + _ECHO:
             raise KeyboardInterrupt
 
     def __enter__(self) -> Interrupts:
+        ours = [
+            n
+            for n in ending_signals()
+            if not self._is_guest or signal.getsignal(n) == signal.SIG_DFL
+        ]
         with contextlib.suppress(ValueError):  # only the main thread can have handlers
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (signal.SIGINT, *ours):
                 self._before[number] = signal.signal(number, self._handle)
         return self
 
     def __exit__(self, *_: object) -> None:
         for number, handler in self._before.items():
             signal.signal(number, handler or signal.SIG_DFL)
+        if self._owed:
+            signal.raise_signal(self._owed)
+
+
+@contextlib.contextmanager
+def alarm_at(deadline: float) -> Iterator[None]:
+    """Raise TimeoutError in the block at the deadline, unless the alarm is not ours to use."""
+
+    def expire(*_: object) -> None:
+        raise TimeoutError
+
+    is_free = (
+        signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
+        and not signal.getitimer(signal.ITIMER_REAL)[0]
+    )
+    if (
+        deadline == math.inf
+        or not is_free
+        or threading.current_thread() is not threading.main_thread()
+    ):
+        yield
+        return
+    signal.signal(signal.SIGALRM, expire)
+    try:
+        signal.setitimer(
+            signal.ITIMER_REAL, min(max(deadline - time.monotonic(), _SHORTEST_ALARM), 1e8)
+        )
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import select
 import signal
 import time
 from collections import deque
@@ -13,7 +12,7 @@ from typing import Any
 
 from coindrv.contract.job import Outcome
 from coindrv.contract.status import Stop
-from coindrv.supervise.child import Child
+from coindrv.supervise.child import Child, wait_for_data
 from coindrv.supervise.console import Console
 from nlio.arrays import Array
 
@@ -111,7 +110,7 @@ class Watch:
             return f"the C++ exception {thrown[1].decode(errors='replace')}"
         code = self.child.exit_code or 0
         if code >= 0:
-            return f"exit code {code}"
+            return f"exit code {code}" if code else "a cause that is not known"
         name = signal.Signals(-code)
         return f"{_CRASHES[name]} ({name.name})" if name in _CRASHES else f"the signal {name.name}"
 
@@ -125,4 +124,4 @@ def next_to_end(watches: list[Watch], interrupted: Callable[[], bool]) -> Watch:
             if watch.poll():
                 return watch
         if all(watch.child.open_pipes for watch in watches):
-            select.select([pipe for w in watches for pipe in w.child.open_pipes], [], [], 0.02)
+            wait_for_data([pipe for w in watches for pipe in w.child.open_pipes], 0.02)

@@ -65,6 +65,8 @@ def _options(job: Job) -> dict[str, Any]:
 
 
 def _load(job: Job) -> Any:
+    # A host that has run HiGHS leaves us its pool, but none of the threads.
+    highspy.Highs.resetGlobalScheduler(False)
     model, data, highs = job.model, LinearData.of(job.model), highspy.Highs()
     highs.setOptionValue("output_flag", not job.quiet)
     for name, value in _options(job).items():
@@ -88,6 +90,13 @@ def _load(job: Job) -> Any:
         weight = np.where(products.column == right, 2, 1) * products.value
         half = Sparse.of(products.column, right, weight, width, width)
         highs.passHessian(width, len(half.value), 1, half.start, half.index, half.value)
+    if not job.quiet:
+        for name_of, names in (
+            (highs.passColName, model.col_names),
+            (highs.passRowName, model.row_names),
+        ):
+            for k, name in enumerate(names or ()):
+                name_of(k, name)
     if start := given_start(model):
         highs.setSolution(len(start[0]), *start)
     return highs
