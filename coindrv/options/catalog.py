@@ -17,6 +17,7 @@ class Catalog:
     def __init__(self, solver: Solver) -> None:
         self.solver, self.rules, self.rows = solver, solver.options, solver.rows
         self.engines = [*filter(None, [solver.options.includes]), solver]
+        self._natives: dict[Solver, dict[str, Option]] = {}
         rows = self.rows.values()
         self._by_word = {row.target.lower(): row for row in rows if row.route == PASS}
         for row in rows:
@@ -47,16 +48,25 @@ class Catalog:
             if not rules.includes or option.name not in registry(rules.includes):
                 yield option._replace(name=rules.namespace + option.name, use=rules.native_use)
 
+    def _natives_by_word(self, engine: Solver) -> dict[str, Option]:
+        if engine not in self._natives:
+            found = self._natives[engine] = {}
+            for option in self._natives_of(engine):
+                for name in (option.name, *option.aliases):
+                    found.setdefault(name.lower(), option)
+        return self._natives[engine]
+
     def _lookup(self, word: str) -> Option | None:
         spellings = [word, self.rules.namespace + word, word.removeprefix(self.rules.namespace)]
         for spelling in spellings:
             if spelling in self._by_word:
                 return self._completed(self._by_word[spelling])
         for engine in self.engines:
-            for option in self._natives_of(engine):
-                if any(name.lower() in spellings for name in (option.name, *option.aliases)):
-                    row = self._by_word.get(option.name.lower())
-                    return self._completed(row) if row else option
+            if option := next(
+                filter(None, map(self._natives_by_word(engine).get, spellings)), None
+            ):
+                row = self._by_word.get(option.name.lower())
+                return self._completed(row) if row else option
         return None
 
     def find(self, name: str) -> Option | None:

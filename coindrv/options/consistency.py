@@ -27,8 +27,14 @@ def _review_routines(settings: Settings, findings: Review) -> None:
 def review(settings: Settings, errors: list[str]) -> tuple[Settings, list[str]]:
     """The settings that will be used, and the warnings. Adds to the errors."""
     solver, warnings = settings.solver, list[str]()
-    for name, (option, _, source) in list(settings.given.items()):
+    for name, (option, value, source) in list(settings.given.items()):
         if option.route == LOST:
+            if (
+                option.group == "Native"
+                and option.default
+                and value == option.parse(option.default)
+            ):
+                continue  # as in a file of all settings that the engine has written
             warnings.append(f"{source}: {name} has no effect: {option.target}")
         elif option.group == "General parameters" and name not in ("reslim", *solver.parameters):
             if name != "threads" or not settings.is_set("race"):

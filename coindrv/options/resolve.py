@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from coindrv.contract.errors import Refusal
-from coindrv.contract.option import BOOL, show
+from coindrv.contract.option import BOOL, TEXT, show
 from coindrv.contract.option_table import ROUTINES
 from coindrv.contract.settings import LINK, Setting, Settings
 from coindrv.engines.table import SOLVERS
@@ -54,6 +54,8 @@ def _apply(
         option = known.find(name)
         if option is None:
             errors.append(f"{source}: {_unknown(name, known)}")
+        elif text is None and in_file and option.kind == TEXT and not option.default:
+            continue  # as HiGHS writes the files that it has not been given
         elif text is None and option.kind != BOOL:
             errors.append(f"{source}: {option.name} needs a value: {option.values()}")
         elif in_file and option.name in sources.NOT_IN_A_FILE:

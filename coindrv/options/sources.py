@@ -25,6 +25,21 @@ class Assignment(NamedTuple):
     asked_for: bool = True  # False in a file that was merely found in the working directory
 
 
+# What people call the general parameters. To a named solver, its own meaning of a name holds.
+_USUAL_WORDS = {
+    "optcr": ("gap", "mipgap", "relgap", "miprelgap", "gaprel", "ratiogap"),
+    "optca": ("absgap", "mipabsgap", "mipgapabs", "gapabs", "allowablegap"),
+    "reslim": ("timelimit", "timeout", "tmlim", "seconds", "sec", "maxtime", "maxseconds"),
+    "threads": ("nthreads", "numthreads", "threadcount"),
+}
+
+
+def general_name(word: str) -> str:
+    """The general parameter that a usual word stands for, or else the word."""
+    plain = re.sub("[-_]", "", word.lower())
+    return next((name for name, words in _USUAL_WORDS.items() if plain in words), word)
+
+
 def _unquoted(text: str) -> str:
     if re.fullmatch(_QUOTED, text):
         return text[1:-1].replace(text[0] * 2, text[0])
