@@ -27,6 +27,10 @@ class Evaluator:
         nodes = nodes[order]
         self._steps = [nodes[run] for run in runs(key[order])]
 
+    @property
+    def num_steps(self) -> int:
+        return len(self._steps)
+
     def _operands(self, nodes: Array) -> Array:
         links = self.trees.links
         return links.child[ranges(links.start[nodes], self.trees.arity[nodes])]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 
@@ -24,6 +25,19 @@ def _sniff(data: bytes, path: str) -> str:
     if re.match(rb"\s*(?:\\|min|max)", text, re.I):
         return "lp"
     raise ReadError(path, "this looks like neither a .nl nor an MPS nor an LP file", 1)
+
+
+def holds_model(path: str) -> bool:
+    """Whether a file has a model's name, or exists and starts like one."""
+    if split_name(path)[1]:
+        return True
+    if not os.path.isfile(path):
+        return False
+    with contextlib.suppress(OSError, ReadError), open(path, "rb") as stream:
+        head = stream.read(4096).rpartition(b"\n")[0]
+        form = _sniff(head, path)
+        return form != "lp" or bool(re.search(rb"(?im)^\s*(subject to|such that|s\.?t\.?)\b", head))
+    return False
 
 
 def read(path: str | os.PathLike[str]) -> Model:

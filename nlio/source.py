@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import os
 from typing import IO
 
@@ -12,6 +13,8 @@ SIZE_LIMIT_VARIABLE = "NLIO_MAX_MB"
 DEFAULT_SIZE_LIMIT_MB = 2000
 COMPRESSED_ENDINGS = (".gz", ".bz2", ".xz")
 
+_COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+_SAMPLE = 1 << 27  # bytes of content, from which the whole is estimated
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,24 +37,56 @@ def size_limit() -> int:
     return int(text) * 1_000_000
 
 
+class _Metered(io.RawIOBase):
+    """Hands out a compressed file in small parts, so that it shows how much has been used."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data, self.used = data, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        part = self._data[self.used : self.used + min(size, max(len(self._data) >> 10, 16))]
+        self.used += len(part)
+        return part
+
+
+def _decompress(data: bytes, path: str, limit: int) -> bytes | None:
+    """None as soon as it is plain that the content is above the limit."""
+    source, pieces, size = _Metered(data), [], 0
+    stream = __import__(next(m for mark, m in _COMPRESSED.items() if data.startswith(mark))).open(
+        source
+    )
+    while piece := _read_piece(stream, path):
+        pieces.append(piece)
+        size += len(piece)
+        if size > limit or (size > _SAMPLE and size * len(data) > 1.25 * limit * source.used):
+            return None
+    return b"".join(pieces)
+
+
 def read_bytes(path: str) -> bytes:
-    """A file's content, decompressed if it is gzip, bzip2 or xz data."""
-    limit = size_limit()
+    """A file's content, decompressed if it is gzip, bzip2 or xz data. `-` is standard input."""
+    limit, pieces, size = size_limit(), [], 0
     try:
-        with open(path, "rb") as raw:
-            stream = _decompressed(raw, raw.peek(6)[:6])
-            pieces, size = [], 0
-            while size <= limit and (piece := _read_piece(stream, path)):
+        with open(0 if path == "-" else path, "rb", closefd=path != "-") as raw:
+            if os.fstat(raw.fileno()).st_size > limit:
+                size = limit + 1
+            while size <= limit and (piece := raw.read(1 << 24)):
                 pieces.append(piece)
                 size += len(piece)
     except OSError as error:
         raise ReadError(path, f"cannot read the file: {error.strerror or error}") from None
     except ValueError:
         raise ReadError(path, "this is not a possible file name") from None
-    if size > limit:
+    data: bytes | None = b"".join(pieces) if size <= limit else None
+    if data and data.startswith(tuple(_COMPRESSED)):
+        data = _decompress(data, path, limit)
+    if data is None:
         cause = f"more than {limit // 1_000_000} MB of data; set {SIZE_LIMIT_VARIABLE} to allow it"
         raise ReadError(path, cause)
-    return b"".join(pieces)
+    return data
 
 
 def _read_piece(stream: IO[bytes], path: str) -> bytes:
@@ -61,13 +96,6 @@ def _read_piece(stream: IO[bytes], path: str) -> bytes:
         raise
     except Exception as error:  # each decompressor has an error class of its own
         raise ReadError(path, f"the compressed data is damaged or cut short: {error}") from None
-
-
-def _decompressed(raw: IO[bytes], magic: bytes) -> IO[bytes]:
-    for signature, module in ((b"\x1f\x8b", "gzip"), (b"BZh", "bz2"), (b"\xfd7zXZ", "lzma")):
-        if magic.startswith(signature):
-            return __import__(module).open(raw)
-    return raw
 
 
 def clean_text(data: bytes, path: str) -> bytes:
