@@ -17,7 +17,13 @@ from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
 from coindrv.options.sources import COMMAND_LINE, Assignment
 from coindrv.output.summary import summary_rows
-from coindrv.run.request import Request, read_model, refusing, with_start
+from coindrv.run.request import (
+    Request,
+    read_model,
+    refuse_to_overwrite_a_model,
+    refusing,
+    with_start,
+)
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import Console, emit, printable
 from coindrv.supervise.interrupts import Interrupts
@@ -102,6 +108,7 @@ class Session:
         return path
 
     def log_to(self, path: str) -> None:
+        refuse_to_overwrite_a_model(path)
         try:
             self._logs.append(open(self._apart_from_the_model(path), "w", encoding="utf-8"))  # noqa: SIM115
         except OSError as error:
@@ -158,6 +165,7 @@ class Session:
         return self.result
 
     def write(self, path: str, lines: Iterator[str]) -> None:
+        refuse_to_overwrite_a_model(path)
         with refusing():
             write_file(self._apart_from_the_model(path), "".join(f"{line}\n" for line in lines))
 

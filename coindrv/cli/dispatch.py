@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import sys
 from importlib import import_module
 
@@ -12,7 +13,7 @@ from coindrv.callers.links import DIALECTS, SOLVER_OF
 from coindrv.cli.shared import Invocation
 from coindrv.cli.usage import COMMANDS, help_text
 from coindrv.contract.errors import Refusal
-from coindrv.engines.table import AUTO, solver_named
+from coindrv.engines.table import AUTO, SOLVERS, solver_named
 from coindrv.supervise.console import complain, emit
 
 
@@ -63,7 +64,26 @@ def _run(call: Invocation, arguments: list[str]) -> int:
     )
 
 
+def _hint_for(flag: str, arguments: list[str]) -> str:
+    """Where a flag looks like an option of ours, the call with that option."""
+    import shlex
+
+    from coindrv.options.catalog import catalog
+    from coindrv.options.sources import general_name
+
+    name = general_name(flag.lstrip("-")).replace("-", "_")
+    places = [k for k, word in enumerate(arguments) if word.partition("=")[0] == flag]
+    if not places or not any(catalog(s).knows_by_hand(name) for s in SOLVERS):
+        return "see coindrv --help"
+    _, equals, value = arguments[places[0]].partition("=")
+    after = arguments[places[0] + 1 :]
+    value, after = (value, after) if equals else ("".join(after[:1]), after[1:])
+    words = ["coindrv", *arguments[: places[0]], *after, f"{name}={value or 'VALUE'}"]
+    return f"options are written name=value: {shlex.join(words)}"
+
+
 def dispatch(program: str, arguments: list[str], started: float) -> int:
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it is ignored, a crash has no cause
     call = Invocation(
         program, solver_named(SOLVER_OF.get(program, program.removeprefix("coindrv-"))), started
     )
@@ -71,6 +91,9 @@ def dispatch(program: str, arguments: list[str], started: float) -> int:
         return _run(call, arguments)
     except Refusal as refusal:
         complain(str(refusal))
+        return 2
+    except click.NoSuchOption as error:
+        complain(f"{error.format_message()} ({_hint_for(error.option_name, arguments)})")
         return 2
     except click.ClickException as error:
         complain(f"{error.format_message()} (see coindrv --help)")

@@ -25,12 +25,13 @@ _DESCRIPTION = """\
 coindrv reads an optimisation model, runs a solver on it in a supervised process, checks the \
 answer on the model as it was read, and writes it to STUB.sol beside the model.
 
-MODEL is a .nl, .mps or .lp file, plain or compressed with gzip, bzip2 or xz. SOLVER may be in any \
-letter case, with or without coin in front. Started through a link named after a solver, the \
-program is that solver.
+MODEL is a .nl, .mps or .lp file, plain or compressed with gzip, bzip2 or xz; - reads standard \
+input. SOLVER may be in any letter case, with or without coin in front. Started through a link \
+named after a solver's own program, it takes that program's command line.
 
 Standard output carries the solver's log and then a summary. Warnings and errors go to standard \
-error. The first Ctrl-C or SIGTERM writes the best point so far; a second one ends at once."""
+error. The first Ctrl-C, SIGTERM or SIGHUP writes the best point so far; a \
+second one ends at once."""
 _PRECEDENCE = """\
 From the weakest to the strongest: the engine's default, the link's default, a general parameter, \
 the option file, the options variables, the command line. Names and choices ignore case. Each \

@@ -31,6 +31,7 @@ from coindrv.verify.point import check_point
 from nlio import ops
 from nlio.model import Model
 from nlio.source import split_name
+from nlio.values import read_values
 
 
 def _read(word: str) -> Model:
@@ -124,26 +125,28 @@ def info(model: str) -> None:
 )
 @click.option("--relax", is_flag=True, help="Check against the relaxed model.")
 def check(model: str, sol: str, tolerance: float, dual_tolerance: float, relax: bool) -> int:
-    """Check the point in any solver's .sol file on the model. The exit code is 1 if it fails."""
+    """Check the point in a solution file on the model. The exit code is 1 if it fails.
+
+    SOL is AMPL's .sol, our JSON or CSV, or a file of Cbc, HiGHS, SCIP or MIPLIB.
+    """
     read = _read(model)
     with refusing():
-        solution = nlio.read_sol(sol)
-    if (solution.num_rows, solution.num_cols) != (read.num_rows, read.num_cols):
-        sizes = "{0.num_cols} variables and {0.num_rows} rows"
-        raise Refusal(
-            f"{sol} is for {sizes.format(solution)}, but the model has {sizes.format(read)}"
+        x, warnings, solution = read_values(sol, read)
+    for warning in warnings:
+        Console(None, sys.stderr).warn(warning)
+    if len(missing := np.flatnonzero(np.isnan(x))):
+        lacks = (
+            f"no value for {read.col_name(int(missing[0]))}"
+            if len(missing) < len(x)
+            else "no point"
         )
-    if solution.primals is None and read.num_cols:
-        show("Check      failed: the file holds no point")
+        show(f"Check      failed: the file holds {lacks}")
         return 1
-    if 0 < solution.objective_index < len(read.objectives):
+    if solution and 0 < solution.objective_index < len(read.objectives):
         read = read.changed(objective_index=solution.objective_index)
-    read, x = (
-        relaxed(read) if relax else read,
-        np.zeros(0) if solution.primals is None else solution.primals,
-    )
+    read = relaxed(read) if relax else read
     result = check_point(read, x, Tolerances(tolerance, tolerance))
-    if result.passed and solution.duals is not None and (solution.code or 0) < 100:
+    if result.passed and solution and solution.duals is not None and (solution.code or 0) < 100:
         residual = price(with_fixed_choices(read, x), x, solution.duals)[1]
         result = result.including("duals", residual, dual_tolerance, "the duals")
     show(f"Objective  {result.objective:.12g}")

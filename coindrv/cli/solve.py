@@ -10,6 +10,7 @@ import click
 
 from coindrv.callers import ampl
 from coindrv.callers.links import DEFAULTS, QUIET_OPTION, RELAXING_INTEGERS
+from coindrv.cli.outputs import STANDARD, Outputs
 from coindrv.cli.shared import Invocation, model_path
 from coindrv.cli.usage import version_line
 from coindrv.contract.errors import Refusal
@@ -22,8 +23,6 @@ from coindrv.run.request import Request, refusing
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import complain, emit, printable
 from coindrv.supervise.interrupts import Interrupts
-from nlio.output import claim_file, write_file
-from nlio.sol import write_sol
 from nlio.source import split_name
 
 WRITE_SOL, PRINT_VALUES, PRINT_DUALS, NO_SUMMARY = 1, 2, 4, 8
@@ -46,10 +45,15 @@ def _split_words(
     path = model_path(rest[0], for_caller)
     if (
         solver is None
+        and path != STANDARD
         and not os.path.exists(path)
         and rest[1:]
         and os.path.exists(model_path(rest[1]))
     ):
+        if rest[0].lower() in ("solve", "run", "optimize", "optimise"):
+            import shlex
+
+            raise Refusal(f"to solve needs no command word: {shlex.join(['coindrv', *rest[1:]])}")
         raise Refusal(
             f"unknown solver or command {rest[0]!r}; the solvers are {', '.join(SOLVERS)} and auto"
         )
@@ -79,19 +83,15 @@ def _is_silenced(call: Invocation, request: Request) -> bool:
     return settings.is_set(QUIET_OPTION[call.program]) and settings[QUIET_OPTION[call.program]] <= 0
 
 
-def write_json(path: str, result: Result) -> None:
-    import json
-
-    text = json.dumps(result.to_json(), allow_nan=False) + "\n"
-    emit(sys.stdout, text) if path == "-" else write_file(path, text)
-
-
 @click.command(add_help_option=False)
 @click.argument("words", nargs=-1)
 @click.option("-AMPL", "for_caller", is_flag=True)
 @click.option("-o", "output")
 @click.option("--json", "json_path")
 @click.option("--report")
+@click.option("--csv", "csv_path")
+@click.option("--values", is_flag=True)
+@click.option("--start")
 @click.option("--require", type=click.Choice(list(MEETS)))
 @click.option("-q", "quiet", is_flag=True)
 @click.option("-e", "no_echo", is_flag=True)
@@ -105,6 +105,9 @@ def solve(
     output: str | None,
     json_path: str | None,
     report: str | None,
+    csv_path: str | None,
+    values: bool,
+    start: str | None,
     require: str | None,
     quiet: bool,
     no_echo: bool,
@@ -124,52 +127,45 @@ def solve(
         not no_echo,
         call.program in RELAXING_INTEGERS,
         DEFAULTS.get(call.program),
+        start,
     )
-    out = None if json_path == "-" else sys.stdout
-    if _is_silenced(call, request):
-        out = None
-    console = ampl.ProbedConsole(None if quiet else out, sys.stderr)
     everywhere = request.assignments_for(solver)
+    general = general_settings(everywhere)
+    wanted = general["wantsol"] | (force_sol or for_caller)
+    beside = f"{split_name(path)[0]}.sol" if wanted & WRITE_SOL and path != STANDARD else None
+    outputs = Outputs(output or beside, json_path, report, csv_path)
+    out = None if STANDARD in outputs or _is_silenced(call, request) else sys.stdout
+    console = ampl.ProbedConsole(None if quiet else out, sys.stderr)
     if any(entry.name.lower() == "version" for entry in everywhere):
         console.log(version_line(call.program))
-    general = general_settings(everywhere)
     if ampl.is_from_pyomo(path) and call.solver is None and not general.is_set("reslim"):
         console.log(ampl.TIME_LIMIT_ADVICE)
-    wanted = general["wantsol"] | (force_sol or for_caller or output is not None)
-    sol_path = (output or f"{split_name(path)[0]}.sol") if wanted & WRITE_SOL else None
-    outputs = [name for name in (sol_path, json_path, report) if name and name != "-"]
-    if len({os.path.realpath(name) for name in (path, *outputs)}) <= len(outputs):
-        raise Refusal("the model and each output need a file of their own")
     with refusing(), Interrupts() as interrupts:
-        for name in outputs:
-            if os.path.exists(path) or os.path.exists(name):
-                claim_file(name)
+        outputs.claim(path, start)
         try:
             result = pipeline.run(request, console, lambda: interrupts.seen)
         except Refusal as refusal:
             for line in ampl.refusal_lines(call.program, str(refusal)):
                 console.log(line)
             answer = for_caller and ampl.refusal_solution(path, solver or "auto", str(refusal))
-            if not answer or not sol_path or ampl.is_from_pyomo(path):
+            if not answer or not outputs.sol or ampl.is_from_pyomo(path):
                 raise
             complain(str(refusal))
-            write_sol(sol_path, answer)
+            outputs.write_sol(answer)
             return 0
         expected = solver if solver in SOLVERS else result.solver  # a second engine may have won
         if instead := ampl.words_for_no_sol(call.program, path, result):
-            sol_path = None
+            outputs = outputs._replace(sol=None)
             emit(sys.stdout, f"{instead}\n")
-        if sol_path:
-            write_sol(sol_path, ampl.solution_of(result, expected))
-        if json_path:
-            write_json(json_path, result)
-        if report:
-            from coindrv.output.page import run_page
-
-            write_file(report, run_page(result))
+        outputs.write_sol(ampl.solution_of(result, expected))
+        outputs.write_others(result)
     lines = [] if for_caller else list(_listings(result, wanted))
     if for_caller or not wanted & NO_SUMMARY:
-        lines += [""] * (not quiet) + [summary(result, sol_path, path)]
+        lines += [""] * (not quiet) + [summary(result, outputs.sol, path)]
+    if values:
+        from coindrv.output.table import nonzero_lines
+
+        lines += nonzero_lines(result)
     if for_caller:
         lines += ampl.closing_lines(result, expected)
     emit(out, printable("".join(f"{line}\n" for line in lines)))

@@ -16,7 +16,7 @@ SOLVE_FORMS = {
 COMMANDS = {
     "options": ("catalog", "SOLVER [PATTERN]", "List a solver's options."),
     "info": ("models", "MODEL", "Show a model's size, type and features."),
-    "check": ("models", "MODEL SOL", "Check any solver's .sol file."),
+    "check": ("models", "MODEL SOL", "Check any solver's solution file."),
     "explain": ("models", "MODEL", "Say why a model is infeasible or unbounded."),
     "convert": ("models", "IN OUT", "Convert between .nl, .mps and .lp."),
     "batch": ("batch", "MODELS... --out DIR", "Solve many models, here or on a cluster."),
@@ -26,7 +26,10 @@ COMMANDS = {
     "doctor": ("setup", "", "Try each engine on a tiny model."),
 }
 SOLVE_FLAGS = {
-    "-o FILE": "Write the .sol there, not beside the model.",
+    "-o FILE": "Write the .sol there, not beside the model; - is standard output.",
+    "--values": "Print the nonzero variables after the summary.",
+    "--csv FILE": "Also write the variables and rows for a spreadsheet.",
+    "--start FILE": "Start from the values in a solution file; some may be missing.",
     "--json FILE": "Also write the result as JSON; - is standard output.",
     "--report FILE": "Also write the result as one HTML page.",
     "--require LEVEL": "Fail unless the result is optimal, or feasible.",

@@ -16,7 +16,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Message", result.message),
         ("Objective", _figure(result.objective)),
         ("Bound", _figure(result.bound)),
-        ("Gap", "none" if result.gap is None else f"{100 * result.gap:.4g}%"),
+        ("Gap", "none" if result.gap is None else f"{round(100 * result.gap, 9):.4g}%"),
         ("Time", f"{result.seconds:.2f} s"),
         ("Check", result.check.describe() if result.check else "no point to check"),
         ("Proof", PROOFS[result.proof]),

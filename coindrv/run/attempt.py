@@ -30,6 +30,12 @@ _HINTS = ["priority", "direction", "scaling_factor", "sstatus", "ipopt_zL_in", "
 _HINTS += ["upPseudocost", "downPseudocost"]
 
 
+def _time_to_check(model: Model) -> float:
+    """Seconds to keep for the check. Each level of an expression is one step of it."""
+    steps = model.evaluator.num_steps if len(model.expressions) else 0
+    return 2e-5 * steps if steps > 1000 else 0.0
+
+
 def posed(model: Model, settings: Settings) -> Model:
     """The model with the objective that was asked for, and relaxed if that was asked for."""
     number, count = settings["objno"], len(model.objectives)
@@ -53,7 +59,7 @@ class Attempt:
         self.solver = self.settings.solver
         self.model = posed(model, self.settings)
         self.is_relaxed = model.is_discrete and not self.model.is_discrete
-        self.deadline: float = started + self.settings["reslim"]
+        self.deadline: float = started + self.settings["reslim"] - _time_to_check(self.model)
         self.original, self.made = model, time.monotonic()
         if lacking := lacking_in(self.solver, self.model):
             others = ", ".join(other_solvers(self.model))

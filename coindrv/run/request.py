@@ -13,9 +13,10 @@ import nlio
 from coindrv.contract.errors import Refusal
 from coindrv.engines.table import AUTO, SOLVERS, solver_named
 from coindrv.options.resolve import from_environment, general_settings
-from coindrv.options.sources import Assignment
+from coindrv.options.sources import Assignment, general_name
 from coindrv.supervise.console import Console
 from nlio.errors import ReadError, WriteError
+from nlio.files import holds_model
 from nlio.model import Model
 
 
@@ -28,6 +29,7 @@ class Request(NamedTuple):
     echo: bool = True  # whether the log lists the options
     relaxes_integers: bool = False  # as the original ipopt program does
     defaults: Mapping[str, object] | None = None  # of a link; weaker than all assignments
+    start: str | None = None  # a solution file
 
     @property
     def folder(self) -> str:
@@ -37,7 +39,10 @@ class Request(NamedTuple):
         """Weakest first."""
         names = ["coindrv", solver] if solver else ["coindrv"]
         found = [entry for name in names for entry in from_environment(self.environment, name)]
-        return found + self.assignments
+        found += self.assignments
+        if self.solver == AUTO:
+            found = [entry._replace(name=general_name(entry.name)) for entry in found]
+        return found
 
     def chosen_solver(self) -> str:
         word = general_settings(self.assignments_for(None))["engine"]
@@ -71,6 +76,11 @@ def refusing() -> Iterator[None]:
         yield
     except (ReadError, WriteError) as error:
         raise Refusal(str(error)) from None
+
+
+def refuse_to_overwrite_a_model(path: str) -> None:
+    if holds_model(path):
+        raise Refusal(f"{path} is a model, or is named like one, and is not overwritten")
 
 
 def with_start(model: Model, path: str, console: Console) -> Model:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
-from coindrv.contract.settings import Settings
+from coindrv.contract.settings import Settings, usable_cores
 from coindrv.contract.status import Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS, solver_named
@@ -29,7 +28,7 @@ def _entrants(model: Model, general: Settings) -> tuple[list[Choice], int]:
         suited.setdefault(choice.solver.name, choice)
     lanes = general["threads"] if general.is_set("threads") else 0
     if general["race"].lower() in ("yes", "on", "true", "1"):
-        return list(suited.values()), lanes or max(2, os.cpu_count() or 2)
+        return list(suited.values()), lanes or max(2, usable_cores())
     names = [solver_named(word.strip()) for word in general["race"].split(",")]
     if not all(name in SOLVERS for name in names):
         raise Refusal(

@@ -1,0 +1,72 @@
+"""Where the result of a solve goes: files, or standard output for `-`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
+
+from coindrv.contract.errors import Refusal
+from coindrv.contract.result import Result
+from coindrv.run.request import refuse_to_overwrite_a_model
+from coindrv.supervise.console import emit
+from nlio.output import claim_file, write_file
+from nlio.sol import Solution, sol_text
+
+STANDARD = "-"
+
+
+def _json(result: Result) -> str:
+    import json
+
+    return json.dumps(result.to_json(), allow_nan=False) + "\n"
+
+
+def _page(result: Result) -> str:
+    from coindrv.output.page import run_page
+
+    return run_page(result)
+
+
+def _csv(result: Result) -> str:
+    from coindrv.output.table import values_csv
+
+    return values_csv(result)
+
+
+def _put(path: str, text: str) -> None:
+    emit(sys.stdout, text) if path == STANDARD else write_file(path, text)
+
+
+class Outputs(NamedTuple):
+    sol: str | None
+    json: str | None
+    report: str | None
+    csv: str | None
+
+    def claim(self, model: str, start: str | None) -> None:
+        """Refuse what cannot be written, and remove earlier results, except one to start from."""
+        files = [name for name in self if name and name != STANDARD]
+        if self.count(STANDARD) > 1:
+            raise Refusal("only one output can go to standard output")
+        if len({os.path.realpath(name) for name in (model, *files)}) <= len(files):
+            raise Refusal("the model and each output need a file of their own")
+        for name in files:
+            refuse_to_overwrite_a_model(name)
+        for name in files:
+            is_start = start and os.path.realpath(name) == os.path.realpath(start)
+            if not is_start and (
+                model == STANDARD or os.path.exists(model) or os.path.exists(name)
+            ):
+                claim_file(name)
+
+    def write_sol(self, solution: Solution) -> None:
+        if self.sol:
+            _put(self.sol, sol_text(solution))
+
+    def write_others(self, result: Result) -> None:
+        forms: tuple[Callable[[Result], str], ...] = _json, _page, _csv
+        for path, form in zip(self[1:], forms, strict=True):
+            if path:
+                _put(path, form(result))
