@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import os
+import sys
 import tempfile
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,33 +15,84 @@ from coindrv.batch.plan import Run
 from coindrv.batch.worker import Product, Workers, without_result
 from coindrv.contract.errors import Refusal
 from coindrv.contract.status import Stop
+from coindrv.engines.table import SOLVERS
 from coindrv.options.resolve import general_settings
-from coindrv.options.sources import Assignment
+from coindrv.options.sources import NOT_IN_A_FILE, Assignment, from_file
+from coindrv.supervise.console import Console
+from nlio.errors import ReadError, WriteError
+from nlio.output import write_file
 
 _workers = Workers()  # of this Dask worker
+_DEPTH = 8  # folders above a run's own, for paths that start with ..
 
 
-def _packed(run: Run) -> tuple[Run, dict[str, bytes]]:
-    """The run as it looks from a folder that holds just its files, and those files."""
-    files = {}
-    for path in (*run.model_files(), *run.option_files()):
+def _named_paths(run: Run) -> set[str]:
+    """The words in a run's options that may be relative paths: routines, libraries, outputs."""
+    entries = [e for solver in SOLVERS for e in run.request().assignments_for(solver)]
+    for path in run.option_files():
+        with contextlib.suppress(ReadError):
+            entries += from_file(path, True)
+    texts = [
+        entry.text for entry in entries if entry.text and entry.name.lower() not in NOT_IN_A_FILE
+    ]
+    words = {word for text in texts for word in (text, *text.split(), text[3:].rpartition(":")[0])}
+    paths = {os.path.normpath(word) for word in words if word and not os.path.isabs(word)}
+    return {path for path in paths if path.count("..") <= _DEPTH}
+
+
+def _packed(run: Run) -> tuple[Run, dict[str, tuple[bytes, int]], set[str]]:
+    """The run as it looks from a folder with just its files, those files, and its outputs."""
+    places = {
+        path: path for path in _named_paths(run) if os.path.isdir(os.path.dirname(path) or ".")
+    }
+    files, outputs = {}, set(places)
+    places |= {os.path.basename(path): path for path in (*run.model_files(), *run.option_files())}
+    for name, path in places.items():
         with contextlib.suppress(OSError):  # the run itself will say so
-            files[os.path.basename(path)] = Path(path).read_bytes()
+            files[name] = Path(path).read_bytes(), os.stat(path).st_mode
     general = general_settings(run.request().assignments_for(run.solver))
     moved = [Assignment("optdir", ".", "the batch")] * general.is_set("optdir")
     if os.path.dirname(general["optfile"] or ""):
         name = os.path.basename(general["optfile"])
         moved.append(Assignment("optfile", os.path.join(".", name), "the batch"))
-    return run._replace(
-        model=os.path.basename(run.model), assignments=run.assignments + moved
-    ), files
+    return (
+        run._replace(model=os.path.basename(run.model), assignments=run.assignments + moved),
+        files,
+        outputs,
+    )
 
 
-def execute_remotely(run: Run, files: dict[str, bytes]) -> Product:
-    with tempfile.TemporaryDirectory(prefix="coindrv-") as folder:
-        for name, content in files.items():
-            Path(folder, name).write_bytes(content)
-        return _workers.execute(run, folder)
+def _cancellation() -> Callable[[], bool]:
+    """Dask cannot stop a task that runs. It marks it when its client cancels it or goes away."""
+    from distributed.worker import get_worker, thread_state
+
+    tasks, key = get_worker().state.tasks, thread_state.key
+    return lambda: key not in tasks or tasks[key].state == "cancelled"
+
+
+def execute_remotely(
+    run: Run, files: dict[str, tuple[bytes, int]], outputs: set[str], versions: dict[str, str]
+) -> tuple[Product, dict[str, bytes]]:
+    """The product, and the files that options have made the run write."""
+    for name, own in run.versions().items():
+        if own != versions.get(name):
+            raise Refusal(f"a worker has {name} {own}, and this machine {versions.get(name)}")
+    with tempfile.TemporaryDirectory(prefix="coindrv-") as top:
+        folder = Path(top, *"w" * _DEPTH)
+        for name in (*files, *outputs):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        for name, (content, mode) in files.items():
+            (folder / name).write_bytes(content)
+            (folder / name).chmod(mode & 0o700 | 0o600)
+        product = _workers.execute(run, str(folder), _cancellation())
+        written = {
+            name: (folder / name).read_bytes() for name in outputs if (folder / name).is_file()
+        }
+        return product, {
+            name: data
+            for name, data in written.items()
+            if name not in files or data != files[name][0]
+        }
 
 
 def _connect(address: str) -> Any:
@@ -66,19 +118,27 @@ def run_on_cluster(runs: list[Run], address: str) -> Generator[tuple[Run, Produc
             # Only a window of runs is out at a time, since each carries its model.
             window = 4 * max(sum(client.nthreads().values()), 4)
             for run in islice(waiting, max(window - len(pending), 0)):
-                future = client.submit(execute_remotely, *_packed(run), pure=False)
+                future = client.submit(execute_remotely, *_packed(run), run.versions(), pure=False)
                 pending[future] = run
                 finished.add(future)
 
+        if not client.nthreads():
+            Console(None, sys.stderr).warn(
+                f"the scheduler at {address} has no worker yet; waiting for one"
+            )
         top_up()
         for future in finished:
             run = pending.pop(future)
             try:
-                product = future.result()
+                product, written = future.result()
+                for path in written.keys() & _named_paths(run):
+                    write_file(path, written[path])
             except KilledWorker:
                 product = without_result(
                     run, Stop.FAILURE, "every worker that took this run was lost"
                 )
+            except (Refusal, WriteError):
+                raise
             except Exception as error:
                 raise Refusal(f"the cluster failed on {run.name}: {error!r}") from None
             yield run, product

@@ -52,11 +52,16 @@ class Run(NamedTuple):
                 continue  # the run itself will say so
         return list(dict.fromkeys(filter(None, found)))
 
+    def _distributions(self) -> list[str]:
+        return [name for solver in _engines(self.solver) for name in SOLVERS[solver].distributions]
+
+    def versions(self) -> dict[str, str]:
+        """Of coindrv and the engines, on this machine."""
+        return {"coindrv": __version__} | {name: _version(name) for name in self._distributions()}
+
     def fingerprint(self) -> str:
         files = [_digest(path) for path in (*self.model_files(), *self.option_files())]
-        versions = [
-            _version(package) for s in _engines(self.solver) for package in SOLVERS[s].distributions
-        ]
+        versions = list(map(_version, self._distributions()))
         options = [entry[:2] for entry in self.assignments], sorted(self.environment.items())
         return hashlib.sha256(
             repr((files, self.solver, options, __version__, versions)).encode()

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import csv
-import io
 import math
 import os
+import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from coindrv.batch.worker import Row
 from nlio.errors import ReadError
 from nlio.source import read_text, split_name
+from nlio.values import spreadsheet_rows
 
 RIGHT, WRONG, UNSOLVED, REFUSED = "right", "wrong", "unsolved", "refused"
 _SOLU_TAGS = {
@@ -43,8 +45,9 @@ class References:
 
     def __init__(self, path: str) -> None:
         self._known: dict[str, Known] = {}
+        self._path, self._listed, self._astray = path, set[str](), list[str]()
         text = read_text(path)
-        if text.lstrip().startswith(("=", "#")):
+        if re.search(r"^\s*=\w+=", text, re.M):
             self._read_solu(text, path)
         else:
             self._read_manifest(text, path)
@@ -53,25 +56,53 @@ class References:
         for line, (tag, name, value, *_) in enumerate(
             ([*row.split(), "", "", ""] for row in text.split("\n")), 1
         ):
+            self._listed.add(name)
             if tag in _SOLU_TAGS:
                 self._known[name] = _known(_SOLU_TAGS[tag], value, path, line)
             elif tag and tag[0] != "#" and tag not in _OTHER_SOLU_TAGS:
                 raise ReadError(path, f"unknown tag {tag[:60]!r}", line)
 
     def _read_manifest(self, text: str, path: str) -> None:
-        rows = csv.DictReader(io.StringIO(text.lstrip()), restval="")
-        if not {"file", "status", "objective"} <= set(rows.fieldnames or ()):
-            raise ReadError(
-                path, "expected the comma-separated columns file, status and objective", 1
+        try:
+            found = spreadsheet_rows(text.split("\n"), {"file", "status", "objective"})
+            if found is None:
+                raise ReadError(path, "expected the columns file, status and objective", 1)
+            rows = [(line, row) for line, row in found if row["file"]]
+        except csv.Error as error:
+            raise ReadError(path, f"this is not a sound CSV file: {error}") from None
+        for line, row in rows:
+            status = re.sub("[ _]", "-", row["status"].lower())
+            if status not in (*_SOLU_TAGS.values(), "unknown", ""):
+                words = ", ".join(_SOLU_TAGS.values())
+                raise ReadError(
+                    path, f"unknown status {row['status'][:60]!r}; use {words} or unknown", line
+                )
+            model = os.path.realpath(
+                os.path.join(os.path.dirname(path), row["file"].replace("\\", "/"))
             )
-        for row in rows:
-            if (status := row["status"].strip().lower()) in _SOLU_TAGS.values():
-                model = os.path.realpath(os.path.join(os.path.dirname(path), row["file"].strip()))
-                self._known[model] = _known(status, row["objective"], path, rows.line_num)
+            self._listed.add(model)
+            if not os.path.exists(model):
+                self._astray.append(f"{path}:{line}: there is no model {row['file']!r}")
+            if status in _SOLU_TAGS.values():
+                self._known[model] = _known(status, row["objective"], path, line)
+
+    def _keys(self, model: str) -> tuple[str, str]:
+        return os.path.realpath(model), os.path.basename(split_name(model)[0])
 
     def of(self, model: str) -> Known | None:
-        stem = os.path.basename(split_name(model)[0])
-        return self._known.get(os.path.realpath(model)) or self._known.get(stem)
+        return next(filter(None, map(self._known.get, self._keys(model))), None)
+
+    def doubts(self, models: list[str]) -> Iterator[str]:
+        """Warnings of references and models that do not meet, since those go unscored."""
+        if not self._listed & {k for m in models for k in self._keys(m)}:
+            raise ReadError(self._path, "it has a reference for none of these models")
+        unlisted = [
+            f"{self._path} does not list {m}"
+            for m in models
+            if not self._listed & set(self._keys(m))
+        ]
+        for cases in filter(None, (self._astray, unlisted)):
+            yield cases[0] + f" (and {len(cases) - 1} more like it)" * (len(cases) > 1)
 
 
 def verdict(row: Row, known: Known) -> str:

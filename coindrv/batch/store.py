@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 
 from coindrv.batch.plan import Run
 from coindrv.batch.worker import Product, Row
@@ -13,6 +14,12 @@ from nlio.output import claim_file, write_file
 
 STATE_FORMAT = 1
 _ENDINGS = (".sol", ".json", ".log")
+
+
+def _may_pass(row: Row) -> bool:
+    """Whether the cause may be gone by now. A refusal costs little to repeat."""
+    is_killed = re.search("worker|SIGKILL|SIGTERM|interrupted", row["message"])
+    return row["status"] == "refused" or (row["status"] == "error" and bool(is_killed))
 
 
 class Store:
@@ -41,11 +48,10 @@ class Store:
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             with open(self._record(run), encoding="utf-8") as stream:
                 record = json.load(stream)
-            if [record[k] for k in ("format", "fingerprint", "sizes")] == [
-                STATE_FORMAT,
-                fingerprint,
-                self._sizes(run),
-            ]:
+            state = [record[key] for key in ("format", "fingerprint", "sizes")]
+            if state == [STATE_FORMAT, fingerprint, self._sizes(run)] and not _may_pass(
+                record["row"]
+            ):
                 return record["row"]
         for path in (self._record(run), *(self._path(run, ending) for ending in _ENDINGS)):
             if os.path.lexists(path):

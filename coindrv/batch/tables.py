@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import os
 import re
@@ -11,6 +9,7 @@ from collections import Counter
 
 from coindrv.batch.reference import REFUSED, RIGHT, UNSOLVED, WRONG, is_solved
 from coindrv.batch.worker import Row
+from coindrv.output.table import csv_text
 from nlio.source import split_name
 
 COLUMNS = (
@@ -39,17 +38,8 @@ _TRACE = {
 }
 
 
-def _inert(value: object) -> object:
-    """A spreadsheet must not take a user's text for a formula."""
-    return f"'{value}" if isinstance(value, str) and re.match(r"[=+\-@\t\r]", value) else value
-
-
 def results_csv(rows: list[Row]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    writer.writerows([_inert(row.get(column)) for column in COLUMNS] for row in rows)
-    return text.getvalue()
+    return csv_text([COLUMNS, *([row.get(column) for column in COLUMNS] for row in rows)])
 
 
 def trace(rows: list[Row]) -> str:

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from io import BufferedReader
 from typing import Any, NamedTuple, cast
 
@@ -24,7 +25,7 @@ from coindrv.contract.status import ENDINGS, Stop, defused
 from coindrv.engines.table import AUTO, SOLVERS, preload
 from coindrv.output.summary import summary
 from coindrv.strategy import pipeline
-from coindrv.supervise.child import die_with_parent
+from coindrv.supervise.child import die_with_parent, wait_for_data
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import Interrupts
 from nlio.sol import Solution, sol_text
@@ -119,7 +120,7 @@ class Workers:
             )
         return self._processes[thread]
 
-    def execute(self, run: Run, folder: str) -> Product:
+    def execute(self, run: Run, folder: str, is_cancelled: Callable[[], bool] = bool) -> Product:
         if self._closed:
             return without_result(run, Stop.INTERRUPT, "the batch was interrupted")
         process = self._process()
@@ -127,6 +128,10 @@ class Workers:
         try:
             pickle.dump((run, folder), process.stdin)
             process.stdin.flush()
+            while not wait_for_data([process.stdout.fileno()], 0.2):
+                if is_cancelled():
+                    process.terminate()
+                    process.wait()
             return pickle.load(process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             cause = f"the worker process ended with code {process.wait()}"

@@ -21,8 +21,9 @@ from coindrv.cli.shared import SOLVER, show
 from coindrv.cli.solve import MEETS
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
-from coindrv.run.request import refusing
-from coindrv.supervise.console import complain
+from coindrv.run.request import refuse_to_overwrite_a_model, refusing
+from coindrv.supervise.console import Console, complain
+from coindrv.supervise.interrupts import ending_signals
 from nlio.output import claim_file, write_file
 
 
@@ -101,13 +102,17 @@ def batch(
         raise click.UsageError("--only-wrong-fails needs --reference")
     settings = [word for word in words if "=" in word and not os.path.exists(word)]
     assignments = from_arguments(settings)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in ending_signals():
+        signal.signal(number, signal.default_int_handler)
     with refusing():
         models = find_models([word for word in words if word not in settings])
         runs = plan(models, solvers or ["auto"], optfiles, assignments, os.environ)
         references, store = References(reference) if reference else None, Store(out)
+        for warning in references.doubts(models) if references else ():
+            Console(None, sys.stderr).warn(warning)
         results_path = os.path.join(out, "results.csv")
         for path in filter(None, (results_path, trace, report)):
+            refuse_to_overwrite_a_model(path)
             claim_file(path)
         done = {run.name: row for run in runs if (row := store.finished(run))}
         todo = [run for run in runs if run.name not in done]

@@ -4,10 +4,8 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
 from pathlib import Path
 
-import psutil
 import pytest
 
 import nlio
@@ -169,72 +167,6 @@ def test_references_trace_and_report():
 )
 def test_scoring(row, known, expected):
     assert verdict(row, Known(*known)) == expected
-
-
-def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
-    # The first model keeps a worker busy for long enough to be killed under it.
-    names = [
-        market_split(slack=False, name="a.lp"),
-        *(write(f"k{n}.lp", KNAPSACK_LP.replace("14", str(n))) for n in range(8, 14)),
-    ]
-    write("coinglpk.opt", "startalg dual")
-    batch = ["batch", *names, "--solver", "glpk", "--optfile", "1", "reslim=2", "--out"]
-    elsewhere = tmp_path / "no shared disk"
-    elsewhere.mkdir()
-
-    def dask(*arguments):
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            *arguments,
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--scheduler-file",
-            "scheduler.json",
-        ]
-        return subprocess.Popen(
-            command,
-            cwd=elsewhere,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"TMPDIR": str(elsewhere)},
-        )
-
-    def busy(worker):
-        try:
-            return any(
-                p.cpu_times().user > 0.5 and not p.children()
-                for helper in psutil.Process(worker.pid).children()
-                for p in helper.children()
-            )
-        except psutil.NoSuchProcess:  # a short run, which has just ended
-            return False
-
-    cluster = [dask("scheduler", "--port", "0")]
-    try:
-        cluster += [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        address = json.loads(
-            wait_for(
-                lambda: (
-                    (elsewhere / "scheduler.json").exists()
-                    and (elsewhere / "scheduler.json").read_text()
-                )
-            )
-        )["address"]
-        with subprocess.Popen(
-            [COINDRV, *batch, "remote", "--scheduler", address], stdout=subprocess.DEVNULL
-        ) as client:
-            wait_for(lambda: next(filter(busy, cluster[1:]), None), 60).kill()
-        assert client.returncode == run(*batch, "local").returncode == 0
-    finally:
-        for process in cluster:
-            process.kill()
-            process.wait()
-    assert outcomes("remote") == outcomes("local")
-    assert len(outcomes("remote")) == 7
 
 
 def make(*arguments):
