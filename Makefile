@@ -8,7 +8,7 @@ MODELS ?= $(CORPUS)
 OPTIONS ?= reslim=20
 JOBS ?= 1
 
-.PHONY: demo test clients lint man bench corpus wheel-check
+.PHONY: demo test browser clients lint man bench corpus wheel-check
 
 demo: $(VENV)/.installed
 	$(BIN)/coindrv bonmin examples/plant.nl
@@ -21,6 +21,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+browser: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q tests/browser
 
 # The clients' own test suites, and an IDAES flowsheet, with our links as their solvers.
 clients: $(VENV)/.installed-clients
