@@ -16,7 +16,7 @@ SOLVE_FORMS = {
 COMMANDS = {
     "options": ("catalog", "SOLVER [PATTERN]", "List a solver's options."),
     "info": ("models", "MODEL", "Show a model's size, type and features."),
-    "check": ("models", "MODEL SOL", "Check any solver's solution file."),
+    "check": ("models", "MODEL SOL", "Check the point in a solution file."),
     "explain": ("models", "MODEL", "Say why a model is infeasible or unbounded."),
     "convert": ("models", "IN OUT", "Convert between .nl, .mps and .lp."),
     "batch": ("batch", "MODELS... --out DIR", "Solve many models, here or on a cluster."),

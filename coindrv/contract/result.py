@@ -81,7 +81,9 @@ class Result:
     def to_solution(self) -> Solution:
         model, suffixes = self.model, list(self.suffixes)
         if self.reduced_costs is not None:
-            suffixes.append(Suffix.of(ON_COLUMNS, "rc", self.reduced_costs))
+            # With its zeros, since Pyomo has no value for a variable that is left out.
+            everywhere = np.arange(model.num_cols)
+            suffixes.append(Suffix(ON_COLUMNS, "rc", everywhere, self.reduced_costs + 0.0))
         if model.is_discrete and self.bound is not None:
             figures = {"bestbound": self.bound}
             if self.objective is not None and self.gap is not None:

@@ -120,7 +120,9 @@ def result_codes() -> list[tuple[int, str]]:
     for ending in ENDINGS.values():
         meanings.setdefault(ending.with_point, []).append(ending.phrase)
         if ending.with_point >= 300 and ending.without_point != ending.with_point:
-            meanings.setdefault(ending.without_point, []).append(ending.phrase)
+            is_verdict = ending.with_point < 400  # elsewhere the status says it
+            phrase = ending.phrase + ", without a point" * is_verdict
+            meanings.setdefault(ending.without_point, []).append(phrase)
     return [
         (code, f"{status_of(code, True)}: {'; '.join(meanings[code])}") for code in sorted(meanings)
     ]

@@ -70,7 +70,10 @@ def _infeasible_set(job: Job) -> Iterator[str]:
         if found.is_irreducible
         else "Time ran out before each was shown to be needed."
     )
-    yield f"These {count} rows and bounds cannot hold together. {rest}"
+    if count == 1:
+        yield "This cannot hold:"
+    else:
+        yield f"These {count} rows and bounds cannot hold together. {rest}"
     yield from (f"  {equation(model, data, row)}" for row in np.flatnonzero(found.rows).tolist())
     for mask, sign, bounds in (
         (found.lower, ">=", model.col_lower),

@@ -32,6 +32,8 @@ def _unknown(name: str, known: Catalog) -> str:
     import difflib
 
     owners = [solver for solver in SOLVERS if catalog(solver).knows_by_hand(name)]
+    general = sources.general_name(name)
+    instead = f"; did you mean {general}?" * (general != name)
     by_word = {known_name.lower(): known_name for known_name in known.names()}
     by_word |= {word.rpartition(".")[2]: full for word, full in by_word.items() if "." in word}
     nearest = difflib.get_close_matches(name.lower(), by_word, n=1, cutoff=0.5)
@@ -39,9 +41,9 @@ def _unknown(name: str, known: Catalog) -> str:
         owners = [solver for solver in SOLVERS if catalog(solver).find(name)]
     if owners:
         asked = known.solver.name or "coindrv"
-        return f"{name} is an option of {' and '.join(owners)}, not of {asked}"
+        return f"{name} is an option of {' and '.join(owners)}, not of {asked}{instead}"
     hint = f"; did you mean {by_word[nearest[0]]}?" if nearest else ""
-    return f"unknown option {name[:80]!r}{hint}"
+    return f"unknown option {name[:80]!r}{instead or hint}"
 
 
 def _apply(

@@ -11,6 +11,9 @@ def _figure(value: float | None) -> str:
 
 
 def summary_rows(result: Result) -> list[tuple[str, str]]:
+    only_bound = (
+        result.proof is not None and result.bound is not None and result.status != "optimal"
+    )
     return [
         ("Status", f"{result.status} (code {result.solve_result_num})"),
         ("Message", result.message),
@@ -19,7 +22,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Gap", "none" if result.gap is None else f"{round(100 * result.gap, 9):.4g}%"),
         ("Time", f"{result.seconds:.2f} s"),
         ("Check", result.check.describe() if result.check else "no point to check"),
-        ("Proof", PROOFS[result.proof]),
+        ("Proof", "of the bound: " * only_bound + PROOFS[result.proof]),
         *(("Note", note) for note in result.notes),
     ]
 
@@ -30,6 +33,6 @@ def summary(result: Result, sol_path: str | None, model_path: str) -> str:
     if result.status in ("infeasible", "locally_infeasible", "unbounded"):
         import shlex
 
-        rows.append(("To see why", f"coindrv explain {shlex.quote(model_path)}"))
+        rows.append(("Why", f"see: coindrv explain {shlex.quote(model_path)}"))
     rows += [("Solution", sol_path)] if sol_path else []
     return "\n".join(f"{label:<11}{text}" for label, text in rows)

@@ -11,7 +11,7 @@ from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
 from coindrv.contract.option import show
 from coindrv.contract.result import Result
-from coindrv.contract.settings import LINK, Settings
+from coindrv.contract.settings import CLASSIC, LINK, Settings
 from coindrv.contract.solver import INTEGERS
 from coindrv.contract.status import Stop
 from coindrv.engines.fit import lacking_in, other_solvers
@@ -105,6 +105,11 @@ class Attempt:
         for name, (_, value, source) in self.settings.given.items() if echo else ():
             if source != LINK:
                 console.log(f"Option {name} = {show(value)}  ({source})")
+        for name, value in (
+            CLASSIC.items() if echo and self.settings["defaults"] == "classic" else ()
+        ):
+            if not self.settings.is_set(name) and name in ("reslim", *self.solver.parameters):
+                console.log(f"Option {name} = {show(value)}  (defaults=classic)")
         for warning in self._warnings():
             console.warn(warning)
 

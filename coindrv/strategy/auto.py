@@ -109,4 +109,6 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
         if objection := contradiction(result, results):
             console.warn(objection)
     best = seconded(runner, ran[0], combined(results))
-    return replace(best, notes=[why, *best.notes])
+    if best.solver != ran[0].solver.name:
+        why += f"; the result is that of {best.solver}, which ran later"
+    return replace(best, notes=list(dict.fromkeys([why, *best.notes])))

@@ -180,3 +180,12 @@ def test_the_first_steps_of_the_manual():
         else:
             assert set(text.splitlines()) - {"..."} <= set(output.splitlines()), output
     assert output
+
+
+def test_what_a_newcomer_would_stumble_over():
+    done = run("highs", write("t.lp", TEXTBOOK_LP), "defaults=classic")
+    assert "Option optcr = 0.1  (defaults=classic)" in done.stdout
+    assert "did you mean optcr?" in run("highs", "t.lp", "mipgap=0.1").stderr
+    run("cbc", "t.lp")
+    (costs,) = (suffix for suffix in nlio.read_sol("t.sol").suffixes if suffix.name == "rc")
+    assert costs.positions.tolist() == [0, 1]  # both are basic, and Pyomo needs their zeros
