@@ -22,9 +22,9 @@ def exp(a: Formula) -> Formula:
     return apply(ops.EXP, a)
 
 
-def chained(scale: int) -> Model:
+def chained(scale: float) -> Model:
     """A curved valley, with a trigonometric equation on each three neighbours."""
-    size = 5000 * scale
+    size = round(5000 * scale)
     build, i = Builder(np.where(np.arange(size) % 2, 1.0, -1.2)), np.arange(size - 2)
     a, b, c = x(i), x(i + 1), x(i + 2)
     build.constrain(3 * b**3 + 2 * c + sin(b - c) * sin(b + c) + 4 * b - a * exp(a - b), 8, 8)
@@ -144,6 +144,71 @@ def irregular(scale: int) -> Model:
     )
 
 
+def logistic(scale: int) -> Model:
+    """Logistic regression on wide data: each sample has 30 of the 200 features."""
+    samples, random = 4000 * scale, np.random.default_rng(6)
+    columns = 6 * np.arange(30) + random.integers(26, size=(samples, 30))
+    data = random.normal(size=columns.shape)
+    margins = (data * random.normal(size=200)[columns]).sum(axis=1)
+    data *= -np.sign(margins + 3 * random.logistic(size=samples))[:, None]
+    score = apply(ops.SUM, *(data[:, k] * x(columns[:, k]) for k in range(30)))
+    loss = apply(ops.LOG, exp(score) + 1)
+    return Builder(np.zeros(200)).minimise(loss, 0.5 * x(np.arange(200)) ** 2)
+
+
+def entropy(scale: int) -> Model:
+    """Trips between zones that are most likely, given each zone's totals: dense linear rows."""
+    zones, random = round(80 * scale**0.5), np.random.default_rng(7)
+    trips, totals = np.arange(zones**2).reshape(zones, zones), random.uniform(50, 150, zones)
+    build = Builder(np.ones(zones**2), 1e-9)
+    build.constrain(apply(ops.SUM, *map(x, trips.T)), totals, totals)
+    build.constrain(apply(ops.SUM, *map(x, trips[:, 1:])), totals[1:], totals[1:])
+    each = x(trips.ravel())
+    return build.minimise(each * apply(ops.LOG, each), random.uniform(0, 3, zones**2) * each)
+
+
+def network(scale: int) -> Model:
+    """Fit a neural network with eight hidden units: a heavy objective on few variables."""
+    samples, random = 600 * scale, np.random.default_rng(8)
+    inputs = random.uniform(-1, 1, (4, samples))
+    target = np.sin(2 * inputs[0]) * inputs[1] + np.abs(inputs[2] - inputs[3])
+    units = [
+        x(6 * k)
+        * apply(
+            ops.TANH,
+            apply(ops.SUM, x(6 * k + 1), *(inputs[j] * x(6 * k + 2 + j) for j in range(4))),
+        )
+        for k in range(8)
+    ]
+    misfit = apply(ops.SUM, *units) - target
+    return Builder(random.normal(0, 0.5, 48)).minimise(misfit**2, 0.01 * x(np.arange(48)) ** 2)
+
+
+def reactors(scale: int) -> Model:
+    """A cascade of stirred tanks with Arrhenius rates, and a price on changes of temperature."""
+    tanks = 1500 * scale
+    feed, product, heat = (k * (tanks + 1) + np.arange(tanks + 1) for k in range(3))
+    build = Builder(np.repeat([0.5, 0.3, 1.0], tanks + 1), 0, 2)
+    for bounds, limit in zip(build.bounds, (0.8, 1.3), strict=True):
+        bounds[heat], bounds[[feed[0], product[0]]] = limit, (1, 0)
+    a, b, t = x(feed[1:]), x(product[1:]), x(heat[1:])
+    first = build.define(400 / tanks * exp(apply(ops.DIVIDE, -5, t)) * a**2)
+    second = 9000 / tanks * exp(apply(ops.DIVIDE, -10, t)) * b
+    build.constrain(a - x(feed[:-1]) + first, 0, 0)
+    build.constrain(b - x(product[:-1]) - first + second, 0, 0)
+    return build.minimise(-100 * x(product[-1]), 0.1 * tanks * (t - x(heat[:-1])) ** 2)
+
+
+def packing(scale: int) -> Model:
+    """Discs that may not overlap gather around a point: many small quadratic rows."""
+    count, random = round(60 * scale**0.5), np.random.default_rng(9)
+    build, (i, j) = Builder(random.normal(0, count**0.5, 2 * count)), np.triu_indices(count, 1)
+    radii = random.uniform(0.3, 1, count)
+    apart = (x(2 * i) - x(2 * j)) ** 2 + (x(2 * i + 1) - x(2 * j + 1)) ** 2
+    build.constrain(apart, (radii[i] + radii[j]) ** 2, np.inf)
+    return build.minimise(x(np.arange(2 * count)) ** 2)
+
+
 def covering(scale: int, integers: int = 0) -> Model:
     """A wide LP, or MIP, with 100,000 * scale nonzeros that every engine solves in seconds."""
     width, height, random = 10_000 * scale, 200, np.random.default_rng(5)
@@ -165,3 +230,4 @@ def covering(scale: int, integers: int = 0) -> Model:
 
 
 STRUCTURED = (chained, control, grid, pairwise, power_flow, least_squares)
+FURTHER = (logistic, entropy, network, reactors, packing)

@@ -12,6 +12,8 @@ from coindrv.analysis.intervals import Interval, activity, column_box, form_rang
 from nlio.arrays import Array, sums
 from nlio.model import Model
 
+_MOST_GROUPS = 5000  # of atoms; only an expression that is thousands of levels deep has more
+
 
 class Definitions(NamedTuple):
     """Equalities weight * x[column] + f(x) = b that can be read as inequalities.
@@ -89,8 +91,10 @@ class Convexity:
         nonlinear = self.model.normal.is_nonlinear[:-1]
         if (nonlinear & np.isfinite(self.row_lower) & np.isfinite(self.row_upper)).any():
             return False
+        if len(self.model.normal.groups) > _MOST_GROUPS:
+            return False
         with np.errstate(all="ignore"):
-            return all(self.curvature.holds(row, sign) for row, sign in self.sides())
+            return self.curvature.all_hold(*np.array(self.sides(), np.intp).reshape(-1, 2).T)
 
 
 def is_convex(model: Model) -> bool:

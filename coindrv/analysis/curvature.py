@@ -1,7 +1,7 @@
 """Proofs that a form is convex or concave over a box.
 
-The composition rules run on all atoms at once. What they leave open is tried term by term
-against known convex patterns: quadratics, monomials, norms, log-sum-exp and perspectives.
+The composition rules and the usual families run on all atoms at once. What they leave open is tried
+term by term, within a budget: quadratics, other monomials and norms, and perspectives.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from coindrv.analysis.families import Families
 from coindrv.analysis.intervals import Interval, form_ranges
 from coindrv.analysis.quadratics import is_positive_semidefinite
 from nlio import ops
@@ -83,10 +84,15 @@ class Curvature:
         self._atom = {sign: np.zeros(normal.num_atoms, bool) for sign in (CONVEX, CONCAVE)}
         self._shape = np.zeros((4, normal.num_atoms), bool)
         self._tried: dict[tuple[int, int, int], bool] = {}
+        families = Families(normal, self.low, self._form[CONVEX], self._form[CONCAVE])
+        convex, concave = self._atom[CONVEX], self._atom[CONCAVE]
         with np.errstate(all="ignore"):
             for group in normal.groups:
                 self._compose_forms(normal.operand_span(group))
                 self._compose_atoms(group)
+                convex[group], concave[group] = families.judge(
+                    group, convex[group], concave[group], self.atom_range[0][group] >= 0
+                )
         self._compose_forms(slice(0, normal.outputs))
         first = normal.first_operand[:-1]
         product = normal.op == ops.TIMES
@@ -103,7 +109,7 @@ class Curvature:
             )
 
     def composed(self, atoms: Array, weights: Array) -> Array:
-        """Which of the terms weight * atom the composition rules alone show to be convex."""
+        """Which of the terms weight * atom are shown to be convex without a look at each."""
         return np.where(weights > 0, self._atom[CONVEX][atoms], self._atom[CONCAVE][atoms])
 
     def _compose_atoms(self, group: slice) -> None:
@@ -122,6 +128,16 @@ class Curvature:
             for sign, outer in ((CONVEX, convex), (CONCAVE, concave)):
                 follows = (rising & self._form[sign][inner]) | (falling & self._form[-sign][inner])
                 self._atom[sign][group] = outer & (self._affine[inner] | follows)
+
+    def all_hold(self, forms: Array, signs: Array) -> bool:
+        """Whether each sign * form is convex. No, if that would take more than the budget."""
+        is_open = ~np.where(signs > 0, self._form[CONVEX][forms], self._form[CONCAVE][forms])
+        forms, signs = forms[is_open], signs[is_open]
+        terms = self.normal.terms.take(forms)
+        singly = ~self.composed(terms.index, signs[terms.row] * terms.value)
+        if len(forms) + (singly & ~self.is_quadratic[terms.index]).sum() > _MOST_ATOMS:
+            return False
+        return all(map(self.holds, forms.tolist(), signs.tolist()))
 
     def holds(self, form: int, sign: int, depth: int = 0, scale: int = -1) -> bool:
         """Whether sign * form is convex.

@@ -6,10 +6,12 @@ import pytest
 from pyomo.environ import exp, log, sqrt
 
 import nlio
+from benchmarks import models
 from coindrv.analysis.convexity import is_convex
+from coindrv.analysis.curvature import Curvature
 from coindrv.analysis.intervals import form_ranges
 from tests.derivatives.test_derivatives import BINARY, UNARY
-from tests.support import write_nl
+from tests.support import run_json, write_nl
 
 # x and y lie in [0.5, 4], and z in [-2, 3].
 CONVEX = {
@@ -23,6 +25,13 @@ CONVEX = {
     "square over linear": lambda x, y, z: z**2 / y,
     "entropy": lambda x, y, z: x * log(x),
     "fraction": lambda x, y, z: -x / (1 + x),
+    "softplus": lambda x, y, z: log(1 + exp(x - 3 * z)),
+    "logistic likelihood": lambda x, y, z: -log(1 / (1 + exp(-z))) - log(exp(x) / (1 + exp(x))),
+    "log-cosh": lambda x, y, z: log(pyo.cosh(x - z)),
+    "3-norm": lambda x, y, z: (abs(z) ** 3 + x**3) ** (1 / 3),
+    "norm of products": lambda x, y, z: sqrt(1 + (x - z) * (2 * x - 2 * z)),
+    "relative entropy": lambda x, y, z: x * log(x / y),
+    "cube over square": lambda x, y, z: x**3 / y**2,
     "perspective": lambda x, y, z: y * (z / y - log(1 + x / y)),
 }
 NOT_CONVEX = {
@@ -36,6 +45,13 @@ NOT_CONVEX = {
     "exponents above one": lambda x, y, z: -(x**0.6) * y**0.7,
     "ratio": lambda x, y, z: x / y,
     "no perspective": lambda x, y, z: y * (x - log(1 + x / y)),
+    "half-norm": lambda x, y, z: (x**2 + y**2) ** 0.45,
+    "square over square": lambda x, y, z: x**2 / y**2,
+    "log of a difference": lambda x, y, z: log(exp(x) - 1),
+    "log of a norm": lambda x, y, z: log(1 + z**2),
+    "entropy of another": lambda x, y, z: x * log(y),
+    "inverted entropy": lambda x, y, z: x * log(y / x),
+    "sum of log-concaves": lambda x, y, z: -log(exp(-(z**2)) + exp(-((z - 3) ** 2))),
     "sine": lambda x, y, z: pyo.sin(x),
 }
 
@@ -109,3 +125,50 @@ def test_random_proofs_and_ranges_hold_at_random_points():
                 assert low[0] - slack <= first <= high[0] + slack
                 assert not shown or middle <= (first + second) / 2 + slack
     assert proofs > 50
+
+
+def test_random_members_of_the_families_are_what_they_are_shown_to_be():
+    chance, points, proofs = random.Random(1), np.random.default_rng(1), 0
+
+    def tree(leaves, depth):
+        if depth == 0:
+            return chance.choice([*leaves, leaves[0] + leaves[1], 2 * leaves[0], abs(leaves[2])])
+        a, b = tree(leaves, depth - 1), tree(leaves, chance.randrange(depth))
+        power = chance.choice([-2, -1, -0.5, 0.25, 1 / 3, 0.5, 1.5, 2, 3, 4])
+        return chance.choice(
+            [
+                a**power,
+                a**power,
+                a * b,
+                a / b,
+                a + b,
+                1 + a,
+                exp(a / 4),
+                0.5**a,
+                log(a),
+                a * log(a / b),
+            ]
+        )
+
+    for _ in range(250):
+        try:
+            model = read(lambda *leaves: tree(leaves, chance.choice([2, 2, 3, 4])))
+        except (ArithmeticError, ValueError):
+            continue
+        box = model.col_lower, model.col_upper
+        curvature = Curvature(model.normal, box)
+        for sign in (sign for sign in (1, -1) if model.num_cols and curvature.holds(0, sign)):
+            proofs += 1
+            for a, b in points.uniform(*box, (25, 2, model.num_cols)):
+                ends = [sign * model.evaluate(x).objective for x in (a, b)]
+                if np.isfinite(ends).all():
+                    middle = sign * model.evaluate((a + b) / 2).objective
+                    assert middle <= np.mean(ends) + 1e-9 * (1 + np.abs(ends).sum())
+    assert proofs > 40
+
+
+@pytest.mark.parametrize("generator", [models.grid, models.logistic])
+def test_large_convex_models_are_shown_convex_and_small_ones_end_optimal(generator):
+    assert is_convex(generator(7))  # above 25,000 terms
+    nlio.write(generator(1), "m.nl")
+    assert run_json("ipopt", "m.nl")["status"] == "optimal"
