@@ -108,6 +108,8 @@ def _option_lines(job: Job) -> list[str]:
 
 def search(job: Job) -> Outcome:
     model, settings = job.model, job.settings
+    if not casadi.has_nlpsol("bonmin"):
+        raise Refusal("this CasADi has no Bonmin library; use bonmin.backend builtin")
     if model.sos:
         raise Refusal(
             "the Bonmin library needs bounds on all members of a set; use bonmin.backend builtin"

@@ -6,6 +6,8 @@ from coindrv.engines.ipopt.registry import parse as parse
 def print_listing() -> None:
     import casadi
 
+    if not casadi.has_nlpsol("bonmin"):  # as in its wheel for ARM
+        return
     x = casadi.SX.sym("x")
     listing = {"print_options_documentation": "yes", "print_advanced_options": "yes"}
     casadi.nlpsol(
