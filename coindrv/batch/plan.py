@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -146,7 +147,8 @@ def plan(
     runs = []
     for name, model in zip(_short_names(models), models, strict=True):
         for solver in dict.fromkeys(solvers):
-            variables = (f"{owner}_options" for owner in ("coindrv", *_engines(solver)))
+            variables = [f"{owner}_options" for owner in ("coindrv", *_engines(solver))]
+            variables += filter(re.compile("COINDRV_.*_LIBRARY").fullmatch, environment)
             seen = {
                 variable: environment[variable] for variable in variables if variable in environment
             }

@@ -6,7 +6,7 @@
 # Clients pick features by these numbers. They are those of the pinned wheels, as a test confirms,
 # except Cbc's: its development branch has none, and 2.10 is the command line that we speak.
 LINK_VERSIONS = {
-    "ipopt": "Ipopt 3.14.11",
+    "ipopt": "Ipopt 3.14.19",
     "scip": "SCIP version 10.0",
     "bonmin": "Bonmin 1.8.9",
     "cbc": "Cbc 2.10.13",

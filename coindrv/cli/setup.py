@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -13,6 +15,7 @@ from coindrv.callers.links import LINK_VERSIONS, SOLVER_OF
 from coindrv.cli.shared import show
 from coindrv.cli.usage import COMMANDS
 from coindrv.contract.errors import Refusal
+from coindrv.contract.solver import LIBRARY_LINE
 from coindrv.contract.version import __version__
 from coindrv.engines.table import AUTO, SOLVERS
 from coindrv.supervise.console import Console, complain
@@ -136,8 +139,9 @@ def doctor() -> int:
     trials = [(name, options) for name, solver in SOLVERS.items() for options in solver.trials]
     failures = 0
     for name, options in trials:
+        log = io.StringIO()
         try:
-            result = solve(model, name, {**options, "optfile": 0, "reslim": 60})
+            result = solve(model, name, {**options, "optfile": 0, "reslim": 60}, log=log)
             expected = 8 / 3 if options.get("relax") else 2
             works = (
                 result.status == "optimal"
@@ -152,6 +156,8 @@ def doctor() -> int:
             )
         except Refusal as refusal:
             works, text = False, str(refusal)
+        libraries = re.findall(f"^{LIBRARY_LINE} (.*)", log.getvalue(), re.M)
+        text += "".join(f"; {library}" for library in libraries[:1])
         show(f"{name:<8}{'ok' if works else 'FAILED':<8}{text}")
         failures += not works
     return int(failures > 0)

@@ -19,6 +19,8 @@ INDICATORS = "indicator constraints"
 CONVEX_QP, NONLINEAR = "a convex quadratic objective", "nonlinear expressions"
 DISCRETE = frozenset({INTEGERS, SOS, SEMI, INDICATORS})
 
+LIBRARY_LINE = "Library:"  # opens the line of a log that says which build of an engine runs
+
 ALWAYS, IF_UNBOUNDED, NEVER = "always", "where a member has no bound", "never"
 
 
@@ -65,6 +67,10 @@ class OptionRules:
     """How an engine's options go beyond its options.txt."""
 
     has_registry: bool = False  # its folder has a registry.py that lists the engine's own options
+    # The option that names a library with the engine; its registry.py then takes that name.
+    library_option: str | None = None
+    # Whether that library needs a fresh process, because this one has loaded another.
+    library_clashes: Callable[[str | None], bool] | None = None
     comment: str = "#"  # in its option files
     equals: str = " "  # between name and value there
     found_file: str | None = None  # read from the working directory unless optfile says otherwise
@@ -78,6 +84,9 @@ class OptionRules:
     native_use: tuple[str, ...] = ()  # the `use` of the options that only its registry has
     describe_use: Callable[[Option], Iterable[str]] | None = None
     review: Callable[[Any, Review], Any] | None = None  # from Settings to those that will be used
+
+    def needs_fresh_process(self, library: str | None) -> bool:
+        return bool(self.library_clashes and self.library_clashes(library))
 
 
 @dataclass(eq=False, repr=False)
@@ -115,6 +124,11 @@ class Solver:
     sentences: Mapping[str, Mapping[Stop, str]] = field(default_factory=dict)
     # From (Settings, Model) to the Fallback after a failed run, if there is one.
     fallback: Callable[[Any, Any], Fallback | None] | None = None
+
+    @property
+    def engines(self) -> list[Solver]:
+        """Those whose options it takes."""
+        return [*filter(None, [self.options.includes]), self]
 
     def own_options(self) -> tuple[Option, ...]:
         path = os.path.join(self.folder, "options.txt")

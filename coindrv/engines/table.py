@@ -21,9 +21,9 @@ def part_of(solver: Solver, module: str) -> ModuleType:
 
 def preload(solver: Solver) -> None:
     """Import what a run needs, so that each child that is forked later starts at once."""
-    part_of(solver, "adapter")
-    for module in solver.preloads:
-        import_module(module)
+    for module in (part_of(solver, "adapter"), *map(import_module, solver.preloads)):
+        if hasattr(module, "preload"):
+            module.preload()
 
 
 def solver_named(word: str) -> str | None:

@@ -14,9 +14,9 @@ from coindrv.options.registries import registry
 class Catalog:
     """The engine is asked for its registry only when an option needs it."""
 
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: Solver, library: str | None) -> None:
         self.solver, self.rules, self.rows = solver, solver.options, solver.rows
-        self.engines = [*filter(None, [solver.options.includes]), solver]
+        self.engines, self._library = solver.engines, library
         self._natives: dict[Solver, dict[str, Option]] = {}
         rows = self.rows.values()
         self._by_word = {row.target.lower(): row for row in rows if row.route == PASS}
@@ -38,14 +38,16 @@ class Catalog:
         )
 
     def _registry(self, owner: str) -> dict[str, Option]:
-        return next((registry(engine) for engine in self.engines if engine.name == owner), {})
+        return next(
+            (registry(engine, self._library) for engine in self.engines if engine.name == owner), {}
+        )
 
     def _natives_of(self, engine: Solver) -> Iterator[Option]:
         rules = engine.options
-        for option in registry(engine).values():
+        for option in registry(engine, self._library).values():
             if reason := rules.withheld.get(option.name):
                 option = option._replace(route=LOST, target=reason)
-            if not rules.includes or option.name not in registry(rules.includes):
+            if not rules.includes or option.name not in registry(rules.includes, self._library):
                 yield option._replace(name=rules.namespace + option.name, use=rules.native_use)
 
     def _natives_by_word(self, engine: Solver) -> dict[str, Option]:
@@ -105,6 +107,6 @@ class Catalog:
 
 
 @cache
-def catalog(solver: str | None) -> Catalog:
+def catalog(solver: str | None, library: str | None = None) -> Catalog:
     """A solver's catalog; with None, the general parameters alone."""
-    return Catalog(SOLVERS[solver] if solver else NO_SOLVER)
+    return Catalog(SOLVERS[solver] if solver else NO_SOLVER, library)

@@ -6,7 +6,7 @@ from coindrv.contract.option import LOST
 from coindrv.contract.option_table import ROUTINES
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Review
-from coindrv.options.catalog import catalog
+from coindrv.options.catalog import Catalog
 
 
 def _review_routines(settings: Settings, findings: Review) -> None:
@@ -24,7 +24,7 @@ def _review_routines(settings: Settings, findings: Review) -> None:
         )
 
 
-def review(settings: Settings, errors: list[str]) -> tuple[Settings, list[str]]:
+def review(settings: Settings, known: Catalog, errors: list[str]) -> tuple[Settings, list[str]]:
     """The settings that will be used, and the warnings. Adds to the errors."""
     solver, warnings = settings.solver, list[str]()
     for name, (option, value, source) in list(settings.given.items()):
@@ -40,7 +40,6 @@ def review(settings: Settings, errors: list[str]) -> tuple[Settings, list[str]]:
             if name != "threads" or not settings.is_set("race"):
                 warnings.append(f"{source}: {solver.name} cannot use {name}")
             settings = settings.changed({name: None})
-    known = catalog(solver.name)
     findings = Review(known.find, errors, warnings)
     _review_routines(settings, findings)
     for engine in known.engines:

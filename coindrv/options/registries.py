@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 from coindrv.contract.option import Option
 from coindrv.contract.solver import Solver
@@ -19,10 +19,16 @@ def _print_in_private(print_listing: Callable[[], None], scratch: str) -> None:
 
 
 @cache
-def registry(engine: Solver) -> dict[str, Option]:
-    """An engine's options by their own names; none if it cannot list them."""
+def _registry(engine: Solver, library: str | None) -> dict[str, Option]:
     if not engine.options.has_registry:
         return {}
     listing = part_of(engine, "registry")
-    options = listing.parse(output_of(_print_in_private, listing.print_listing))
+    printer = partial(listing.print_listing, library) if library else listing.print_listing
+    fresh = engine.options.needs_fresh_process(library)
+    options = listing.parse(output_of(_print_in_private, printer, fresh=fresh))
     return {o.name: o._replace(target=o.name, owner=engine.name, group="Native") for o in options}
+
+
+def registry(engine: Solver, library: str | None = None) -> dict[str, Option]:
+    """An engine's options by their own names; none if it cannot list them."""
+    return _registry(engine, library if engine.options.library_option else None)

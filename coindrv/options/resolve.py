@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -39,11 +40,20 @@ def _unknown(name: str, known: Catalog) -> str:
     nearest = difflib.get_close_matches(name.lower(), by_word, n=1, cutoff=0.5)
     if not owners:
         owners = [solver for solver in SOLVERS if catalog(solver).find(name)]
+    if known.solver.name in owners:
+        return f"this build of {known.solver.name} lacks the option {name}"
     if owners:
         asked = known.solver.name or "coindrv"
         return f"{name} is an option of {' and '.join(owners)}, not of {asked}{instead}"
     hint = f"; did you mean {by_word[nearest[0]]}?" if nearest else ""
     return f"unknown option {name[:80]!r}{instead or hint}"
+
+
+def _unasked(source: str, name: str) -> str:
+    return (
+        f"{source}: {name} would run a program from a file that was only found in "
+        f"the working directory; if you want that, say optfile={source.rpartition(':')[0]}"
+    )
 
 
 def _apply(
@@ -63,10 +73,7 @@ def _apply(
         elif in_file and option.name in sources.NOT_IN_A_FILE:
             errors.append(f"{source}: {name} cannot be set inside an option file")
         elif option.owner == ROUTINES and option.name.endswith("call") and not asked_for:
-            errors.append(
-                f"{source}: {option.name} would run a program from a file that was only found in "
-                f"the working directory; if you want that, say optfile={source.rpartition(':')[0]}"
-            )
+            errors.append(_unasked(source, option.name))
         elif text != "?":
             try:
                 value = option.parse("yes" if text is None else text)
@@ -76,6 +83,19 @@ def _apply(
                 given.pop(option.name, None)
                 given[option.name] = Setting(option, value, source)
     return given
+
+
+def _catalog_for(solver: str, assignments: list[Assignment]) -> Catalog:
+    """The options are those of the library that will run."""
+    names = {engine.options.library_option for engine in SOLVERS[solver].engines}
+    named = [e for e in assignments if e.name.lower() in names and e.text not in (None, "?")]
+    if not named or not (library := named[-1].text):
+        return catalog(solver)
+    if os.path.isfile(library):
+        if not named[-1].asked_for:
+            raise Refusal(_unasked(named[-1].source, named[-1].name))
+        library = os.path.abspath(library)
+    return catalog(solver, library)
 
 
 def general_settings(assignments: list[Assignment]) -> Settings:
@@ -96,22 +116,26 @@ def resolve(
 
     Weakest of all are `defaults`, which are values for options of the tables.
     """
-    known, errors, log = catalog(solver), list[str](), list[str]()
-    direct = _apply(assignments, known, errors)
-    given: dict[str, Setting] = {}
-    optfile, optdir = (Settings(known.solver, direct)[name] for name in ("optfile", "optdir"))
+    errors, log, general = list[str](), list[str](), general_settings(assignments)
+    in_file, unread = list[Assignment](), list[str]()
     try:
-        if path := sources.locate(known.solver, optfile, optdir, model_folder):
-            asked_for = optfile is not None
+        if path := sources.locate(
+            SOLVERS[solver], general["optfile"], general["optdir"], model_folder
+        ):
+            asked_for = general["optfile"] is not None
             how = "" if asked_for else ", found in the working directory (optfile=0 skips it)"
             log.append(f"Reading options from {path}{how}")
-            given = _apply(sources.from_file(path, asked_for), known, errors, in_file=True)
+            in_file = sources.from_file(path, asked_for)
     except (Refusal, ReadError) as error:
-        errors.append(str(error))
+        unread.append(str(error))
+    known = _catalog_for(solver, [*in_file, *assignments])
+    direct = _apply(assignments, known, errors)
+    errors += unread
+    given = _apply(in_file, known, errors, in_file=True)
     given = {name: setting for name, setting in given.items() if name not in direct} | direct
     usual = Settings(known.solver).changed(dict(defaults or {}), LINK).given
     given = {name: setting for name, setting in usual.items() if name not in given} | given
-    settings, warnings = review(Settings(known.solver, given), errors)
+    settings, warnings = review(Settings(known.solver, given), known, errors)
     if errors:
         raise Refusal("\n".join(dict.fromkeys(errors)))
     for name, text, _, _ in assignments:

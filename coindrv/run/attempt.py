@@ -115,8 +115,10 @@ class Attempt:
 
     def start(self, console: Console, echo: bool) -> Watch:
         self.announce(console, echo)
+        rules = [engine.options for engine in self.solver.engines]
+        fresh = any(r.needs_fresh_process(self.settings[r.library_option or ""]) for r in rules)
         try:
-            child = Child(stages.carry_out, self.model, self.settings, self.deadline)
+            child = Child(stages.carry_out, self.model, self.settings, self.deadline, fresh=fresh)
         except OSError as error:
             raise Refusal(f"cannot start a process for the engine: {error.strerror}") from None
         return Watch(child, console, self.deadline, self.settings["memlim"])

@@ -107,9 +107,12 @@ class Child:
     """Runs function(*arguments, scratch) as the leader of a process group of its own.
 
     `scratch` names a folder that the child may make. It is removed when the child is closed.
+    A `fresh` child has none of the libraries that its parent has loaded.
     """
 
-    def __init__(self, function: Callable[..., None], *arguments: object) -> None:
+    def __init__(
+        self, function: Callable[..., None], *arguments: object, fresh: bool = False
+    ) -> None:
         folder = os.environ.get("TMPDIR") or "/tmp"
         self.scratch = os.path.join(os.path.abspath(folder), f"coindrv-{os.urandom(8).hex()}")
         call = (function, (*arguments, self.scratch))
@@ -120,7 +123,8 @@ class Child:
         # An early request to stop waits until the child has its handler.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
-            start = self._spawn if os.environ.get(START_VARIABLE) == "spawn" else self._fork
+            fresh |= os.environ.get(START_VARIABLE) == "spawn"
+            start = self._spawn if fresh else self._fork
             self.pid = start(call, log_end, message_end)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
@@ -224,14 +228,16 @@ def wait_for_data(pipes: list[int], seconds: float | None = None) -> bool:
     return bool(poll.poll(None if seconds is None else 1000 * seconds))
 
 
-def output_of(function: Callable[..., None], *arguments: object) -> str:
+def output_of(function: Callable[..., None], *arguments: object, fresh: bool = False) -> str:
     """What a function prints when it runs in a child. Raises Refusal if it fails."""
-    child, output, causes = Child(function, *arguments), bytearray(), list[tuple]()
+    child, output, causes = Child(function, *arguments, fresh=fresh), bytearray(), list[tuple]()
     try:
         while child.open_pipes:
             wait_for_data(child.open_pipes)
             output += child.read_log()
             causes += child.read_messages()
+        if causes and causes[-1][0] == "refusal":
+            raise Refusal(causes[-1][1])
         if child.has_ended() and (child.exit_code or causes):
             cause = causes[-1][-1] if causes else f"exit code {child.exit_code}"
             raise Refusal(f"an engine could not be started ({cause}); try `coindrv doctor`")

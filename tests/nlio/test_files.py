@@ -180,6 +180,7 @@ def test_other_programs_read_what_we_write(seed, form):
     model = random_model(seed, quadratic=False)
     nlio.write(model, f"m.{form}")
     expected = solve(model, "glpk").objective
+    highspy.Highs.resetGlobalScheduler(True)  # an earlier test may have started more threads
     highs, scip = highspy.Highs(), pyscipopt.Model()
     highs.setOptionValue("threads", 1)
     highs.readModel(f"m.{form}")

@@ -235,6 +235,7 @@ GROUPS = sorted(
 )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("solver", "group"), GROUPS)
 def test_the_engine_accepts_each_option(solver, group):
     knapsack, textbook = (
@@ -265,7 +266,9 @@ def test_the_engine_accepts_each_option(solver, group):
                 try:
                     result = solve(model, solver, **context | {option.name: value})
                 except Refusal as refusal:
-                    assert re.search("needs (the library|line_search_method)", str(refusal))
+                    assert re.search(
+                        "needs (the library|line_search_method)|no Ipopt library", str(refusal)
+                    )
                     continue
                 assert not re.search(
                     "OPTION_INVALID|Unrecognized|not valid|invalid (value|option)", result.log

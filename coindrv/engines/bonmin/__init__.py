@@ -35,7 +35,11 @@ SOLVER = Solver(
     "mixed-integer nonlinear models; global where they are convex",
     folder=__path__[0],
     distributions=("cyipopt-wheels", "pyscipopt", "highspy", "casadi"),
-    preloads=("coindrv.engines.bonmin.builtin.single_tree", "coindrv.engines.highs.adapter"),
+    preloads=(
+        "coindrv.engines.ipopt.adapter",
+        "coindrv.engines.bonmin.builtin.single_tree",
+        "coindrv.engines.highs.adapter",
+    ),
     licence="EPL-1.0 (the library), with CasADi under LGPL-3.0",
     takes=DISCRETE | {CONVEX_QP, NONLINEAR},
     parameters=(*SEARCH_PARAMETERS, "cheat", "domlim", "scaleopt", "prioropt"),

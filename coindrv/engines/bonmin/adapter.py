@@ -8,14 +8,13 @@ from coindrv.analysis.features import continuity
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.contract.version import __version__
+from coindrv.engines.ipopt import adapter as ipopt
 from nlio import ops
 
 
 def title(job: Job) -> str:
     if not job.model.is_discrete:
-        from coindrv.engines.ipopt import adapter as ipopt
-
-        return ipopt.title()
+        return ipopt.title(job)
     algorithm = job.settings["bonmin.algorithm"]
     if job.settings["bonmin.backend"] == "library":
         return f"Bonmin {algorithm} (library)"
@@ -24,8 +23,6 @@ def title(job: Job) -> str:
 
 def run(job: Job) -> Outcome:
     if not job.model.is_discrete:
-        from coindrv.engines.ipopt import adapter as ipopt
-
         job.log("The model has no discrete variable, so it goes straight to Ipopt.")
         return ipopt.run(job)
     job.log(title(job))
@@ -33,6 +30,8 @@ def run(job: Job) -> Outcome:
         from coindrv.engines.bonmin.library import search
     else:
         from coindrv.engines.bonmin.builtin.search import search
+
+        ipopt.announce(job)
     outcome = search(job)
     verdicts = (Stop.OPTIMAL, Stop.INFEASIBLE, Stop.UNBOUNDED)
     if continuity(job.model) == ops.DISCONTINUOUS and outcome.stop in verdicts:

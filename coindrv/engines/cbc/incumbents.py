@@ -21,6 +21,7 @@ from coindrv.contract.job import Job
 from coindrv.engines.cbc.program import library
 
 _SECONDS_BETWEEN = 0.25  # so that a quick solve pays nothing
+MEETING = "int(*)(void *, double, int, char **, double *, void *)"  # the type of the callback
 _LONGEST_NAME = 1024
 
 
@@ -29,9 +30,7 @@ class Incumbents:
         self._job, self._names = job, names
         self._search, self._sent, self._due = 0, np.inf, time.monotonic() + _SECONDS_BETWEEN
         # Despite its name this is called at the root, and gives the address of the search.
-        self._callback = ffi.callback(
-            "int(void *, double, int, char **, double *, void *)", self._meet
-        )
+        self._callback = ffi.callback(MEETING, self._meet)
         cbc.Cbc_addIncCallback(handle, self._callback, ffi.NULL)
 
     def _meet(self, search: Any, *_: Any) -> int:

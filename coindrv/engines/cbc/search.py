@@ -14,7 +14,7 @@ from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.cbc.common import clp_arrays, insist, parameters
-from coindrv.engines.cbc.incumbents import Incumbents
+from coindrv.engines.cbc.incumbents import MEETING, Incumbents
 from coindrv.engines.common.loading import (
     given_start,
     int_limit,
@@ -60,8 +60,15 @@ _REAL_SLOTS = {
     "ratioGap": 9,
 }
 _WHOLE_SLOTS = {"strongBranching": 2, "trustPseudocosts": 5}
+_PROGRESS = "int(*)(void *, coindrv_progress *, void *)"
 _FINAL = 3  # the kind of the last report of progress
 _SMALLEST_INCREMENT = 1e-6  # Cbc's own 1e-4 would be a hidden absolute gap
+
+
+def preload() -> None:
+    """cffi parses each type at its first use, which takes longer than a tiny search."""
+    for kind in ("double[]", "int[]", _PROGRESS, MEETING, "uintptr_t", "char[]", "void **"):
+        ffi.typeof(kind)
 
 
 def pointer(array: Array) -> Any:
@@ -200,7 +207,7 @@ class Search:
                 cbc.Cbc_setParam(handle, name.encode(), os.fsencode(value))
         if self.job.quiet:
             cbc.Cbc_setLogLevel(handle, 0)
-        progress = ffi.callback("int(void *, coindrv_progress *, void *)", self._progress)
+        progress = ffi.callback(_PROGRESS, self._progress)
         cbc.Cbc_setProgressCallback(handle, progress, ffi.NULL)
         cbc.Cbc_solve(handle)
         if cbc.Cbc_isContinuousUnbounded(handle):

@@ -10,6 +10,7 @@ from coindrv.contract.solver import (
     Solver,
 )
 from coindrv.contract.status import Stop
+from coindrv.engines.ipopt.builds import clashes
 from coindrv.engines.ipopt.review import review
 
 _BY_USER = "Stopping optimization at current point as requested by user."
@@ -42,7 +43,7 @@ SOLVER = Solver(
     "Ipopt",
     "continuous nonlinear models; global where they are convex",
     folder=__path__[0],
-    distributions=("cyipopt-wheels",),
+    distributions=("casadi", "cyipopt-wheels"),
     preloads=("coindrv.analysis.convexity",),
     licence="EPL-2.0, with MUMPS under CeCILL-C",
     takes=frozenset({CONVEX_QP, NONLINEAR}),
@@ -58,6 +59,8 @@ SOLVER = Solver(
     trials=({"relax": True},),
     options=OptionRules(
         has_registry=True,
+        library_option="ipopt_library",
+        library_clashes=clashes,
         found_file="ipopt.opt",
         scopes=(Scope("resto.", "resto."),),
         review=review,

@@ -1,4 +1,4 @@
-"""Ipopt, through cyipopt."""
+"""Ipopt, in whichever build is chosen."""
 
 from __future__ import annotations
 
@@ -11,10 +11,13 @@ import numpy as np
 from coindrv.analysis.features import has_jumps
 from coindrv.analysis.intervals import Interval
 from coindrv.contract.job import Job, Outcome
+from coindrv.contract.solver import LIBRARY_LINE
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.derivatives import derivatives_of
 from coindrv.engines.common.loading import int_limit
-from coindrv.engines.ipopt.nlp import Multipliers, Nlp, cyipopt
+from coindrv.engines.ipopt import builds
+from coindrv.engines.ipopt.interface import Build
+from coindrv.engines.ipopt.nlp import Multipliers, Nlp
 from coindrv.engines.ipopt.progress import Progress
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.duals import linearised, price
@@ -28,15 +31,29 @@ _MOST_ITERATIONS = 1000  # of a solve that the user has not asked for
 _CAREFUL = {"tol": 1e-10, "mu_strategy": "monotone", "acceptable_tol": 1e-8}
 
 
-def title(job: Job | None = None) -> str:
-    return "Ipopt {}.{}.{}".format(*cyipopt.IPOPT_VERSION)
+def preload() -> None:
+    builds.load(None)
+
+
+def build_of(job: Job) -> Build:
+    return builds.load(job.settings["ipopt_library"])
+
+
+def title(job: Job) -> str:
+    return f"Ipopt {build_of(job).version}"
+
+
+def announce(job: Job) -> None:
+    job.log(f"{LIBRARY_LINE} {title(job)} from {build_of(job).place}")
 
 
 class _Watched(Nlp):
     """Counts and reports evaluation errors, and passes feasible iterates on."""
 
     def __init__(self, job: Job) -> None:
-        super().__init__(derivatives_of(job.model.normal), job.model.sense, self._why_stop)
+        super().__init__(
+            build_of(job), derivatives_of(job.model.normal), job.model.sense, self._why_stop
+        )
         self.job, self.errors = job, 0
         self._domlim, self._tolerance = (
             job.settings["domlim"],
@@ -209,6 +226,10 @@ def _beyond_a_flat_start(job: Job, outcome: Outcome) -> Outcome:
 
 
 def run(job: Job) -> Outcome:
+    announce(job)
+    threads = job.settings.thread_count() if job.settings.solver.threads_in_blas else 1
+    if threads > 1 and not build_of(job).use_threads(threads):
+        job.listener.warn("threads has no effect: this Ipopt has neither OpenBLAS nor MKL")
     outcome = _solve(job)
     turned_around = (job.settings["obj_scaling_factor"] or 1) < 0
     may_restart = job.settings["retry"] and not turned_around

@@ -2,32 +2,15 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coindrv.contract.status import Stop
 from coindrv.derivatives import Derivatives
+from coindrv.engines.ipopt.interface import Build, Task, Undefined
 from nlio.arrays import Array
-
-
-def _import_without_scipy() -> ModuleType:
-    """cyipopt imports SciPy where that is installed, which takes longer than a small solve."""
-    hidden = "scipy" not in sys.modules
-    if hidden:
-        sys.modules["scipy"] = None  # type: ignore[assignment]
-    try:
-        import cyipopt
-    finally:
-        if hidden:
-            del sys.modules["scipy"]
-    return cyipopt
-
-
-cyipopt = _import_without_scipy()
 
 RETURN_CODES = {
     0: (Stop.OPTIMAL, "Solve_Succeeded"),
@@ -76,12 +59,14 @@ class Nlp:
 
     def __init__(
         self,
+        build: Build,
         derivatives: Derivatives,
         sense: float,
         halt: Callable[[], Stop | None],
         rows: Array | None = None,
     ) -> None:
         self._derivatives, self._sense, self._halt = derivatives, sense, halt
+        self._build = build
         pattern, last = derivatives.pattern, derivatives.height - 1
         self._rows = slice(last) if rows is None else rows
         self._entries = slice(pattern.start[last]) if rows is None else pattern.entries(rows)
@@ -104,7 +89,7 @@ class Nlp:
             if np.isfinite(values).all():
                 return values
         self.on_error(x, columns is not None)
-        raise cyipopt.CyIpoptEvaluationError
+        raise Undefined
 
     def objective(self, x: Array) -> float:
         return self._checked(x, self._sense * self._derivatives.values(x)[-1])
@@ -158,17 +143,12 @@ class Nlp:
         self._exact = options.get("hessian_approximation") != "limited-memory"
         if len(rows[0]) and not len(self._columns):  # Ipopt refuses rows without any entry
             self._rows, rows, warm, scaling = slice(0), (rows[0][:0], rows[1][:0]), None, None
-        problem = cyipopt.Problem(len(start), len(rows[0]), self, *columns, *rows)
-        problem.add_option("option_file_name", "")
-        for name, value in options.items():
-            problem.add_option(name, value)
-        if scaling:
-            problem.set_problem_scaling(*scaling)
-        x, info = problem.solve(start, *(warm or ()))
-        problem.close()
-        stop, words = RETURN_CODES.get(info["status"], (Stop.INTERNAL, str(info["status"])))
+        options = {"option_file_name": "", **self._build.defaults, **options}
+        task = Task(columns, rows, start, options, warm, scaling)
+        code, x, *prices = self._build.solve(self, task)
+        stop, words = RETURN_CODES.get(code, (Stop.INTERNAL, str(code)))
         stop = (stop is Stop.INTERRUPT and self._stop) or stop
         words = _OUR_REASONS.get(stop, words) if stop is self._stop else words
-        multipliers = Multipliers(info["mult_g"], info["mult_x_L"], info["mult_x_U"])
+        multipliers = Multipliers(*prices)
         objective = self._sense * float(self._derivatives.values(x)[-1])
         return NlpResult(stop, words, x, objective, multipliers, self.iterations)

@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from coindrv.contract.errors import Refusal
 from coindrv.contract.option import CHOICE, INT, REAL, TEXT, Option, Range
+from coindrv.engines.ipopt.builds import load
 
 _NUMBER = re.compile(r"(\S+?)\s*(-inf|-?[\d.]\S*) (<=?) +\( *(\S+)\) (<=?) +(\S+)")
 _LOOKS_WHOLE = (
@@ -40,18 +42,24 @@ def parse(listing: str) -> Iterator[Option]:
             )
 
 
-def print_listing() -> None:
+def print_listing(library: str | None = None) -> None:
     import numpy as np
 
-    from coindrv.engines.ipopt.nlp import cyipopt
+    from coindrv.engines.ipopt.interface import Task
 
     class Nothing:
         objective, gradient = staticmethod(np.sum), staticmethod(np.zeros_like)
+        jacobianstructure = hessianstructure = staticmethod(lambda: (np.zeros(0, int),) * 2)
+        constraints = jacobian = hessian = staticmethod(lambda *_: np.zeros(0))
+        intermediate = staticmethod(lambda *_: False)
 
-    for mode in ("text", "doxygen"):
-        problem = cyipopt.Problem(1, 0, Nothing())
-        for name in ("print_options_documentation", "print_advanced_options"):
-            problem.add_option(name, "yes")
-        problem.add_option("print_options_mode", mode)
-        problem.add_option("max_iter", 0)
-        problem.solve([0.0])
+    build, zero, none = load(library), np.zeros(1), np.zeros(0)
+    options = {"print_options_documentation": "yes", "max_iter": 0}
+    for more in ({"print_advanced_options": "yes"}, {"print_options_mode": "doxygen"}):
+        task = Task((zero - 1, zero + 1), (none, none), zero, options)
+        try:
+            build.solve(Nothing, task._replace(options=options | more))
+            options |= more
+        except (Refusal, TypeError):  # an Ipopt before 3.14
+            if "print_advanced_options" in more:
+                build.solve(Nothing, task)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from coindrv.contract.settings import Setting, Settings
 from coindrv.contract.solver import Review
+from coindrv.engines.ipopt.builds import VARIABLE, complaint
 
 STAND_IN = "MUMPS runs instead"
 # Values of Ipopt's options that load a library: the option that names it, and its usual name.
@@ -40,12 +41,16 @@ def _missing_libraries(settings: Settings, review: Review) -> Iterator[tuple[Set
 
 
 def review(settings: Settings, review: Review) -> Settings:
+    if cause := complaint(settings["ipopt_library"]):
+        given = settings.given.get("ipopt_library")
+        review.errors.append(f"{given.source if given else '$' + VARIABLE}: {cause}")
+        return settings
     missing = list(_missing_libraries(settings, review))
     if missing and settings["without_hsl"] == "mumps":
         review.warnings.append(f"{missing[0][1]}; {STAND_IN}")
         settings = settings.changed({setting.option.name: None for setting, _ in missing})
     else:
-        review.errors.extend(complaint for _, complaint in missing)
+        review.errors.extend(words for _, words in missing)
     if settings["halt_on_ampl_error"]:
         settings = settings.changed({"domlim": 0}, "halt_on_ampl_error")
     if settings["alpha_for_y"] == "acceptor" and settings["line_search_method"] in (None, "filter"):

@@ -13,7 +13,7 @@ from coindrv.analysis.intervals import Interval, activity, tightened_box
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.derivatives import Derivatives, derivatives_of
 from coindrv.engines.bonmin.builtin.state import SMALLEST_GAP, State
-from coindrv.engines.ipopt.adapter import options_of, scaling_of
+from coindrv.engines.ipopt.adapter import build_of, options_of, scaling_of
 from coindrv.engines.ipopt.nlp import Multipliers, Nlp, NlpResult
 from coindrv.reformulate.variants import elastic, zero_members
 from coindrv.verify.duals import Tangent
@@ -111,7 +111,7 @@ class Relaxations:
         extra: dict[str, Any],
     ) -> NlpResult:
         model, state = self.model, self.state
-        nlp = Nlp(self.derivatives, model.sense, state.job.halt, rows)
+        nlp = Nlp(build_of(state.job), self.derivatives, model.sense, state.job.halt, rows)
         result = nlp.solve(
             box,
             (model.row_lower[rows], model.row_upper[rows]),
@@ -278,7 +278,7 @@ class Relaxations:
         """The feasibility NLP: the point of the box that violates the rows least, with prices."""
         model, derivatives = self._elastic
         width, added = self.model.num_cols, model.num_cols - self.model.num_cols
-        result = Nlp(derivatives, 1.0, self.state.job.halt).solve(
+        result = Nlp(build_of(self.state.job), derivatives, 1.0, self.state.job.halt).solve(
             (np.append(box[0], np.zeros(added)), np.append(box[1], np.full(added, np.inf))),
             (model.row_lower, model.row_upper),
             np.append(np.clip(np.nan_to_num(start), *box), np.ones(added)),
