@@ -7,7 +7,7 @@ import numpy as np
 from nlio.arrays import Array, numbered, owners, ranges
 
 _WIDE = 256  # entries from which a product may go to BLAS
-_BLAS_ADVANTAGE = 20  # how much cheaper a multiplication is there than a scattered one
+_BLAS_ADVANTAGE = 150  # how much cheaper a multiplication is there than a scattered one
 
 
 class OuterProducts:
@@ -22,7 +22,8 @@ class OuterProducts:
         self._columns = columns
         size = count[left] * count[right]
         wide = np.flatnonzero(size >= _WIDE)
-        sides = [ranges(start[side[wide]], count[side[wide]]) for side in (left, right)]
+        factors = (left,) if (left[wide] == right[wide]).all() else (left, right)
+        sides = [ranges(start[side[wide]], count[side[wide]]) for side in factors]
         self._shared, place = numbered(columns[np.concatenate(sides)])
         self._dense = wide
         if len(wide) * len(self._shared) ** 2 > _BLAS_ADVANTAGE * size[wide].sum():
@@ -32,7 +33,7 @@ class OuterProducts:
             places = np.split(place, [len(sides[0])])
             self._sides = [
                 (entries, owners(count[side[wide]]) * len(self._shared) + column)
-                for side, entries, column in zip((left, right), sides, places, strict=True)
+                for side, entries, column in zip(factors, sides, places, strict=False)
             ]
             self._share = np.where(left[wide] == right[wide], 0.5, 1.0)
             present = self._dense_sum(self._share, np.ones(len(columns)))
@@ -51,10 +52,10 @@ class OuterProducts:
         self._row, self._second = np.append(row, row[twice]), np.append(second, second[twice])
 
     def _dense_sum(self, scale: Array, gradient: Array) -> Array:
-        factors = np.zeros((2, len(scale), len(self._shared)))
+        factors = np.zeros((len(self._sides), len(scale), len(self._shared)))
         for factor, (entries, places) in zip(factors, self._sides, strict=True):
             factor.ravel()[places] = gradient[entries]
-        half = (factors[0].T * scale) @ factors[1]
+        half = (factors[0].T * scale) @ factors[-1]
         return half + half.T
 
     def pattern(self) -> tuple[Array, Array]:

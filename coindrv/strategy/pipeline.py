@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from coindrv.analysis.units import units_for
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
 from coindrv.contract.result import Result
@@ -30,7 +31,8 @@ def _analysed_in_time(model: Model, deadline: float) -> bool:
         contextlib.suppress(TimeoutError),
         alarm_at(deadline if len(model.expressions) else math.inf),
     ):
-        return bool(model.normal and model.evaluator)
+        _ = model.normal, model.evaluator, units_for(model)  # once, for the child and the check
+        return True
     return False
 
 
