@@ -8,13 +8,22 @@ MODELS ?= $(CORPUS)
 OPTIONS ?= reslim=20
 JOBS ?= 1
 
-.PHONY: demo test browser clients lint man bench corpus wheel-check
+.PHONY: demo test test-long test-server test-cyipopt browser clients lint man bench corpus wheel-check
 
 demo: $(VENV)/.installed
 	$(BIN)/coindrv bonmin examples/plant.nl
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto -m "not long"
+
+test-long: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n auto -m long
+
+test-server: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n auto --server tests/callers tests/supervise/test_supervision.py
+
+test-cyipopt: $(VENV)/.installed-dev
+	COINDRV_IPOPT_LIBRARY=cyipopt $(BIN)/python -m pytest -q -n auto tests/engines/ipopt
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

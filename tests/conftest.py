@@ -7,7 +7,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import pytest
 
 from coindrv.engines.table import SOLVERS, part_of, preload
-from tests.support import run
+from tests.support import run, started_server
 
 # With the engines loaded, the child of each coindrv.solve() starts in milliseconds.
 for solver in SOLVERS.values():
@@ -35,6 +35,21 @@ def links(tmp_path_factory):
     folder = tmp_path_factory.mktemp("links")
     assert run("link", folder).returncode == 0
     return folder
+
+
+def pytest_addoption(parser):
+    parser.addoption("--server", action="store_true", help="Send calls through a resident server.")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def server(request):
+    if not request.config.getoption("--server"):
+        os.environ.pop("COINDRV_SERVER", None)
+        yield
+        return
+    with started_server() as environment:
+        os.environ.update(environment)
+        yield
 
 
 def pytest_configure():

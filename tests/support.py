@@ -1,11 +1,14 @@
 """Running the real executable, and the small models that several test files share."""
 
+import contextlib
 import io
 import json
+import os
 import random
 import re
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -65,6 +68,30 @@ def wait_for(condition, seconds=30):
         assert time.monotonic() < deadline
         time.sleep(0.01)
     return outcome
+
+
+@contextlib.contextmanager
+def started_server(**variables):
+    """The environment of calls that go to a server of their own."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # a socket's path has to be short
+        environment = os.environ | {"COINDRV_SERVER": "auto", "XDG_RUNTIME_DIR": folder} | variables
+        run("-!", env=environment, cwd=folder)
+        wait_for(lambda: list(Path(folder).glob("*/*.sock")))
+        try:
+            yield environment
+        finally:
+            run("server", "stop", env=environment)
+
+
+def engines_of(process):
+    """The children of a call, or of the server's process that carries it out."""
+    import psutil
+
+    client = psutil.Process(process.pid)
+    if os.environ.get("COINDRV_SERVER") != "auto":
+        return client.children()
+    near = {p.pid: p for p in processes_in(client.cwd()) if p != client}
+    return [p for p in near.values() if p.ppid() in near]
 
 
 def processes_in(folder):

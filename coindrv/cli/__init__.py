@@ -1,12 +1,23 @@
 """The executable. `-v` and `--help` are answered before anything heavy is imported."""
 
-import gc
 import os
 import sys
 import time
 
 from coindrv.callers.links import DIALECTS
-from coindrv.cli.usage import help_text, version_line
+from coindrv.cli.start import run_here
+from coindrv.cli.usage import COMMANDS, help_text, version_line
+
+
+def _served(started: float) -> int | None:
+    wish = os.environ.get("COINDRV_SERVER") or "off"
+    if wish not in ("auto", "off"):
+        print(f"coindrv: warning: COINDRV_SERVER is auto or off, not {wish!r}", file=sys.stderr)
+    if wish != "auto" or "".join(sys.argv[1:2]) in COMMANDS:
+        return None
+    from coindrv.resident.client import hand_over
+
+    return hand_over(started)
 
 
 def main() -> None:
@@ -17,18 +28,9 @@ def main() -> None:
     elif (arguments or name not in DIALECTS) and arguments in ([], ["--help"], ["-h"], ["-?"]):
         print(help_text(), file=sys.stdout if arguments else sys.stderr)
         sys.exit(0 if arguments else 2)
+    elif arguments[:1] == ["batch"]:
+        sys.exit(run_here(started))
     else:
-        # Idle BLAS threads would slow the start and compete with the engine.
-        os.environ["OPENBLAS_NUM_THREADS"] = "1"
-        gc.set_threshold(100_000)  # the imports make many objects, and no garbage
-        from coindrv.cli.dispatch import dispatch
-
-        code = dispatch(name, arguments, started)
-        for stream in (sys.stdout, sys.stderr):
-            try:
-                stream.flush()
-            except (OSError, AttributeError):
-                os._exit(code)  # the reader has gone, and Python would complain at exit
-        if arguments[:1] != ["batch"]:
-            os._exit(code)  # all is written, and unloading NumPy would add a tenth to a short run
-        sys.exit(code)
+        code = _served(started)
+        # All is written, and unloading NumPy would add a tenth to a short run.
+        os._exit(run_here(started) if code is None else code)

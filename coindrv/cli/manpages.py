@@ -18,6 +18,7 @@ from coindrv.contract.status import result_codes
 from coindrv.contract.version import __version__
 from coindrv.engines.table import SOLVERS
 from coindrv.options import listing
+from coindrv.resident import address
 from coindrv.supervise.child import START_VARIABLE
 from nlio.source import DEFAULT_SIZE_LIMIT_MB, SIZE_LIMIT_VARIABLE
 
@@ -41,6 +42,13 @@ _ENVIRONMENT = {
     SIZE_LIMIT_VARIABLE: (
         f"The largest input in megabytes, after decompression; {DEFAULT_SIZE_LIMIT_MB} by default."
     ),
+    address.VARIABLE: "Set to auto to hand each solve to a process that has the engines loaded.",
+    address.IDLE_VARIABLE: f"Idle seconds that end it; {address.IDLE_SECONDS} by default.",
+    **{
+        f"COINDRV_{option.upper()}": f"The default of the option {option}."
+        for solver in SOLVERS.values()
+        if (option := solver.options.library_option)
+    },
     START_VARIABLE: "Set to spawn to start engines without fork.",
     "COINDRV_DEBUG": "Set it to see the traceback of an internal error.",
     "TMPDIR": "Where a run keeps its private files.",

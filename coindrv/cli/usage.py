@@ -23,6 +23,7 @@ COMMANDS = {
     "makefile": ("setup", "", "Print pattern rules for Make."),
     "link": ("setup", "DIR [NAME...]", "Stand in for ipopt, cbc, glpsol and others."),
     "completion": ("setup", "SHELL", "Print the completion script for a shell."),
+    "server": ("server", "status|stop", "Look after the server of COINDRV_SERVER=auto."),
     "doctor": ("setup", "", "Try each engine on a tiny model."),
 }
 SOLVE_FLAGS = {

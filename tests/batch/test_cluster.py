@@ -14,6 +14,8 @@ import pytest
 from tests.batch.test_batch import outcomes
 from tests.support import COINDRV, KNAPSACK_LP, market_split, run, wait_for, write
 
+pytestmark = pytest.mark.long
+
 
 class Cluster:
     def __init__(self, folder):

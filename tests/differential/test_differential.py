@@ -2,10 +2,12 @@
 
 import itertools
 import os
+from types import SimpleNamespace
 
 import pytest
 
 import nlio
+from coindrv import Refusal
 from coindrv.engines.fit import other_solvers
 from tests.differential.draws import case
 from tests.support import ALGORITHMS, solve, write_nl
@@ -48,7 +50,11 @@ def runs(seeds):
         model = nlio.read(write_nl(drawn.model))
         for solver in (*other_solvers(model), "auto"):
             options = {"algorithm": ALGORITHMS[seed % 5]} if solver == "bonmin" else {}
-            yield drawn, solver, solve(model, solver, reslim=10, **options)
+            try:
+                yield drawn, solver, solve(model, solver, reslim=10, **options)
+            except Refusal as refusal:  # no claim, and no answer either
+                nothing = dict.fromkeys(("objective", "bound", "status"))
+                yield drawn, solver, SimpleNamespace(model=model, message=refusal, **nothing)
 
 
 @pytest.mark.parametrize("part", range(PARTS))

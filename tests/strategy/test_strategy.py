@@ -4,7 +4,6 @@ import signal
 import subprocess
 from dataclasses import replace
 
-import psutil
 import pyomo.environ as pyo
 import pytest
 
@@ -14,6 +13,7 @@ from tests.support import (
     COINDRV,
     EXAMPLES,
     KNAPSACK_LP,
+    engines_of,
     hs071,
     market_split,
     one_variable,
@@ -92,7 +92,7 @@ def test_a_race_that_is_cut_short_leaves_no_process(number, code, tmp_path):
     with subprocess.Popen(
         [COINDRV, market_split(), "race=glpk,scip"], stdout=subprocess.DEVNULL
     ) as process:
-        wait_for(lambda: len(psutil.Process(process.pid).children()) == 2)
+        wait_for(lambda: len(engines_of(process)) == 2)
         process.send_signal(number)
     assert process.returncode == code
     wait_for(lambda: not processes_in(tmp_path))

@@ -6,7 +6,6 @@ import subprocess
 import time
 from pathlib import Path
 
-import psutil
 import pytest
 
 import nlio
@@ -14,6 +13,7 @@ from coindrv.engines.table import SOLVERS
 from tests.support import (
     COINDRV,
     KNAPSACK_LP,
+    engines_of,
     market_split,
     processes_in,
     random_lp,
@@ -49,7 +49,7 @@ def start(solver, *options, marker=None):
 
 
 def engine_of(process):
-    return wait_for(psutil.Process(process.pid).children)[0]
+    return wait_for(lambda: engines_of(process))[0]
 
 
 def after_a_moment(process):

@@ -1,0 +1,102 @@
+"""The resident server's main program, and the command that looks after it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pkgutil
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+
+import click
+
+from coindrv.cli.shared import show
+from coindrv.contract.errors import Refusal
+from coindrv.resident import address, client, host
+
+_TINY = "min\n x + [ 2 x^2 ] / 2\nst\n c: x + y >= 1\ngeneral\n y\nend\n"
+_NOT_FOR_A_SOLVE = ("coindrv.batch", "coindrv.cli.", "coindrv.explain", ".library", "__main__")
+
+
+def _rehearse(run: host.Run) -> None:
+    """Fill Python's caches, as of patterns. The engines run in children, and so stay as new."""
+    import nlio
+
+    with tempfile.TemporaryDirectory(prefix="coindrv.") as folder, contextlib.chdir(folder):
+        Path("tiny.lp").write_text(_TINY)
+        for ending in ("nl", "mps"):
+            nlio.write(nlio.read("tiny.lp"), f"tiny.{ending}")
+        for name in [name for name in os.environ if name.endswith("_options")]:
+            del os.environ[name]  # the first caller's, which might write files or run routines
+        for ending in ("lp", "mps", "nl") * 3:
+            sys.argv = ["coindrv", f"tiny.{ending}", "-q", "optfile=0", "relax=1", "reslim=5"]
+            run(time.monotonic())
+
+
+def _load() -> host.Run:
+    """What cannot be loaded is left to the call that needs it, which will say why."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    from coindrv.cli.start import run_here
+    from coindrv.engines.table import SOLVERS, preload
+    from coindrv.options.catalog import catalog
+
+    names = ["coindrv.cli.dispatch", "coindrv.cli.solve", "numpy.random"]
+    for package in map(import_module, ("coindrv", "nlio")):
+        found = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+        names += [m.name for m in found if not any(part in m.name for part in _NOT_FOR_A_SOLVE)]
+    for name in names:
+        with contextlib.suppress(Exception):
+            import_module(name)
+    for name, solver in SOLVERS.items():
+        with contextlib.suppress(Exception):
+            preload(solver)
+            catalog(name).names()
+    with contextlib.suppress(Exception):
+        _rehearse(run_here)
+    return run_here
+
+
+def reside() -> None:
+    host.serve(sys.argv[1], sys.argv[2], _load)
+
+
+def _servers() -> Iterator[tuple[int, str, str]]:
+    try:
+        names = sorted(os.listdir(folder := address.folder()))
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise Refusal(str(error)) from None
+    for path in (os.path.join(folder, name) for name in names if name.endswith(address.ENDING)):
+        try:
+            connection, pid, _, identity = client.greeted(path)
+        except OSError:
+            continue
+        connection.close()
+        yield pid, path, identity.rpartition(" ")[0]
+
+
+@click.command()
+@click.argument("action", type=click.Choice(["status", "stop"]))
+def server(action: str) -> int:
+    """Show or stop your resident servers, which COINDRV_SERVER=auto starts.
+
+    Calls that are under way finish. The exit code of status is 1 if no server runs.
+    """
+    found = list(_servers())
+    for pid, path, identity in found:
+        if action == "stop":
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGTERM)
+            deadline = time.monotonic() + 5
+            while os.path.exists(path) and time.monotonic() < deadline:
+                time.sleep(0.01)
+        show(f"{'Stopped' if action == 'stop' else 'Running'}: process {pid} at {path}, {identity}")
+    if not found:
+        show("No server is running.")
+    return int(action == "status" and not found)

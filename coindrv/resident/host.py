@@ -1,0 +1,143 @@
+"""The server: it loads once, and forks for each call."""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import gc
+import marshal
+import os
+import select
+import signal
+import socket
+import sys
+import time
+from collections.abc import Callable
+from typing import NoReturn
+
+from coindrv.resident import address
+
+Run = Callable[[float], int]  # carries out sys.argv, given when the call began
+
+
+def _idle_seconds() -> float:
+    try:
+        return float(os.environ.get(address.IDLE_VARIABLE, ""))
+    except ValueError:
+        return address.IDLE_SECONDS
+
+
+def _become_the_caller(connection: socket.socket) -> float:
+    size, descriptors, _, _ = socket.recv_fds(connection, 8, 4)
+    data = connection.recv(int.from_bytes(size), socket.MSG_WAITALL) if size else b""
+    sys.argv, environment, umask, ignores_hangup, started = marshal.loads(data)
+    os.fchdir(descriptors[3])
+    for target, descriptor in enumerate(descriptors[:3]):
+        os.dup2(descriptor, target)
+    for descriptor in descriptors:
+        os.close(descriptor)
+    os.umask(umask)
+    for name in os.environ.keys() - environment.keys():
+        del os.environ[name]
+    os.environ.update({k: v for k, v in environment.items() if os.environ.get(k) != v})
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        old = getattr(sys, name)  # it has cached what it knows of /dev/null
+        buffering = 1 if name == "stderr" else -1
+        new = os.fdopen(old.fileno(), mode, buffering, old.encoding, old.errors, closefd=False)
+        setattr(sys, name, new)
+    if ignores_hangup:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    return started
+
+
+def _end_with(connection: socket.socket) -> None:
+    """The client sends nothing more, so any event here is its death, and SIGIO then ends us."""
+    fcntl.fcntl(connection, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(connection, fcntl.F_SETFL, os.O_ASYNC)
+    if select.select([connection], [], [], 0)[0]:
+        os._exit(1)
+
+
+def _work(listener: socket.socket, taken: int, identity: str, run: Run) -> NoReturn:
+    """This is forked ahead of its call, and tells the server when it has one."""
+    try:
+        while True:
+            if (
+                taken in select.select([listener.fileno(), taken], [], [])[0]
+            ):  # the server has ended
+                os._exit(0)
+            with contextlib.suppress(BlockingIOError):
+                connection, _ = listener.accept()
+                break
+        listener.close()
+        os.close(taken)
+        address.peer(connection)
+        for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGIO):
+            signal.signal(number, signal.SIG_DFL)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        connection.sendall(os.fsencode(f"{os.getpid()} {identity}"))
+        started = _become_the_caller(connection)
+        _end_with(connection)
+        code = run(started)
+        os.closerange(0, 3)  # the caller gets its things back before this process is torn down
+        os.chdir("/")
+        connection.send(bytes([code]))
+    finally:
+        os._exit(0)
+
+
+def _listen(path: str) -> tuple[socket.socket, int] | None:
+    """None if another server has this address, or is about to."""
+    lock = os.open(path.removesuffix(address.ENDING), os.O_CREAT | os.O_RDWR, 0o600)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return None
+    with contextlib.suppress(FileNotFoundError):
+        os.unlink(path)
+    listener = socket.socket(socket.AF_UNIX)
+    listener.setblocking(False)
+    return listener, lock
+
+
+def _has_reaped(workers: set[int]) -> bool:
+    ended = {pid for pid in workers if os.waitpid(pid, os.WNOHANG)[0]}
+    workers -= ended
+    return bool(ended)
+
+
+def serve(path: str, identity: str, load: Callable[[], Run]) -> None:
+    """Until SIGTERM, or until it has been idle. Calls that are under way are not cut short."""
+    os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # the first caller's, such as the pipes of make
+    if not (claimed := _listen(path)):
+        return
+    listener, lock = claimed
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    try:
+        run, idle, workers = load(), _idle_seconds(), set[int]()
+        os.chdir("/")
+        gc.freeze()  # so that a collection in a fork does not copy every page
+        listener.bind(path)
+        listener.listen(256)
+        while True:
+            ours, theirs = socket.socketpair()
+            if not (pid := os.fork()):
+                ours.close()
+                os.close(lock)
+                _work(listener, theirs.detach(), identity, run)
+            theirs.close()
+            last_busy = time.monotonic()
+            with ours:
+                while not select.select([ours], [], [], max(min(idle, 1.0), 0.01))[0]:
+                    if _has_reaped(workers) or workers:
+                        last_busy = time.monotonic()
+                    if time.monotonic() > last_busy + idle or not os.path.exists(path):
+                        return
+            _has_reaped(workers)
+            workers.add(pid)
+    finally:
+        for name in (path, path.removesuffix(address.ENDING)):
+            with contextlib.suppress(FileNotFoundError):
+                os.unlink(name)
