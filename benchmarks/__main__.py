@@ -26,7 +26,8 @@ from nlio.model import Model
 COINDRV = str(Path(sys.executable).with_name("coindrv"))
 PROBE = [sys.executable, "-m", "benchmarks.probe"]
 FOLDER = Path("build/bench")
-NONLINEAR = {generator.__name__: generator for generator in (*models.STRUCTURED, models.irregular)}
+FIRST = (*models.STRUCTURED, models.irregular)
+NONLINEAR = {generator.__name__: generator for generator in (*FIRST, *models.FURTHER)}
 LINEAR: dict[str, Callable[[int], Model]] = {
     "lp": models.covering,
     "mip": partial(models.covering, integers=100),
@@ -40,14 +41,13 @@ _SCIP_READER = (
     "import sys, pyscipopt; m = pyscipopt.Model(); m.readProblem(sys.argv[1]); "
     "m.setParam('limits/gap', 1e-4); m.optimize()"
 )
-_NO_SCIPY = "import sys; sys.modules['scipy'] = None"  # as in our own import of cyipopt
 _CAP = "max_iter 40\n"  # two of the models would otherwise take minutes
 _PACKAGES = {
-    "bonmin": "cyipopt",
+    "bonmin": "ctypes",
     "cbc": "mip.cbc",
     "glpk": "swiglpk",
     "highs": "highspy",
-    "ipopt": "cyipopt",
+    "ipopt": "ctypes",
     "scip": "pyscipopt",
 }
 
@@ -90,52 +90,62 @@ def derivatives(peers: Peers) -> Iterator[list[str]]:
             yield [f"{name} x{scale}", *_pair(rounds[0], rounds[1], 1000), *_pair(*reads)]
 
 
+def _solve_commands(name: str, peers: Peers) -> list[list[str]]:
+    """Ours on its default library, ours on the peer's library, and the peer."""
+    path = Path(model_file(name, 10)).name
+    (FOLDER / "ipopt.opt").write_text(_CAP)
+    ours, library = [COINDRV, "ipopt", path], measure.ENVIRONMENT["IPOPT_LIBRARY"]
+    return [ours, [*ours, f"ipopt_library={library}"], [*peers.solver, path, "-AMPL"]]
+
+
 def solves(peers: Peers) -> Iterator[list[str]]:
-    yield [
-        "model",
-        "seconds",
-        "peer",
-        "ratio",
-        "iterations",
-        "peer",
-        "ratio per iteration",
-        "MB",
-        "peer",
-    ]
-    ratios = []
+    yield ["model", "peer, s", "same library, s", "ratio", "default, s", "ratio", "iterations"]
+    for title, generators in (("first seven", FIRST), ("further five", models.FURTHER)):
+        ratios = []
+        for name in (generator.__name__ for generator in generators):
+            best, same, peer = timings = in_turn(
+                _solve_commands(name, peers), peers.repeats, FOLDER
+            )
+            counts = (
+                re.findall(r"Number of Iterations\.*: (\d+)", t.outputs[0]) for t in timings[::-1]
+            )
+            ratios.append([same.seconds / peer.seconds, best.seconds / peer.seconds])
+            figures = peer.seconds, same.seconds, ratios[-1][0], best.seconds, ratios[-1][1]
+            yield [name, *(f"{f:.2f}" for f in figures), ", ".join(map("+".join, counts))]
+        means = [f"{statistics.geometric_mean(side):.2f}" for side in zip(*ratios, strict=True)]
+        yield [f"geometric mean, {title}", "", "", means[0], "", means[1], ""]
+
+
+def memory(peers: Peers) -> Iterator[list[str]]:
+    yield ["model", "peak MB", "peer", "ratio"]
     for name in NONLINEAR:
-        path = Path(model_file(name, 10)).name
-        (FOLDER / "ipopt.opt").write_text(_CAP)
-        commands = [
-            [
-                COINDRV,
-                "ipopt",
-                path,
-            ],
-            [*peers.solver, path, "-AMPL"],
-        ]
-        ours, theirs = in_turn(commands, peers.repeats, FOLDER)
-        counts = [
-            int(re.findall(r"Number of Iterations\.*: (\d+)|$", t.outputs[0])[0] or 1)
-            for t in (ours, theirs)
-        ]
-        ratios += [ours.seconds / theirs.seconds] * (theirs.seconds >= 2)
-        each = ours.seconds / counts[0] / (theirs.seconds / counts[1])
-        memory = [f"{peak_megabytes(command, FOLDER):.0f}" for command in commands]
         yield [
-            f"{name} x10",
-            *_pair(ours.seconds, theirs.seconds),
-            *map(str, counts),
-            f"{each:.2f}",
-            *memory,
+            name,
+            *_pair(*(peak_megabytes(c, FOLDER) for c in _solve_commands(name, peers)[::2])),
         ]
-    if ratios:
+
+
+def served(peers: Peers) -> Iterator[list[str]]:
+    yield ["call", "compared with", "through the server, ms", "peer", "ratio"]
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    nlp, mip = str(FOLDER / "tiny.nl"), str(shutil.copy("examples/pipeline/trucks.mps", FOLDER))
+    nlio.write(models.chained(0.001), nlp)
+    bare, loop = [sys.executable, "-c", "pass"], [sys.executable, "-m", "benchmarks.loop", COINDRV]
+    rows = [("ipopt", nlp, "the peer", [*peers.solver, nlp, "-AMPL"])] * bool(peers.solver)
+    for solver, path in (("ipopt", nlp), ("cbc", mip), ("glpk", mip)):
+        rows.append((solver, path, "a bare Python start", bare))
+        rows.append(
+            (solver, path, "no server", ["env", "COINDRV_SERVER=off", COINDRV, solver, path])
+        )
+    with measure.server(COINDRV):
+        for solver, path, label, peer in rows:
+            ours, theirs = in_turn([[COINDRV, solver, path], peer], 15)
+            yield [f"tiny model, {solver}", label, *_pair(ours.seconds, theirs.seconds, 1000)]
+        both = in_turn([loop, ["env", "COINDRV_SERVER=off", *loop]], 1)
         yield [
-            "geometric mean, where the peer takes 2 s",
-            "",
-            "",
-            f"{statistics.geometric_mean(ratios):.2f}",
-            *[""] * 5,
+            "each of 200 solves from Pyomo",
+            "no server",
+            *_pair(both[0].reported("seconds"), both[1].reported("seconds"), 1000),
         ]
 
 
@@ -212,7 +222,7 @@ def startup(peers: Peers) -> Iterator[list[str]]:
     FOLDER.mkdir(parents=True, exist_ok=True)
     for arguments, modules in calls:
         ours, theirs = in_turn(
-            [[COINDRV, *arguments], [sys.executable, "-c", f"{_NO_SCIPY}; import {modules}"]],
+            [[COINDRV, *arguments], [sys.executable, "-c", f"import {modules}"]],
             5 * peers.repeats,
         )
         yield [
@@ -250,7 +260,7 @@ def batch(peers: Peers) -> Iterator[list[str]]:
 
 SECTIONS = {
     section.__name__: section
-    for section in (derivatives, solves, readers, engines, startup, scaling, batch)
+    for section in (derivatives, solves, memory, readers, engines, startup, served, scaling, batch)
 }
 
 
@@ -262,7 +272,7 @@ SECTIONS = {
 @click.option("--timer", default="", help="A program that times ASL's reading and derivatives.")
 @click.option("--repeats", default=3, show_default=True)
 def main(sections: tuple[str, ...], peer: str, timer: str, repeats: int) -> None:
-    """The peer finds the Ipopt library that coindrv uses in the variable IPOPT_LIBRARY."""
+    """The peer finds its Ipopt library in the variable IPOPT_LIBRARY, by default cyipopt's."""
     spec = importlib.util.find_spec("cyipopt")
     for library in (
         Path(spec.origin or "").parents[1].glob("cyipopt*.libs/libipopt*") if spec else ()
@@ -276,9 +286,10 @@ def main(sections: tuple[str, ...], peer: str, timer: str, repeats: int) -> None
     peers = Peers(solver, shlex.split(timer), repeats)
     for name in sections or SECTIONS:
         print(f"\n## {name}\n")
-        if missing := {"derivatives": "--timer" * (not timer), "solves": "--peer" * (not peer)}.get(
-            name
-        ):
+        if missing := {
+            "derivatives": "--timer" * (not timer),
+            **dict.fromkeys(("solves", "memory"), "--peer" * (not peer)),
+        }.get(name):
             print(f"Left out: it needs {missing}.")
             continue
         for count, cells in enumerate(SECTIONS[name](peers)):

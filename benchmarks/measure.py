@@ -7,10 +7,12 @@ import json
 import os
 import statistics
 import subprocess
+import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 Command = Sequence[str]
 ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
@@ -36,6 +38,22 @@ def in_turn(commands: Sequence[Command], repeats: int, cwd: Path | None = None) 
             )
             own.append((time.perf_counter() - started, done.stdout))
     return [Timing(statistics.median(t for t, _ in own), [text for _, text in own]) for own in runs]
+
+
+@contextlib.contextmanager
+def server(coindrv: str) -> Iterator[None]:
+    """Within the block, calls go to a resident server of their own."""
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp") as folder,
+        mock.patch.dict(ENVIRONMENT, COINDRV_SERVER="auto", XDG_RUNTIME_DIR=folder),
+    ):
+        in_turn([[coindrv, "-!"]], 1)
+        while not list(Path(folder).glob("*/*.sock")):
+            time.sleep(0.1)
+        try:
+            yield
+        finally:
+            in_turn([[coindrv, "server", "stop"]], 1)
 
 
 def _proportional_megabytes(pid: int) -> float:

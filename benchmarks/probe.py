@@ -14,8 +14,10 @@ import nlio.lp.read
 import nlio.mps.read
 import nlio.nl.binary
 import nlio.nl.read
+from coindrv.analysis.units import units_for
 from coindrv.contract.check import Tolerances
 from coindrv.derivatives import Derivatives
+from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.point import check_point
 from nlio.sol import sol_text
 
@@ -33,6 +35,8 @@ def probe(path: str) -> dict[str, float]:
     _ = derivatives and derivatives.hessian_pattern
     figures = {"read_seconds": time.perf_counter() - started}
     start = np.full(model.num_cols, 0.5) if model.start is None else model.start
+    units_for(model)
+    is_shown_convex(model)
     check_point(model, start, Tolerances())
     sol_text(nlio.Solution("", model.num_rows, model.num_cols, None, start))
     figures["own_seconds"] = time.perf_counter() - started
