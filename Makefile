@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# A plain path entry, since the usual import hook would add 15 ms to each call.
+EDITABLE = -q --config-settings editable_mode=compat -e
 
 # make corpus CORPUS=dir [SOLVERS="cbc scip"] [MODELS="dir/lp"] [OPTIONS="reslim=20"]
 SOLVERS ?= bonmin cbc glpk highs ipopt scip
@@ -58,13 +60,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m pip install $(EDITABLE) .
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.[dev]'
+	$(BIN)/python -m pip install $(EDITABLE) '.[dev]'
 	touch $@ $(VENV)/.installed
 
 $(VENV)/.installed-clients: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.[clients]'
+	$(BIN)/python -m pip install $(EDITABLE) '.[clients]'
 	touch $@ $(VENV)/.installed-dev $(VENV)/.installed

@@ -10,12 +10,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 import click
 
 from coindrv.cli.shared import show
+from coindrv.cli.start import run_here
 from coindrv.contract.errors import Refusal
 from coindrv.resident import address, client, host
 
@@ -23,25 +25,39 @@ _TINY = "min\n x + [ 2 x^2 ] / 2\nst\n c: x + y >= 1\ngeneral\n y\nend\n"
 _NOT_FOR_A_SOLVE = ("coindrv.batch", "coindrv.cli.", "coindrv.explain", ".library", "__main__")
 
 
-def _rehearse(run: host.Run) -> None:
-    """Fill Python's caches, as of patterns. The engines run in children, and so stay as new."""
+def _rehearsed() -> bytes:
+    """Fill Python's caches, as of patterns, and give the model as .nl.
+
+    The engines run in children, and so stay as new.
+    """
     import nlio
 
+    for name in [name for name in os.environ if name.endswith("_options")]:
+        del os.environ[name]  # the first caller's, which might write files or run routines
     with tempfile.TemporaryDirectory(prefix="coindrv.") as folder, contextlib.chdir(folder):
         Path("tiny.lp").write_text(_TINY)
         for ending in ("nl", "mps"):
             nlio.write(nlio.read("tiny.lp"), f"tiny.{ending}")
-        for name in [name for name in os.environ if name.endswith("_options")]:
-            del os.environ[name]  # the first caller's, which might write files or run routines
         for ending in ("lp", "mps", "nl") * 3:
             sys.argv = ["coindrv", f"tiny.{ending}", "-q", "optfile=0", "relax=1", "reslim=5"]
-            run(time.monotonic())
+            run_here(time.monotonic())
+        return Path("tiny.nl").read_bytes()
 
 
-def _load() -> host.Run:
+def _limber_up(tiny: bytes) -> None:
+    import nlio
+    from coindrv.analysis.units import units_for
+    from coindrv.cli.solve import solve
+
+    with contextlib.suppress(Exception), open(os.memfd_create("tiny"), "wb", 0) as model:
+        model.write(tiny)
+        solve.make_context("coindrv", ["tiny", "-AMPL", "-s"])
+        units_for(nlio.read(f"/proc/self/fd/{model.fileno()}"))
+
+
+def _load() -> host.Program:
     """What cannot be loaded is left to the call that needs it, which will say why."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    from coindrv.cli.start import run_here
     from coindrv.engines.table import SOLVERS, preload
     from coindrv.options.catalog import catalog
 
@@ -55,10 +71,13 @@ def _load() -> host.Run:
     for name, solver in SOLVERS.items():
         with contextlib.suppress(Exception):
             preload(solver)
-            catalog(name).names()
+            for known in (catalog(name), catalog(None)):
+                known.find("none such")
+    tiny = b""
     with contextlib.suppress(Exception):
-        _rehearse(run_here)
-    return run_here
+        tiny = _rehearsed()
+    _limber_up(tiny)
+    return host.Program(run_here, partial(_limber_up, tiny))
 
 
 def reside() -> None:

@@ -13,11 +13,14 @@ import socket
 import sys
 import time
 from collections.abc import Callable
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from coindrv.resident import address
 
-Run = Callable[[float], int]  # carries out sys.argv, given when the call began
+
+class Program(NamedTuple):
+    run: Callable[[float], int]  # carries out sys.argv, given when the call began
+    limber_up: Callable[[], object]  # has no effect but to touch the memory that a call will touch
 
 
 def _idle_seconds() -> float:
@@ -58,14 +61,14 @@ def _end_with(connection: socket.socket) -> None:
         os._exit(1)
 
 
-def _work(listener: socket.socket, taken: int, identity: str, run: Run) -> NoReturn:
+def _work(listener: socket.socket, taken: int, identity: str, program: Program) -> NoReturn:
     """This is forked ahead of its call, and tells the server when it has one."""
     try:
+        if not select.select([listener], [], [], 0)[0]:
+            program.limber_up()  # a fork copies each page that it writes to, and now it has time
         while True:
-            if (
-                taken in select.select([listener.fileno(), taken], [], [])[0]
-            ):  # the server has ended
-                os._exit(0)
+            if taken in select.select([listener.fileno(), taken], [], [])[0]:
+                os._exit(0)  # the server has ended
             with contextlib.suppress(BlockingIOError):
                 connection, _ = listener.accept()
                 break
@@ -78,7 +81,7 @@ def _work(listener: socket.socket, taken: int, identity: str, run: Run) -> NoRet
         connection.sendall(os.fsencode(f"{os.getpid()} {identity}"))
         started = _become_the_caller(connection)
         _end_with(connection)
-        code = run(started)
+        code = program.run(started)
         os.closerange(0, 3)  # the caller gets its things back before this process is torn down
         os.chdir("/")
         connection.send(bytes([code]))
@@ -106,7 +109,7 @@ def _has_reaped(workers: set[int]) -> bool:
     return bool(ended)
 
 
-def serve(path: str, identity: str, load: Callable[[], Run]) -> None:
+def serve(path: str, identity: str, load: Callable[[], Program]) -> None:
     """Until SIGTERM, or until it has been idle. Calls that are under way are not cut short."""
     os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # the first caller's, such as the pipes of make
     if not (claimed := _listen(path)):
@@ -116,7 +119,7 @@ def serve(path: str, identity: str, load: Callable[[], Run]) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     try:
-        run, idle, workers = load(), _idle_seconds(), set[int]()
+        program, idle, workers = load(), _idle_seconds(), set[int]()
         os.chdir("/")
         gc.freeze()  # so that a collection in a fork does not copy every page
         listener.bind(path)
@@ -126,7 +129,7 @@ def serve(path: str, identity: str, load: Callable[[], Run]) -> None:
             if not (pid := os.fork()):
                 ours.close()
                 os.close(lock)
-                _work(listener, theirs.detach(), identity, run)
+                _work(listener, theirs.detach(), identity, program)
             theirs.close()
             last_busy = time.monotonic()
             with ours:
