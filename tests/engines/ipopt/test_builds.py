@@ -37,7 +37,8 @@ def test_the_options_are_those_of_the_chosen_library():
     call = ["ipopt", write_nl(hs071()), "file_append=yes"]  # which 3.14.11 lacks
     assert run(*call, "ipopt_library=casadi").returncode == 0
     write("old.opt", f'ipopt_library "{other_library()}"')
-    assert "this build of ipopt lacks" in run(*call, "optfile=old.opt").stderr
+    done = run(*call, "optfile=old.opt")
+    assert (done.returncode, "file_append" in done.stderr) == (2, True)
 
 
 @needs_cyipopt
