@@ -28,13 +28,16 @@ def needed(lines: list[str], markers: dict[str, str]) -> Iterator[Requirement]:
 
 
 def versions(name: str, python: str, machine: str) -> list[str]:
-    command = [sys.executable, "-m", "pip", "index", "versions", name, "--pre"]
+    """Asked for a version that cannot exist, pip lists those it could take.
+
+    `pip index versions` would count source archives too.
+    """
+    command = [sys.executable, "-m", "pip", "download", f"{name}==9999!0", "--pre", "--no-deps"]
     command += ["--only-binary", ":all:", "--python-version", python]
     tags = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, GLIBC + 1))]
     command += [f"--platform={tag}_{machine}" for tag in tags]
-    found = re.search(
-        "versions: (.*)", subprocess.run(command, capture_output=True, text=True).stdout
-    )
+    said = subprocess.run(command, capture_output=True, text=True).stderr
+    found = re.search(r"from versions: (\d[^)]*)", said)
     return found[1].split(", ") if found else []
 
 
