@@ -25,6 +25,7 @@ DEFAULTS: dict[str, dict[str, object]] = {
         "mu_strategy": "monotone",
         "bound_relax_factor": 1e-8,
         "honor_original_bounds": "no",
+        "mumps_pivot_order": 7,
         "iterlim": 3000,
         "rescale": False,
         "retry": False,

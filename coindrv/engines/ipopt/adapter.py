@@ -11,6 +11,7 @@ import numpy as np
 from coindrv.analysis.features import has_jumps
 from coindrv.analysis.intervals import Interval
 from coindrv.contract.job import Job, Outcome
+from coindrv.contract.settings import LINK
 from coindrv.contract.solver import LIBRARY_LINE
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.derivatives import derivatives_of
@@ -144,6 +145,9 @@ def options_of(job: Job, in_search: bool = False) -> dict[str, Any]:
     if not in_search:
         for name in settings.solver.options.link_defaults.keys() - settings.given.keys():
             options.pop(name, None)
+    ordering = settings.given.get("mumps_pivot_order")
+    if ordering and ordering.source == LINK and not build_of(job).defaults:
+        del options["mumps_pivot_order"]  # nothing to undo, and this build may have no MUMPS
     if job.careful:
         own = {setting.option.target for setting in settings.given.values()}
         options |= {name: value for name, value in _CAREFUL.items() if name not in own}

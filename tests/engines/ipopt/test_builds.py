@@ -91,3 +91,9 @@ def test_the_built_in_bonmin_keeps_its_options_without_the_library():
     result = run_json(*call, "node_comparison=depth-first", "number_strong_branch=2", **there)
     assert (result["status"], result["warnings"]) == ("optimal", [])
     assert "has no Bonmin library" in run(*call, "backend=library", **there).stderr
+
+
+def test_the_link_keeps_ipopts_own_ordering(links):
+    call = [write_nl(hs071()), "ipopt_library=casadi", "print_user_options=yes"]
+    assert "mumps_pivot_order = 6" in run("ipopt", *call).stdout
+    assert "mumps_pivot_order = 7" in run(*call, program=links / "ipopt").stdout
