@@ -117,7 +117,17 @@ def serve(path: str, identity: str, load: Callable[[], Program]) -> None:
     listener, lock = claimed
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    server = os.getpid()
+
+    def leave(*_: object) -> NoReturn:
+        """Not by SystemExit, which Python swallows if the signal comes during a fork's hooks."""
+        if os.getpid() == server:
+            for name in (path, path.removesuffix(address.ENDING)):
+                with contextlib.suppress(FileNotFoundError):
+                    os.unlink(name)
+        os._exit(0)
+
+    signal.signal(signal.SIGTERM, leave)
     try:
         program, idle, workers = load(), _idle_seconds(), set[int]()
         os.chdir("/")
@@ -141,6 +151,4 @@ def serve(path: str, identity: str, load: Callable[[], Program]) -> None:
             _has_reaped(workers)
             workers.add(pid)
     finally:
-        for name in (path, path.removesuffix(address.ENDING)):
-            with contextlib.suppress(FileNotFoundError):
-                os.unlink(name)
+        leave()
