@@ -35,9 +35,6 @@ def _unknown(name: str, known: Catalog) -> str:
     owners = [solver for solver in SOLVERS if catalog(solver).knows_by_hand(name)]
     general = sources.general_name(name)
     instead = f"; did you mean {general}?" * (general != name)
-    by_word = {known_name.lower(): known_name for known_name in known.names()}
-    by_word |= {word.rpartition(".")[2]: full for word, full in by_word.items() if "." in word}
-    nearest = difflib.get_close_matches(name.lower(), by_word, n=1, cutoff=0.5)
     if not owners:
         owners = [solver for solver in SOLVERS if catalog(solver).find(name)]
     if known.solver.name in owners:
@@ -45,6 +42,9 @@ def _unknown(name: str, known: Catalog) -> str:
     if owners:
         asked = known.solver.name or "coindrv"
         return f"{name} is an option of {' and '.join(owners)}, not of {asked}{instead}"
+    by_word = {known_name.lower(): known_name for known_name in known.names()}
+    by_word |= {word.rpartition(".")[2]: full for word, full in by_word.items() if "." in word}
+    nearest = difflib.get_close_matches(name.lower(), by_word, n=1, cutoff=0.5)
     hint = f"; did you mean {by_word[nearest[0]]}?" if nearest else ""
     return f"unknown option {name[:80]!r}{instead or hint}"
 

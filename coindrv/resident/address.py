@@ -65,8 +65,8 @@ def identity() -> str:
     return f"coindrv {__version__} in {package}, for {sys.executable} [{digest:032x}]"
 
 
-def socket_path(own: str, make: bool = False) -> str:
-    return os.path.join(folder(make), own[-17:-1] + ENDING)
+def socket_path(own: str) -> str:
+    return os.path.join(folder(make=True), own[-17:-1] + ENDING)
 
 
 def peer(connection: _socket.socket) -> int:

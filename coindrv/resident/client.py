@@ -93,7 +93,7 @@ def hand_over(started: float) -> int | None:
         return None
     try:
         own = address.identity()
-        path = address.socket_path(own, make=True)
+        path = address.socket_path(own)
         try:
             connection, _, worker, identity = greeted(path)
         except (FileNotFoundError, ConnectionRefusedError):
