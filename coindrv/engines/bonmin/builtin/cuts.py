@@ -9,12 +9,13 @@ import numpy as np
 from coindrv.derivatives import Derivatives
 from coindrv.engines.bonmin.builtin.pieces import Pieces
 from coindrv.engines.bonmin.builtin.state import State
+from coindrv.reformulate.alternatives import Rests
 from nlio.arrays import Array, Sparse, sums
 from nlio.normal import Entries
 
 VIOLATED = 1e-6
 _STEEPEST = 1e7
-_GRID = 9
+_GRID, _MOST_IN_GRID = 9, 2500  # tangents of one piece, and of all: a large LP is slow
 
 
 class Cuts(NamedTuple):
@@ -88,12 +89,17 @@ class Linearizer:
         self._pattern = self._derivatives.pattern
         self.centre = self._extended(centre)
         self._switches = _find_switches(pieces)
-        self._at_rest = self._derivatives.values(
-            np.where(self._switches.column >= 0, self._switches.rest, self.centre)
-        )
+        self.rest_point = np.where(self._switches.column >= 0, self._switches.rest, self.centre)
+        self._at_rest = self._derivatives.values(self.rest_point)
         self._switch, self._off = _common_switch(self._pattern, self._switches)
         self._switch[~np.isfinite(self._at_rest) | (not state.convexity.shown)] = -1
         self._seen: set[bytes] = set()
+
+    def rests(self) -> Rests:
+        """The values of the pieces that are switched off."""
+        pieces = np.flatnonzero(self._switch >= 0)
+        parts = self._switch, self._off, self._at_rest
+        return Rests(self.pieces.first_piece + pieces, *(part[pieces] for part in parts))
 
     def _extended(self, x: Array) -> Array:
         return np.clip(np.nan_to_num(self.lifted(x)[: self.pieces.first_piece]), *self._box)
@@ -182,17 +188,28 @@ class Linearizer:
             cuts = cuts.take(np.flatnonzero(cuts.violations(against) > VIOLATED))
         return self._logged(self._unseen(cuts), against)
 
+    def _switched_on(self, x: Array, shut: float = 0.0) -> Array:
+        """The point that x is a share of, by its switches."""
+        column, off, rest = self._switches
+        on = np.where(column >= 0, shut + (1 - shut) * np.abs(x[column] - off), 1.0)
+        return np.clip(rest + (x - rest) / np.maximum(on, 1e-6), *self._box)
+
+    def in_perspective(self, x: Array, shut: float) -> Cuts:
+        """Tangents at a point where the switches may be partly on."""
+        switched = self._switch >= 0
+        on, (lower, upper) = self._switched_on(x, shut), self._box
+        # An interior point is only near its bounds, which would give tiny slopes.
+        on = np.where(on - lower < 1e-3 * np.minimum(upper - lower, 1), lower, on)
+        parts = [self._near(x, ~switched), self._near(on, switched)]
+        return self._logged(self._unseen(Cuts.join(parts)), None)
+
     def separating(self, point: Array, tolerance: float = VIOLATED) -> Cuts:
         """Tangents that cut a point of the master off."""
         x = np.clip(point[: self.pieces.first_piece], *self._box)
         switched = self._switch >= 0
         parts = [self._near(x, ~switched & (self.shortfall(point) > tolerance))]
         if switched.any():
-            column, off, rest = self._switches
-            on = np.where(column >= 0, np.abs(point[column] - off), 1.0)
-            parts.append(
-                self._near(np.clip(rest + (x - rest) / np.maximum(on, 1e-6), *self._box), switched)
-            )
+            parts.append(self._near(self._switched_on(x), switched))
         cuts = Cuts.join(parts)
         return self._logged(cuts.take(np.flatnonzero(cuts.violations(point) > tolerance)), point)
 
@@ -206,7 +223,7 @@ class Linearizer:
         parts = [self._near(self.centre, np.ones(self.pieces.count, bool))]
         parts += [
             self._tangents(low + share * (high - low), single)[0]
-            for share in np.linspace(0, 1, _GRID)
+            for share in np.linspace(0, 1, min(_GRID, _MOST_IN_GRID // max(single.sum(), 1)))
         ]
         return self._logged(self._unseen(Cuts.join(parts)), None)
 

@@ -10,9 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from coindrv.engines.bonmin.builtin.cuts import Cuts, Linearizer
+from coindrv.engines.bonmin.builtin.perspective import SHUT, perspective_optimum
 from coindrv.engines.bonmin.builtin.pieces import Pieces
 from coindrv.engines.bonmin.builtin.relaxations import Fate, Relaxations, Relaxed
 from coindrv.engines.bonmin.builtin.tree import try_assignment
+from coindrv.reformulate.alternatives import with_tight_alternatives
 from nlio.arrays import Array, Sparse
 from nlio.model import Model
 
@@ -28,12 +30,20 @@ class Outer:
         duals = root.multipliers.rows if root.multipliers else np.zeros(self.state.model.num_rows)
         self.pieces = Pieces(self.state, duals)
         self.linearizer = Linearizer(self.state, self.pieces, root.x)
-        self.cuts = [self.linearizer.initial()]
+        self._base = self.pieces.master
+        if self.state.is_convex:
+            self._base = with_tight_alternatives(self._base, self.linearizer.rests())
+        if (x := perspective_optimum(relaxations, self.linearizer)) is not None:
+            self.cuts = [self.linearizer.in_perspective(x, SHUT)]
+            if (fixed := try_assignment(relaxations, x).x) is not None:
+                self.cuts.append(self.linearizer.at(fixed))
+        else:
+            self.cuts = [self.linearizer.initial()]
         self._visited: dict[bytes, float] = {}  # the bound that each assignment's NLP has proven
 
     def master(self) -> Model:
         """The linear rows with all cuts so far."""
-        base, cuts = self.pieces.master, Cuts.join(self.cuts)
+        base, cuts = self._base, Cuts.join(self.cuts)
         return base.changed(
             matrix=Sparse.stack([base.matrix, cuts.matrix]),
             row_lower=np.append(base.row_lower, np.full(len(cuts.upper), -np.inf)),

@@ -8,6 +8,7 @@ from coindrv.analysis.curvature import CONCAVE, CONVEX
 from coindrv.analysis.intervals import Interval, activity, form_ranges
 from coindrv.engines.bonmin.builtin.splitting import Line, Splitter
 from coindrv.engines.bonmin.builtin.state import State
+from coindrv.reformulate.variants import without_rows
 from nlio import ops
 from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse, offsets
 from nlio.model import Model, Objective, linear_model
@@ -39,7 +40,7 @@ class Pieces:
         operands = np.arange(model.num_rows + 1, linear.height)
         self.operands, self.operand_constants = linear.take(operands), constant[operands]
         self.box = self._box(np.array(splitter.operand_ranges).reshape(-1, 2).T)
-        self.master = self._master(constant, linear)
+        self.master = self._with_direct_costs(self._master(constant, linear))
 
     def _split(self, splitter: Splitter, row: int, sign: int, duals: Array) -> None:
         if row == len(duals):
@@ -106,6 +107,31 @@ class Pieces:
             reach[:, self.first_piece :] = low[: self.count], high[: self.count]
         self._lowest = np.where(reach[0] > -1e9, reach[0], -np.inf)[self.first_piece :]
         return reach[0, : self.first_piece], reach[1, : self.first_piece]
+
+    def _with_direct_costs(self, master: Model) -> Model:
+        """A row that only defines the objective becomes it; an LP is slow with such a long row.
+
+        Its column is then without meaning. `State.offer` works the value out again.
+        """
+        state, goal = self._state, master.objective
+        rows, columns, weights, _ = state.convexity.definitions
+        costs = master.normal.linear.dense_row(master.num_rows)
+        far_end = np.where(costs > 0, master.col_upper, master.col_lower)[columns]
+        is_alone = np.bincount(master.matrix.index, minlength=master.num_cols)[columns] == 1
+        if (
+            state.job.hooks
+            or not state.is_convex
+            or not (is_alone := is_alone & np.isinf(far_end)).any()
+        ):
+            return master
+        rows, columns, weights = rows[is_alone], columns[is_alone], weights[is_alone]
+        factors, lower, upper = costs[columns] / weights, master.row_lower, master.row_upper
+        shift = factors @ np.where(np.isfinite(lower[rows]), lower[rows], upper[rows])
+        costs = costs - master.matrix.take(rows).dot_transposed(factors)
+        costs[columns] = 0
+        used = np.flatnonzero(costs)
+        goal = goal._replace(columns=used, coefficients=costs[used], constant=goal.constant + shift)
+        return without_rows(master, rows).changed(objectives=(goal,))
 
     def _master(self, constant: Array, linear: Sparse) -> Model:
         model = self._state.model

@@ -30,6 +30,8 @@ _BLIND = {
 }
 _LAST = -4_000_000  # a priority behind all of SCIP's own handlers
 _MOST_REPEATS = 50
+# Ipopt's iterations on guesses that bring nothing: at first, and as a share of the LPs' iterations.
+_IN_VAIN, _LP_PER_NLP = 400, 40
 
 
 class SingleTree:
@@ -47,6 +49,7 @@ class SingleTree:
         self._candidates: list[tuple[float, Array]] = []
         self._told, self._nodes_before, self._iterations = math.inf, self.state.nodes, 0
         self._node, self._rounds, self._first_violation, self._repeats = -1, 0, 0.0, 0
+        self._in_vain = 0
         self._nlp_solves: Counter[int] = Counter()
         self._error: BaseException | None = None
         self._stop: Stop | None = None
@@ -187,12 +190,16 @@ class SingleTree:
         if hooks and has_point and (point := hooks.point(self._view(), state.model)) is not None:
             state.offer(point, "G")
         for value, point in candidates[:2]:
+            is_affordable = self._in_vain <= _IN_VAIN + self.scip.getNLPIterations() / _LP_PER_NLP
             if (
                 value < state.threshold
+                and (is_affordable or value == -math.inf)
                 and not self.outer.has_visited(point)
                 and not state.job.halt()
             ):
+                best, iterations = state.best, state.iterations
                 self._pending.append(self.outer.visit(point))
+                self._in_vain += (state.iterations - iterations) * (state.best == best)
         self._tell_threshold()
         return SCIP_RESULT.DIDNOTFIND
 
