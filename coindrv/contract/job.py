@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
@@ -81,6 +81,24 @@ class Listener:
         """Something that the user has to know."""
 
 
+def effort_of(iterations: int, nodes: int) -> int:
+    """A measure of a search's work that, unlike its time, is the same in every run."""
+    return iterations + 20 * nodes
+
+
+class Scout(Protocol):
+    """A local search that finds points for an engine that proves bounds."""
+
+    def turn(self, incumbent: Array | None, effort: int) -> Array | None:
+        """Search, if its share of the run allows, and give a checked point if it has a better one.
+
+        `incumbent` is the engine's, if that is new; `effort` is its own so far.
+        """
+
+    def finish(self) -> Array | None:
+        """End the search, and give its last checked point, if it has one at hand."""
+
+
 @dataclass
 class Job:
     model: Model
@@ -95,6 +113,7 @@ class Job:
     started: float = field(default_factory=time.monotonic)
     units: Units | None = None  # in which the engine gets the model; None for the user's own
     careful: bool = False  # the engine's tightest sound tolerances, where the user has set none
+    scout: Callable[[Job], Scout] | None = None  # makes one for the job that the engine gets
 
     def remaining(self) -> float:
         return min(max(self.deadline - time.monotonic(), 1e-3), 1e9)
@@ -121,10 +140,12 @@ class Job:
     def inner(self, model: Model, **fields: Any) -> Job:
         """A silent solve of another model, without the limits that are meant for the search."""
         limits = dict.fromkeys(("iterlim", "nodlim", "cutoff", "cheat", "defaults", "domlim"))
+        limits["multistart"] = None
         usual: dict[str, Any] = {
             "settings": self.settings.changed(limits),
             "listener": Listener(),
             "quiet": True,
             "units": None,
+            "scout": None,
         }
         return replace(self, model=model, hooks=None, **(usual | fields))

@@ -25,6 +25,7 @@ ALWAYS, IF_UNBOUNDED, NEVER = "always", "where a member has no bound", "never"
 
 
 SEARCH_PARAMETERS = ("iterlim", "nodlim", "optca", "optcr", "cutoff")
+RANDOM_STARTS = ("multistart", "seed")
 
 
 class Kind(Enum):
@@ -109,11 +110,16 @@ class Solver:
     is_local: bool = False  # without shown convexity, its results are local ones
     has_ranging: bool = False  # its adapter has ranging(job), for an LP's sensitivity
     completes_points: bool = False  # it can run inside a callback, on a routine's partial point
+    has_scout: bool = False  # its scout.py has a local search that can serve another engine
+    points_by_scout: bool = False  # under multistart, such a search runs beside its own
     threads_in_blas: bool = False
     nonlinear_duals_by: Solver | None = None  # for an engine that has none of its own
     shares_code_with: tuple[str, ...] = ()  # so their agreement is not that of two engines
     places: tuple[Place, ...] = ()
     trials: tuple[Mapping[str, object], ...] = ({},)  # options that reach each route, for `doctor`
+    variations: tuple[Mapping[str, object], ...] = (
+        {},
+    )  # options for a multistart's solves, in turn
     options: OptionRules = field(default_factory=OptionRules)
     # The check's tolerances where they are not the usual ones, the option that tightens that of
     # feasibility, and the options that loosen each, with the margin that their scaling needs.
@@ -122,6 +128,8 @@ class Solver:
     loosened_by: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     # Sentences that replace the phrases of ENDINGS, by the first word of the engine that ran.
     sentences: Mapping[str, Mapping[Stop, str]] = field(default_factory=dict)
+    # From (Settings, Model, warnings to add to) to the settings with what the model decides.
+    suit: Callable[[Any, Any, list[str]], Any] | None = None
     # From (Settings, Model) to the Fallback after a failed run, if there is one.
     fallback: Callable[[Any, Any], Fallback | None] | None = None
 

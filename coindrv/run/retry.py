@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from coindrv.analysis.intervals import tightened_box
+from coindrv.analysis.starts import Starts
 from coindrv.analysis.units import natural_units, units_at, units_for
 from coindrv.contract.job import Job, Outcome, Units
 from coindrv.contract.status import SOLVED, STUCK, Stop
@@ -53,15 +53,6 @@ def complaint(job: Job, trial: Trial) -> str | None:
     return None
 
 
-def _inner_point(model: Model) -> Array:
-    """A start that is inside the bounds and away from zero, where the user has given none."""
-    lower, upper = tightened_box(model)
-    step = np.minimum(np.exp2(natural_units(model).columns), (upper - lower) / 2)
-    step *= np.random.default_rng(0).uniform(0.5, 1, len(step))
-    x = np.clip(step, lower + step, upper - step)
-    return x if model.start is None else np.where(np.isnan(model.start), x, model.start)
-
-
 class _Tries:
     def __init__(self, job: Job, first: Trial) -> None:
         self.job, self.form, self.units = job, job.model, job.units
@@ -83,10 +74,10 @@ class _Tries:
     def _repairs(self) -> Iterator[Step]:
         """For what stops a local solver."""
         if self.last.outcome.stop is Stop.INVALID_NUMBER:
-            self.form = self.form.changed(start=_inner_point(self.form))
+            self.form = self.form.changed(start=Starts(self.form).completed())
             yield self._step("a start inside the bounds", careful=False)
         if self.last.outcome.stop in (Stop.FREEDOM, *STUCK):
-            jacobian = linearised(self.form, _inner_point(self.form.changed(start=None)))[1]
+            jacobian = linearised(self.form, Starts(self.form.changed(start=None)).completed())[1]
             if self._reformed(tightening.without_dependent_equations(self.form, jacobian)):
                 yield self._step("the dependent equations dropped", careful=False)
         if self._reformed(tightening.with_pinned_columns(self.form)):

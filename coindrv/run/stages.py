@@ -9,7 +9,7 @@ import numpy as np
 
 from coindrv import reformulate
 from coindrv.contract.errors import Refusal
-from coindrv.contract.job import Job, Listener
+from coindrv.contract.job import Job, Listener, Outcome, Scout
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
@@ -50,6 +50,11 @@ def _completer(solver: Solver) -> Solver:
     return next(each for each in (solver, *others) if each.completes_points)
 
 
+def _scout(job: Job) -> Scout:
+    owner = next(solver for solver in SOLVERS.values() if solver.has_scout)
+    return part_of(owner, "scout").scout_for(job)
+
+
 def carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -> None:
     """Sends the outcome as soon as there is one, and again once it has been improved."""
     os.environ["OPENBLAS_NUM_THREADS"] = str(
@@ -65,8 +70,18 @@ def carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -
         from coindrv.hooks.session import Hooks
 
         job.hooks = hooks = Hooks(job, _completer(settings.solver))
+    if settings["multistart"] and settings.solver.points_by_scout:
+        job.scout = _scout
+
+    def report(sofar: Outcome) -> None:
+        child.send("outcome", replace(sofar, engine=engine))
+
     with np.errstate(all="ignore"):
-        outcome = persist(job, lambda sofar: child.send("outcome", replace(sofar, engine=engine)))
+        outcome = persist(job, report)
+        if settings["multistart"] and settings.solver.is_local and not model.is_discrete:
+            from coindrv.run.multistart import from_more_starts
+
+            outcome = from_more_starts(job, outcome, report)
         outcome.engine = engine
         if hooks:
             hooks.finish()

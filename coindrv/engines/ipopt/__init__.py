@@ -3,6 +3,7 @@
 from coindrv.contract.solver import (
     CONVEX_QP,
     NONLINEAR,
+    RANDOM_STARTS,
     Kind,
     OptionRules,
     Place,
@@ -32,11 +33,22 @@ _SENTENCES = {
     Stop.INVALID_NUMBER: "Invalid number in NLP function or derivative detected.",
     Stop.INTERNAL: "INTERNAL ERROR: Unknown SolverReturn value - Notify IPOPT Authors.",
 }
+# On small systems, each call into MUMPS costs more than its arithmetic.
+QUICK_FACTORS: dict[str, object] = {
+    "min_refinement_steps": 0,
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_mem_percent": 200,
+}
+_MONOTONE: dict[str, object] = {"mu_strategy": "monotone", "bound_relax_factor": 1e-8}
 _SETTINGS_IN_TURN: tuple[dict[str, object], ...] = (
-    {"iterlim": 3000},
-    {"mu_strategy": "monotone", "bound_relax_factor": 1e-8},
+    {"iterlim": 3000, "multistart": -1},
+    _MONOTONE | {"iterlim": 3000},
     {"hessian_approximation": "limited-memory", "iterlim": 3000},
 )
+
+# A small barrier keeps a solve near its start; a large one is the more robust.
+_VARIATIONS: tuple[dict[str, object], ...] = ({}, _MONOTONE | {"mu_init": 1e-3}, _MONOTONE)
 
 SOLVER = Solver(
     "ipopt",
@@ -47,7 +59,7 @@ SOLVER = Solver(
     preloads=("coindrv.analysis.convexity",),
     licence="EPL-2.0, with MUMPS under CeCILL-C",
     takes=frozenset({CONVEX_QP, NONLINEAR}),
-    parameters=("iterlim", "domlim", "scaleopt", "threads"),
+    parameters=("iterlim", "domlim", "scaleopt", "threads", *RANDOM_STARTS),
     hints=("start", "scaling_factor", "ipopt_zL_in", "ipopt_zU_in"),
     is_local=True,
     threads_in_blas=True,
@@ -57,6 +69,7 @@ SOLVER = Solver(
         for rank, options in enumerate(_SETTINGS_IN_TURN, 20)
     ),
     trials=({"relax": True},),
+    variations=tuple(QUICK_FACTORS | options for options in _VARIATIONS),
     options=OptionRules(
         has_registry=True,
         library_option="ipopt_library",

@@ -60,7 +60,9 @@ class _Watched(Nlp):
             job.settings["domlim"],
             tolerances_for(job.settings).feasibility,
         )
-        self._progress = Progress(not job.careful, lambda: is_shown_convex(job.model))
+        self._progress = Progress(
+            not job.careful, lambda: bool(job.settings["multistart"]) or is_shown_convex(job.model)
+        )
         self._failed_at: Array = np.zeros(0)
         self._best: tuple[float, Array | None] = (np.inf, None)
         self._sent_at, self._under_way = time.monotonic(), False

@@ -15,8 +15,8 @@ _FAR = 1e12
 
 
 class Progress:
-    def __init__(self, watches_distance: bool, is_convex: Callable[[], bool]) -> None:
-        self._watches_distance, self._is_convex = watches_distance, is_convex
+    def __init__(self, watches_distance: bool, may_give_up: Callable[[], bool]) -> None:
+        self._watches_distance, self._may_give_up = watches_distance, may_give_up
         self._nearest, self._lost = math.inf, 0
         self._standing, self._previous = (math.inf, math.inf, math.inf), math.inf
         self._idle = self._far = 0
@@ -37,5 +37,5 @@ class Progress:
         if self._watches_distance and self._far >= _FAR_ITERATIONS:
             return Stop.UNBOUNDED
         # Long detours are normal on a nonconvex model, and after a feasible start.
-        is_lost = self._lost >= _LOST_ITERATIONS and self._nearest > 1e-4 and self._is_convex()
+        is_lost = self._lost >= _LOST_ITERATIONS and self._nearest > 1e-4 and self._may_give_up()
         return Stop.TINY_STEP if is_lost or self._idle >= _IDLE_ITERATIONS else None

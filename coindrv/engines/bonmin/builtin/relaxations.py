@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,9 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coindrv.analysis.intervals import Interval, activity, tightened_box
+from coindrv.analysis.starts import Starts
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.derivatives import Derivatives, derivatives_of
 from coindrv.engines.bonmin.builtin.state import SMALLEST_GAP, State
+from coindrv.engines.ipopt import QUICK_FACTORS
 from coindrv.engines.ipopt.adapter import build_of, options_of, scaling_of
 from coindrv.engines.ipopt.nlp import Multipliers, Nlp, NlpResult
 from coindrv.reformulate.variants import elastic, zero_members
@@ -22,15 +25,7 @@ from coindrv.verify.point import row_violations
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, Model
 
-# On small systems, each call into MUMPS costs more than its arithmetic.
-_FAST = {
-    "max_iter": 500,
-    "sb": "yes",
-    "min_refinement_steps": 0,
-    "mumps_pivot_order": 0,
-    "mumps_permuting_scaling": 0,
-    "mumps_mem_percent": 200,
-}
+_FAST = QUICK_FACTORS | {"max_iter": 500, "sb": "yes"}
 _WARM = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-3,
@@ -80,7 +75,9 @@ class Relaxations:
             _FAST | options_of(state.job, in_search=True),
             scaling_of(state.job),
         )
-        self.random = np.random.default_rng(abs(self.controls["random_generator_seed"]))
+        self.random = np.random.default_rng(
+            abs(self.controls["random_generator_seed"]) + state.job.settings["seed"]
+        )
         given = self.model.start
         self.start = np.zeros(self.model.num_cols) if given is None else np.nan_to_num(given)
         self.solves = 0
@@ -190,6 +187,7 @@ class Relaxations:
         start: Array | None = None,
         warm: Multipliers | None = None,
         persist: bool = True,
+        options: Mapping[str, Any] | None = None,
     ) -> Relaxed:
         """With `persist`, a failure is tried again with careful settings and from random points."""
         lower, upper = box = tightened_box(
@@ -214,7 +212,9 @@ class Relaxations:
                 None,
                 box,
             )
-        result = self._ipopt(box, rows, self.start if start is None else start, warm, {})
+        result = self._ipopt(
+            box, rows, self.start if start is None else start, warm, {**(options or {})}
+        )
         relaxed = self._judged(result, box, thorough=persist)
         for retry in range(1 + self.controls["num_retry_unsolved_random_point"] if persist else 0):
             if relaxed.fate is not Fate.FAILED or self.state.job.halt():
@@ -242,6 +242,10 @@ class Relaxations:
             ):
                 first = other
         return first
+
+    @cached_property
+    def starts(self) -> Starts:
+        return Starts(self.state.model, int(self.random.integers(2**31)))
 
     def random_point(self, box: Interval) -> Array:
         lower, upper = box
