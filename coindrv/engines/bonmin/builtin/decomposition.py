@@ -10,9 +10,10 @@ import numpy as np
 
 from coindrv.contract.job import Job, Listener, Outcome
 from coindrv.contract.routines import NodeView
-from coindrv.contract.settings import Setting, Settings
+from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.engines.bonmin.builtin.outer import Outer
+from coindrv.engines.bonmin.builtin.scip_tuning import as_settings, parameters
 from coindrv.engines.cbc import SOLVER as CBC
 from coindrv.engines.highs import SOLVER as HIGHS
 from coindrv.engines.scip import SOLVER as SCIP
@@ -34,6 +35,7 @@ _CBC_CUTS = {
 _CBC_NODES = {"depth-first": "depth", "breadth-first": "hybrid", "dynamic": "hybrid"}
 _LP_ROUNDS = 20
 _POOL = 6
+_NODES_IN_A_SHORT_RUN = 2000
 
 
 def _cbc_options(settings: Settings, prefixes: list[str]) -> dict[str, Any]:
@@ -71,14 +73,7 @@ def _master_settings(outer: Outer) -> Settings:
         )
     if engine is HIGHS:
         return Settings(HIGHS)
-    from coindrv.engines.bonmin.builtin.scip_tuning import parameters
-
-    blank = SCIP.rows["gams/names"]._replace(route="pass", owner="scip", kind="")
-    tuned = parameters(outer.state).items()
-    return Settings(
-        SCIP,
-        {n: Setting(blank._replace(name=n, target=n), value, "bonmin") for n, value in tuned},
-    )
+    return as_settings(parameters(outer.state))
 
 
 class _Pool(Listener):
@@ -152,7 +147,7 @@ class Decomposition:
             cutoff=state.threshold if state.threshold < math.inf else None,
             optcr=settings["optcr"] / 2,
             optca=max(settings["optca"], 1e-6) / 2,
-            nodlim=max(state.node_limit - state.nodes, 1),
+            nodlim=min(max(state.node_limit - state.nodes, 1), self._nodes_per_round),
         )
         job.listener = pool
         outcome = job.solve(job)
@@ -160,15 +155,16 @@ class Decomposition:
         state.iterations += outcome.iterations or 0
         return outcome, ([] if outcome.x is None else [outcome.x]) + pool.points[::-1][:_POOL]
 
-    def run(self, deadline: float) -> Outcome | None:
-        """None if the time for this phase runs out, or if it can make no more progress."""
+    def run(self, deadline: float, rounds: float = math.inf) -> Outcome | None:
+        """None if this phase runs out of time or rounds, or if it can make no more progress."""
         state, outer = self.state, self.outer
+        self._nodes_per_round = _NODES_IN_A_SHORT_RUN if rounds < math.inf else math.inf
         self.lp_phase(deadline)
         previous = None
         while state.bound < state.threshold:
             if stop := state.halt():
                 return state.outcome(stop)
-            if time.monotonic() >= deadline:
+            if time.monotonic() >= deadline or self.rounds >= rounds:
                 return None
             threshold, self.rounds = state.threshold, self.rounds + 1
             # Leave a little time to turn the master's last point into one of the model.

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
+from coindrv.contract.settings import Setting, Settings
 from coindrv.engines.bonmin.builtin.state import State
+from coindrv.engines.scip import SOLVER as SCIP
 
+SLOW_HEURISTICS = ("mpec", "locks", "intshifting", "rens", "alns")
 # Masters are small and solved often, so SCIP's slower root work does not pay.
 _MASTER = {
     "presolving/maxrestarts": 0,
@@ -16,7 +20,7 @@ _MASTER = {
     "separating/gomory/freq": 0,
     "separating/gomory/maxroundsroot": 3,
     "separating/zerohalf/freq": -1,
-    "heuristics/mpec/freq": -1,
+    **{f"heuristics/{name}/freq": -1 for name in SLOW_HEURISTICS},
     "misc/catchctrlc": False,
 }
 _SEPARATORS = {
@@ -78,3 +82,10 @@ def parameters(state: State) -> dict[str, Any]:
             for end in ("min", "max")
         }
     return chosen
+
+
+def as_settings(chosen: Mapping[str, Any]) -> Settings:
+    """Without SCIP's registry, which takes longer to read than a small model to solve."""
+    blank = SCIP.rows["gams/names"]._replace(route="pass", owner="scip", kind="")
+    given = {n: Setting(blank._replace(name=n, target=n), v, "bonmin") for n, v in chosen.items()}
+    return Settings(SCIP, given)

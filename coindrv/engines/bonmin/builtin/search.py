@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import math
 import time
+from functools import cache
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from coindrv.analysis.starts import describe_optima
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.bonmin.builtin.relaxations import Fate, Relaxations, Relaxed
@@ -12,7 +17,12 @@ from coindrv.engines.bonmin.builtin.state import State
 from coindrv.engines.bonmin.builtin.tree import Tree, dive, try_assignment
 from coindrv.engines.ipopt.adapter import nudged
 
-_SECONDS_WITHOUT_POINT = 1.5
+if TYPE_CHECKING:
+    from coindrv.engines.bonmin.builtin.local.schedule import LocalSearch
+
+_ITERATIONS_WITHOUT_POINT = 1000  # of Ipopt, after which a tree gets help
+_MASTER_ROUNDS, _MOVES = 5, 6  # of that help
+_ROOT_STARTS = 8  # under multistart=-1
 _HYBRID_SHARE = 0.3  # of the time that is left, for the outer approximation that opens B-Hyb
 
 
@@ -41,14 +51,75 @@ def _find_point(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
 
     job = relaxations.state.job
     job.log("No point so far, so a MIP master looks for one.")
-    seconds = min(_SECONDS_WITHOUT_POINT, job.remaining() / 2)
-    return Decomposition(Outer(relaxations, root)).run(time.monotonic() + seconds)
+    deadline = min(job.deadline, time.monotonic() + (job.deadline - time.monotonic()) / 4)
+    return Decomposition(Outer(relaxations, root)).run(deadline, _MASTER_ROUNDS)
+
+
+def _search_locally(search: LocalSearch) -> None:
+    state = search.state
+    state.job.log("No point so far, so other starts and a feasibility pump look for one.")
+    for _ in range(_MOVES):
+        if state.x is None and not state.halt():
+            search.move()
+
+
+def _branch(relaxations: Relaxations, root: Relaxed, usable: bool) -> Outcome:
+    state, tree = relaxations.state, Tree(relaxations, root)
+    if state.is_convex:
+        has_help = usable and state.controls["algorithm"] == "B-BB"
+        outcome = tree.search(_ITERATIONS_WITHOUT_POINT if has_help else math.inf)
+        outcome = outcome or _find_point(relaxations, root) or tree.search()
+        assert outcome is not None
+        return outcome
+    from coindrv.engines.bonmin.builtin.local.schedule import LocalSearch
+
+    local, patience = cache(lambda: LocalSearch(relaxations)), _ITERATIONS_WITHOUT_POINT
+    while (outcome := tree.search(patience)) is None:
+        _search_locally(local())
+        patience *= 2
+    if state.x is not None or state.halt() or outcome.stop is Stop.UNBOUNDED:
+        return outcome
+    _search_locally(local())
+    if state.x is None:
+        return state.outcome(stop) if (stop := state.halt()) else outcome
+    idle = 0
+    while idle < 2 * _MOVES and not state.halt():  # a tree that has failed once may well again
+        before = state.best
+        local().move()
+        idle = 0 if state.best < before - 1e-3 * abs(before) else idle + 1
+    state.unproven, relaxations.start = math.inf, state.x
+    root = relaxations.solve(state.box)
+    outcome = Tree(relaxations, root).search() if root.fate is Fate.SOLVED else None
+    return outcome or state.outcome(Stop.UNPROVEN, "the relaxation could not be solved")
+
+
+def _from_more_starts(relaxations: Relaxations, root: Relaxed) -> Relaxed:
+    """The best of the root's local optima. Each is rounded, for a point."""
+    state, job = relaxations.state, relaxations.state.job
+    if state.is_convex:
+        job.log("The model is convex, so one start is enough.")
+        return root
+    found = [root]
+    for _ in range(job.settings["multistart"] if job.settings["multistart"] > 0 else _ROOT_STARTS):
+        if not state.halt():
+            found.append(relaxations.solve(state.box, relaxations.starts.anywhere(), persist=False))
+    optima = {f"{each.value:.5g}": each for each in found if each.fate is Fate.SOLVED}
+    job.log(describe_optima(len(found), len(optima)))
+    for each in optima.values():
+        if each.x is not None and not state.halt():
+            try_assignment(relaxations, each.x)
+    return min(optima.values(), key=lambda each: each.value, default=root)
 
 
 def _root(relaxations: Relaxations) -> Relaxed:
     """The relaxation, solved again from nearby if Ipopt could not leave the start."""
     state = relaxations.state
     root = relaxations.solve(state.box)
+    is_users = state.model.start is not None and not np.isnan(state.model.start).any()
+    if root.fate is Fate.FAILED and not is_users and not state.halt():
+        state.job.log("The root has failed, so it starts again from inside the bounds.")
+        relaxations.start = relaxations.starts.completed()
+        root = relaxations.solve(state.box)
     if root.x is None or state.is_convex:
         return root
     if (start := nudged(state.model, root.x, relaxations.start, state.box)) is None:
@@ -74,6 +145,8 @@ def search(job: Job) -> Outcome:
         return state.outcome(None)
     relaxations = Relaxations(state)
     root = relaxations.best_of(_root(relaxations), state.box, state.controls["num_resolve_at_root"])
+    if job.settings["multistart"]:
+        root = _from_more_starts(relaxations, root)
     if state.controls["nlp_log_level"]:
         job.log(f"Root relaxation: {root.fate.name.lower()}, {job.model.sense * root.value:.10g}")
     if (
@@ -94,11 +167,4 @@ def search(job: Job) -> Outcome:
         state.unproven, state.bound = math.inf, state.bound if state.is_convex else -math.inf
     if state.x is None:
         dive(relaxations, root)
-    tree, patience = Tree(relaxations, root), math.inf
-    if state.is_convex and usable and state.controls["algorithm"] == "B-BB":
-        patience = _SECONDS_WITHOUT_POINT
-    while (outcome := tree.search(time.monotonic() + patience)) is None:
-        if outcome := _find_point(relaxations, root):
-            break
-        patience = math.inf
-    return outcome
+    return _branch(relaxations, root, usable)

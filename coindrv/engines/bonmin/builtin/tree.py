@@ -5,7 +5,6 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -133,10 +132,13 @@ class Tree:
             return []
         node.failures += 1
         state.offer(x)
-        if branches and node.failures <= controls["max_consecutive_failures"]:
+        is_set = state.job.settings.is_set
+        persists = state.is_convex and not is_set("bonmin.max_consecutive_failures")
+        if branches and (persists or node.failures <= controls["max_consecutive_failures"]):
             return branches
         state.unproven = min(state.unproven, node.bound)
-        if controls["nlp_failure_behavior"] == "stop" and node.bound < state.threshold:
+        stops = is_set("bonmin.nlp_failure_behavior") and controls["nlp_failure_behavior"] == "stop"
+        if stops and node.bound < state.threshold:
             self._ending = (
                 Stop.UNPROVEN,
                 "an NLP stays unsolved; bonmin.nlp_failure_behavior fathom goes on",
@@ -217,11 +219,12 @@ class Tree:
             node, [_Node(branch, node.relaxed or node.parent, *inherited) for branch in branches]
         )
 
-    def search(self, needs_point_by: float = math.inf) -> Outcome | None:
-        """None if that time passes without an incumbent; another call goes on from there."""
+    def search(self, patience: float = math.inf) -> Outcome | None:
+        """None after this many iterations without an incumbent; another call goes on from there."""
         state = self.state
+        last = state.iterations + patience
         while self._open or self._dive:
-            if state.x is None and time.monotonic() > needs_point_by:
+            if state.x is None and state.iterations > last:
                 return None
             if stop := state.halt():
                 return state.outcome(stop)

@@ -1,0 +1,1 @@
+"""Local search for points of nonconvex models. It proves nothing."""

@@ -1,0 +1,41 @@
+"""Which move comes next: the one that has had the least of its share, and wins count for more."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter, defaultdict
+
+from coindrv.engines.bonmin.builtin.local.moves import Move, Moves
+from coindrv.engines.bonmin.builtin.relaxations import Relaxations
+
+_LONGEST_MOVE = 0.1  # of the time limit
+
+
+class LocalSearch:
+    """Without a time limit it never looks at the clock, so a run can be repeated."""
+
+    def __init__(self, relaxations: Relaxations) -> None:
+        self.state, self._moves = relaxations.state, Moves(relaxations)
+        self._costs, self._wins = defaultdict[Move, float](float), Counter[Move]()
+        self._count = 0
+
+    @property
+    def work(self) -> int:
+        return self._moves.work + self._count  # a move that ends at once is no free one
+
+    def move(self) -> None:
+        job, shares, before = self.state.job, self._moves.possible(), self.state.best
+        move = min(
+            shares, key=lambda m: self._costs[m] / shares[m] / (1 + min(self._wins[m], 4) / 2)
+        )
+        started, work, deadline = time.monotonic(), self.work, job.deadline
+        job.deadline = min(deadline, started + _LONGEST_MOVE * (deadline - job.started))
+        self._count += 1
+        try:
+            move()
+        finally:
+            job.deadline = deadline
+        has_won = self.state.best < before - 1e-5 * abs(self.state.best)
+        self._costs[move] += time.monotonic() - started if deadline < math.inf else self.work - work
+        self._wins[move] += has_won
