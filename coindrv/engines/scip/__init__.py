@@ -1,10 +1,12 @@
 """SCIP: what it can do."""
 
+from coindrv.contract.settings import Settings
 from coindrv.contract.solver import (
     ALWAYS,
     CONVEX_QP,
     DISCRETE,
     NONLINEAR,
+    RANDOM_STARTS,
     SEARCH_PARAMETERS,
     Kind,
     OptionRules,
@@ -12,6 +14,15 @@ from coindrv.contract.solver import (
     Solver,
 )
 from coindrv.engines.ipopt import SOLVER as IPOPT
+
+_WITH_SCOUT = {"multistart": -1}
+
+
+def _suit(settings: Settings, model: object, warnings: list[str]) -> Settings:
+    if (threads := settings.given.get("threads")) and not settings["multistart"]:
+        warnings.append(f"{threads.source}: scip cannot use threads, but for multistart")
+    return settings
+
 
 SOLVER = Solver(
     "scip",
@@ -23,20 +34,22 @@ SOLVER = Solver(
     licence="Apache-2.0",
     takes=DISCRETE | {CONVEX_QP, NONLINEAR},
     has_all_functions=False,
-    parameters=(*SEARCH_PARAMETERS, "prioropt"),
+    parameters=(*SEARCH_PARAMETERS, "prioropt", "threads", *RANDOM_STARTS),
     hints=("start", "priority"),
     own_sos=ALWAYS,
     own_indicators=True,
     completes_points=True,
+    points_by_scout=True,
     nonlinear_duals_by=IPOPT,
     places=(
         Place(Kind.LINEAR, 20),
         Place(Kind.DISJUNCTIVE, 10),
-        Place(Kind.SMALL_NONSMOOTH, 10),
+        Place(Kind.SMALL_NONSMOOTH, 10, _WITH_SCOUT),
         Place(Kind.CONTINUOUS, 30),
         Place(Kind.CONVEX_MINLP, 20),
-        Place(Kind.OTHER_MINLP, 10),
+        Place(Kind.OTHER_MINLP, 10, _WITH_SCOUT),
     ),
+    suit=_suit,
     options=OptionRules(
         has_registry=True,
         equals=" = ",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import time
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyscipopt
@@ -17,6 +17,9 @@ from coindrv.engines.common.loading import given_start, priorities
 from coindrv.engines.scip.problem import Problem
 from coindrv.verify.certificates import is_shown_convex
 from nlio.arrays import Array
+
+if TYPE_CHECKING:
+    from coindrv.engines.scip.scouting import Scouting
 
 _PATIENCE = 200  # nodes without a better point
 STATUSES = {
@@ -44,6 +47,7 @@ class _Events(pyscipopt.Eventhdlr):
         self.job, self.problem = job, problem
         self.iterlim, self.stop = job.settings["iterlim"], Stop.INTERRUPT
         self._next_bound = 0.0
+        self.scouting: Scouting | None = None
 
     def eventinit(self) -> None:
         self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
@@ -57,7 +61,8 @@ class _Events(pyscipopt.Eventhdlr):
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             if (x := self.problem.best_point()) is not None:
                 objective = scip.getSolObjVal(scip.getBestSol())
-                job.listener.incumbent(x, objective)
+                if not self.scouting or job.model.sense * objective < self.scouting.value:
+                    job.listener.incumbent(x, objective)
                 if job.hooks:
                     job.hooks.new_incumbent(x, objective)
         elif event.getType() != SCIP_EVENTTYPE.DUALBOUNDIMPROVED:
@@ -74,6 +79,7 @@ def set_limits(job: Job, scip: pyscipopt.Model) -> None:
     scip.setParam("limits/time", job.remaining())
     scip.setParam("limits/gap", min(settings["optcr"], 1e20))
     scip.setParam("limits/absgap", min(settings["optca"], 1e20))
+    scip.setParam("randomization/randomseedshift", settings["seed"])
     if settings["nodlim"] < 2**63:
         scip.setParam("limits/totalnodes", int(settings["nodlim"]))
 
@@ -143,6 +149,12 @@ def run(job: Job) -> Outcome:
         from coindrv.engines.scip.routines import connect
 
         connect(problem, job.hooks)
+    if job.scout and model.normal.num_atoms and not is_shown_convex(model):
+        from coindrv.engines.scip.scouting import Scouting
+
+        events.scouting = Scouting(job, problem, job.scout(job))
+    elif job.scout:
+        job.log("The model is convex, so it needs no local search.")
     if stop := job.halt():
         return Outcome(stop)
     scip.setParam("limits/time", job.remaining())
@@ -164,6 +176,8 @@ def run(job: Job) -> Outcome:
         outcome.x, outcome.objective = x, scip.getSolObjVal(scip.getBestSol())
         if is_lp and stop is Stop.OPTIMAL:
             outcome.duals = _duals(problem, x)
+    if events.scouting:
+        outcome = events.scouting.finish(outcome)
     if model.normal.num_atoms and stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED):
         from coindrv.engines.scip.doubts import doubt
 

@@ -120,6 +120,17 @@ class Problem:
             self.scip.setSolVal(solution, self.variables[j], x[j])
         return solution
 
+    def whole_solution(self, x: Array, heuristic: Any) -> Any:
+        """The point, with values for the variables that SCIP has added for itself."""
+        solution, own = self.solution(x, heuristic), set(self.pointers.tolist())
+        if added := [variable for variable in self.scip.getVars() if variable.ptr() not in own]:
+            twin = Problem(self.model.changed(col_lower=x, col_upper=x), quiet=True).scip
+            twin.optimize()
+            values = {v.name: twin.getVal(v) for v in twin.getVars()} if twin.getNSols() else {}
+            for variable in added:
+                self.scip.setSolVal(solution, variable, values.get(variable.name, 0.0))
+        return solution
+
     def add_cut(
         self,
         columns: Array,

@@ -10,7 +10,6 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_RESULT
 
 from coindrv.contract.routines import NodeView, Routines
 from coindrv.engines.scip.problem import Problem
-from nlio.arrays import Array
 
 _FIRST = 10_000_000
 
@@ -21,21 +20,6 @@ def node_view(problem: Problem) -> NodeView:
     return NodeView(
         scip.getNTotalNodes(), problem.lp_point(), lambda: problem.local_bounds(columns), *figures
     )
-
-
-def _solution(problem: Problem, x: Array, heuristic: Any) -> Any:
-    """The point, with values for the variables that SCIP has added for itself."""
-    solution, own = (
-        problem.solution(x, heuristic),
-        {variable.ptr() for variable in problem.variables},
-    )
-    if added := [variable for variable in problem.scip.getVars() if variable.ptr() not in own]:
-        twin = Problem(problem.model.changed(col_lower=x, col_upper=x), quiet=True).scip
-        twin.optimize()
-        values = {v.name: twin.getVal(v) for v in twin.getVars()} if twin.getNSols() else {}
-        for variable in added:
-            problem.scip.setSolVal(solution, variable, values.get(variable.name, 0.0))
-    return solution
 
 
 def connect(problem: Problem, hooks: Routines) -> None:
@@ -56,7 +40,9 @@ def connect(problem: Problem, hooks: Routines) -> None:
         def heurexec(self, timing: Any, is_infeasible: bool) -> dict[str, Any]:
             has_point = not is_infeasible and scip.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
             x = hooks.point(node_view(problem), problem.model) if has_point else None
-            found = x is not None and scip.trySol(_solution(problem, x, self), printreason=False)
+            found = x is not None and scip.trySol(
+                problem.whole_solution(x, self), printreason=False
+            )
             return {"result": SCIP_RESULT.FOUNDSOL if found else SCIP_RESULT.DIDNOTFIND}
 
     scip.includeSepa(Separator(), "user", "the user's cuts", _FIRST, freq=1)

@@ -1,0 +1,83 @@
+"""A scout as a heuristic of SCIP: it gets SCIP's points, and SCIP gets its better ones."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import pyscipopt
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
+
+from coindrv.contract.job import Job, Outcome, Scout, effort_of
+from coindrv.contract.status import Stop
+from coindrv.engines.scip.problem import Problem
+from coindrv.verify.gap import exceeds
+from coindrv.verify.point import check_point, tolerances_for
+from nlio.arrays import Array
+
+_OFTEN = (
+    SCIP_HEURTIMING.DURINGPRESOLLOOP
+    | SCIP_HEURTIMING.BEFORENODE
+    | SCIP_HEURTIMING.DURINGLPLOOP
+    | SCIP_HEURTIMING.AFTERLPLOOP
+)
+
+
+class Scouting(pyscipopt.Heur):
+    def __init__(self, job: Job, problem: Problem, scout: Scout) -> None:
+        self._job, self._problem, self._scout = job, problem, scout
+        self._told, self._error = 0, list[BaseException]()
+        self._best: Array | None = None  # the scout's
+        self.value = math.inf  # of that point, as a minimisation
+        problem.scip.includeHeur(self, "local", "a local search", "S", 10**6, timingmask=_OFTEN)
+        for name in ("mpec", "multistart"):  # the scout does their work
+            problem.scip.setParam(f"heuristics/{name}/freq", -1)
+
+    def _turn(self) -> bool:
+        problem, scip = self._problem, self._problem.scip
+        is_new, self._told = scip.getNBestSolsFound() > self._told, scip.getNBestSolsFound()
+        is_solving = scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING
+        effort = effort_of(scip.getNLPIterations(), scip.getNTotalNodes()) if is_solving else 0
+        incumbent, is_taken = problem.best_point() if is_new else None, False
+        while (x := self._scout.turn(incumbent, effort)) is not None:
+            incumbent = None
+            if self._keep(x):
+                is_taken |= scip.trySol(problem.whole_solution(x, self), printreason=False)
+        return is_taken
+
+    def _keep(self, x: Array) -> bool:
+        model = self._problem.model
+        value = model.sense * model.evaluate(x).objective
+        if is_best := value < min(self.value, model.sense * self.model.getPrimalbound()):
+            self._job.listener.incumbent(x, model.sense * value)
+        if value < self.value:
+            self._best, self.value = x, value
+        return is_best
+
+    def heurexec(self, *_: Any) -> dict[str, Any]:
+        try:
+            return {"result": SCIP_RESULT.FOUNDSOL if self._turn() else SCIP_RESULT.DIDNOTFIND}
+        except BaseException as error:  # PySCIPOpt would swallow it
+            self._error.append(error)
+            self.model.interruptSolve()
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+
+    def finish(self, outcome: Outcome) -> Outcome:
+        """With the scout's point, if SCIP has refused it or has stopped at one that fails."""
+        if (x := self._scout.finish()) is not None:
+            self._keep(x)
+        if self._error:
+            raise self._error[0]
+        if self._best is None:
+            return outcome
+        model, objective = self._problem.model, self._problem.model.sense * self.value
+        if outcome.x is not None and outcome.objective is not None:
+            tolerances = tolerances_for(self._job.settings)
+            stands = (
+                outcome.stop is Stop.OPTIMAL or check_point(model, outcome.x, tolerances).passed
+            )
+            loss = model.sense * outcome.objective - self.value
+            if stands and not exceeds(loss, model, self._best, objective):
+                return outcome
+        return replace(outcome, x=self._best, objective=objective)
