@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from coindrv.analysis.features import continuity, has_jumps, operator_names
@@ -15,6 +16,7 @@ from coindrv.contract.settings import CLASSIC, LINK, Settings
 from coindrv.contract.solver import INTEGERS
 from coindrv.contract.status import Stop
 from coindrv.engines.fit import lacking_in, other_solvers
+from coindrv.engines.table import AUTO
 from coindrv.options.resolve import Resolved
 from coindrv.reformulate.variants import relaxed
 from coindrv.run import stages
@@ -28,6 +30,7 @@ from nlio.model import Model
 # Suffixes that ask something of the solver. All others are the modeller's own business.
 _HINTS = ["priority", "direction", "scaling_factor", "sstatus", "ipopt_zL_in", "ipopt_zU_in"]
 _HINTS += ["upPseudocost", "downPseudocost"]
+_LIMITS = {Stop.ITERATIONS: "iterlim", Stop.NODES: "nodlim"}
 
 
 def _time_to_check(model: Model) -> float:
@@ -60,12 +63,16 @@ class Attempt:
         self.model = posed(model, self.settings)
         self.is_relaxed = model.is_discrete and not self.model.is_discrete
         self.deadline: float = started + self.settings["reslim"] - _time_to_check(self.model)
+        self._users_deadline = self.deadline
         self.original, self.made = model, time.monotonic()
         if lacking := lacking_in(self.solver, self.model):
             others = ", ".join(other_solvers(self.model))
             relax = "; relax=1 solves the relaxation" if INTEGERS not in self.solver.takes else ""
             cause = f"{self.solver.name} cannot take {' or '.join(lacking)}"
             raise Refusal(f"{cause}; solvers that can take this model: {others}{relax}")
+        self._idle: list[str] = []
+        if self.solver.suit:
+            self.settings = self.solver.suit(self.settings, self.model, self._idle)
 
     def changed(self, values: dict[str, object], why: str) -> Attempt:
         resolved = Resolved(self.settings.changed(values, why), [], [])
@@ -73,7 +80,7 @@ class Attempt:
 
     def _warnings(self) -> Iterator[str]:
         model, solver, settings = self.model, self.solver, self.settings
-        yield from self.resolved.warnings
+        yield from self.resolved.warnings + self._idle
         given = {name for (_, name), values in model.suffixes.items() if values.any()}
         for name in _HINTS:
             if name in given and name not in solver.hints:
@@ -123,8 +130,17 @@ class Attempt:
             raise Refusal(f"cannot start a process for the engine: {error.strerror}") from None
         return Watch(child, console, self.deadline, self.settings["memlim"])
 
+    def _is_our_limit(self, stop: Stop) -> bool:
+        """A result names only a limit that the user has set."""
+        if stop is Stop.TIME:
+            return self.deadline < self._users_deadline
+        limit = self.settings.given.get(_LIMITS.get(stop, ""))
+        return limit is not None and limit.source == AUTO
+
     def judged(self, outcome: Outcome, watch: Watch | None = None) -> Result:
         outcome.engine = outcome.engine or self.solver.title
+        if self._is_our_limit(outcome.stop):
+            outcome = replace(outcome, stop=Stop.UNPROVEN)
         points = list(watch.points) if watch else []
         alternatives = partial(other_solvers, self.model, self.solver.name)
         return judge(self.model, self.settings, outcome, points, self.is_relaxed, alternatives)

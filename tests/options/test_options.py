@@ -184,8 +184,8 @@ def test_all_errors_come_at_once_with_file_and_line():
         ("ipopt", ["ma28_pivtol=0.1"], "no effect"),
         ("cbc", ["printfrequency=5"], "no effect"),
         ("glpk", ["scaling=off"], "unless presolve is 0"),
-        ("bonmin", ["bonmin.ecp_max_rounds=2"], "not used by the algorithm B-BB"),
-        ("bonmin", ["bonmin.heuristic_RINS=yes"], "set bonmin.backend library"),
+        ("bonmin", ["algorithm=B-BB", "bonmin.ecp_max_rounds=2"], "not used by the algorithm B-BB"),
+        ("bonmin", ["algorithm=B-BB", "bonmin.heuristic_RINS=yes"], "set bonmin.backend library"),
         (
             "bonmin",
             ["algorithm=B-OA", "milp_sub.cover_cuts=0"],

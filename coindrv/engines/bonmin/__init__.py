@@ -5,6 +5,7 @@ from coindrv.contract.solver import (
     DISCRETE,
     IF_UNBOUNDED,
     NONLINEAR,
+    RANDOM_STARTS,
     SEARCH_PARAMETERS,
     Kind,
     OptionRules,
@@ -12,7 +13,7 @@ from coindrv.contract.solver import (
     Scope,
     Solver,
 )
-from coindrv.engines.bonmin.review import describe_use, fallback, review
+from coindrv.engines.bonmin.review import describe_use, fallback, review, suit
 from coindrv.engines.ipopt import SOLVER as IPOPT
 
 # The manual's section 2.4: what the Bonmin link changes in Ipopt, and in the user routines.
@@ -42,18 +43,20 @@ SOLVER = Solver(
     ),
     licence="EPL-1.0 (the library), with CasADi under LGPL-3.0",
     takes=DISCRETE | {CONVEX_QP, NONLINEAR},
-    parameters=(*SEARCH_PARAMETERS, "cheat", "domlim", "scaleopt", "prioropt"),
+    parameters=(*SEARCH_PARAMETERS, "cheat", "domlim", "scaleopt", "prioropt", *RANDOM_STARTS),
     hints=(*IPOPT.hints, "priority"),
     own_sos=IF_UNBOUNDED,
     is_local=True,
     completes_points=True,
+    has_scout=True,
     shares_code_with=("cbc", "highs", "ipopt", "scip"),
     places=(
-        Place(Kind.CONVEX_MINLP, 10, {"bonmin.algorithm": "B-Ecp"}),
-        Place(Kind.CONVEX_MINLP, 30),
-        Place(Kind.OTHER_MINLP, 20),
+        Place(Kind.CONVEX_MINLP, 10),
+        Place(Kind.CONVEX_MINLP, 30, {"bonmin.algorithm": "B-BB"}),
+        Place(Kind.OTHER_MINLP, 20, {"multistart": -1}),
     ),
     trials=({}, {"backend": "library"}),
+    variations=IPOPT.variations,
     options=OptionRules(
         has_registry=True,
         found_file="bonmin.opt",
@@ -74,5 +77,6 @@ SOLVER = Solver(
     tightened_by=IPOPT.tightened_by,
     loosened_by={**IPOPT.loosened_by, "integrality": {"bonmin.integer_tolerance": 1}},
     sentences=IPOPT.sentences,
+    suit=suit,
     fallback=fallback,
 )

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 from coindrv.contract.option import Option, show
 from coindrv.contract.settings import Settings
-from coindrv.contract.solver import Fallback, Review
+from coindrv.contract.solver import RANDOM_STARTS, Fallback, Review
 
 if TYPE_CHECKING:
     from nlio.model import Model
 
 _ALGORITHM_COLUMN = {"B-BB": 0, "B-OA": 1, "B-QG": 2, "B-Hyb": 3, "B-Ecp": 3, "B-iFP": 1}
+_BEST_IF_CONVEX = "B-Ecp"
 
 
 def _settle(settings: Settings, has_routines: bool, warnings: list[str]) -> Settings:
@@ -28,11 +29,25 @@ def _settle(settings: Settings, has_routines: bool, warnings: list[str]) -> Sett
     return settings
 
 
+def _leaves_choice(settings: Settings) -> bool:
+    """Whether no setting speaks for an algorithm. In the library, only B-BB is sound."""
+    uses = (setting.option.use for setting in settings.given.values() if setting.option.use)
+    best = _ALGORITHM_COLUMN[_BEST_IF_CONVEX]
+    return not (
+        settings.is_set("bonmin.algorithm")
+        or settings["defaults"] == "classic"
+        or settings["bonmin.backend"] == "library"
+        or any("tree" in use or (use[0][0], use[0][best]) == ("+", "-") for use in uses)
+    )
+
+
 def _idle(settings: Settings) -> Iterator[str]:
     algorithm, backend = settings["bonmin.algorithm"], settings["bonmin.backend"]
     other = "library" if backend == "builtin" else "builtin"
     master = settings["bonmin.milp_subsolver"]
     for name, (option, value, source) in settings.given.items():
+        if name in RANDOM_STARTS and backend == "library":
+            yield f"{source}: only the builtin back end implements {name}"
         if not option.use:
             continue
         if option.use[0][_ALGORITHM_COLUMN[algorithm]] == "-":
@@ -53,7 +68,20 @@ def _idle(settings: Settings) -> Iterator[str]:
 def review(settings: Settings, review: Review) -> Settings:
     has_routines = any(setting.value for setting in settings.routines())
     settings = _settle(settings, has_routines, review.warnings)
-    review.warnings.extend(_idle(settings))
+    if not _leaves_choice(settings):
+        review.warnings.extend(_idle(settings))
+    return settings
+
+
+def suit(settings: Settings, model: Model, warnings: list[str]) -> Settings:
+    """The best algorithm for a convex model, unless the settings ask for B-BB."""
+    if not _leaves_choice(settings):
+        return settings
+    from coindrv.verify.certificates import is_shown_convex
+
+    if model.is_discrete and is_shown_convex(model):
+        settings = settings.changed({"bonmin.algorithm": _BEST_IF_CONVEX}, "the model is convex")
+    warnings.extend(_idle(settings))
     return settings
 
 

@@ -195,6 +195,7 @@ def test_an_unsolved_nlp_is_never_a_proof():
         result = solve(
             EXAMPLES / "plant.nl",
             "bonmin",
+            algorithm="B-BB",
             max_resto_iter=0,
             tol=1e-30,
             acceptable_iter=0,
@@ -203,3 +204,47 @@ def test_an_unsolved_nlp_is_never_a_proof():
         )
         assert result.solve_result_num in (400, 470)
         assert result.bound is None or result.bound <= plant_optimum() + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("options", "algorithm"),
+    [
+        ({}, "B-Ecp"),
+        ({"Gomory_cuts": 1}, "B-Ecp"),
+        ({"defaults": "classic"}, "B-BB"),
+        ({"warm_start": "none"}, "B-BB"),
+        ({"max_dive_depth": 5}, "B-BB"),
+        ({"backend": "library"}, "B-BB"),
+    ],
+    ids=str,
+)
+def test_the_algorithm_for_a_convex_model(options, algorithm):
+    result = solve(EXAMPLES / "plant.nl", "bonmin", **options)
+    assert (result.engine.split()[1], result.warnings) == (algorithm, [])
+    assert ("B-Ecp  (the model is convex)" in result.log) == (algorithm == "B-Ecp")
+
+
+def test_a_nonconvex_model_keeps_branch_and_bound():
+    result = solve(write_nl(hyperbola()), "bonmin", Gomory_cuts=1)
+    assert "Gomory_cuts is not used by the algorithm B-BB" in result.warnings[0]
+
+
+@pytest.mark.parametrize("algorithm", ["B-OA", "B-Ecp"])
+def test_many_switched_squares(algorithm):
+    """Open sites share a client's demand in inverse proportion to their costs."""
+    chance, sites, clients = random.Random(5), range(6), range(30)
+    rent = [chance.uniform(5, 30) for _ in sites]
+    cost = [[chance.uniform(1, 20) for _ in clients] for _ in sites]
+    m = pyo.ConcreteModel()
+    m.open, m.x = pyo.Var(sites, domain=pyo.Binary), pyo.Var(sites, clients, bounds=(0, 1))
+    m.switch = pyo.Constraint(sites, clients, rule=lambda m, i, j: m.x[i, j] <= m.open[i])
+    m.demand = pyo.Constraint(clients, rule=lambda m, j: sum(m.x[:, j]) == 1)
+    squares = sum(cost[i][j] * m.x[i, j] ** 2 for i, j in m.x)
+    m.goal = pyo.Objective(expr=squares + sum(rent[i] * m.open[i] for i in sites))
+    best = min(
+        sum(rent[i] for i in used) + sum(1 / sum(1 / cost[i][j] for i in used) for j in clients)
+        for count in sites
+        for used in itertools.combinations(sites, count + 1)
+    )
+    result = solve(write_nl(m), "bonmin", algorithm=algorithm)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=1e-4))

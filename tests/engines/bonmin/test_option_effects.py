@@ -38,7 +38,8 @@ def test_builtin_bonmin(group):
     context, options = BONMIN[group]
     assert {catalog("bonmin").find(name).group for name in options} == {group}
     before, after = (
-        solve(portfolio(), "bonmin", **given) for given in (context, context | options)
+        solve(portfolio(), "bonmin", **{"algorithm": "B-BB"} | given)
+        for given in (context, context | options)
     )
     assert (before.status, after.status, after.warnings) == ("optimal", "optimal", [])
     assert after.objective == pytest.approx(before.objective, rel=2e-4)
