@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 
 from coindrv.contract.errors import Refusal
@@ -11,104 +10,108 @@ from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.engines.ranking import SMALL, Choice, ranking
-from coindrv.options.resolve import resolve
+from coindrv.engines.table import AUTO
+from coindrv.options.resolve import Resolved, resolve
 from coindrv.run.attempt import Attempt, posed
 from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner
 from nlio.model import Model
 
-SECOND_OPINION_SECONDS = 2.0
+# Counted, so that a run can be repeated. The seconds are for a search that neither count ends.
+_SHORT_SEARCH, _MOST_SECONDS = {"nodlim": 1000, "iterlim": 20_000}, 10.0
+_FEW_STARTS = 6
+_LIMITS = (Stop.TIME, Stop.ITERATIONS, Stop.NODES, Stop.SOLUTIONS, Stop.DOMAIN, Stop.CUTOFF)
 
 
-def with_choice(attempt: Attempt, choice: Choice) -> Attempt:
+def with_choice(resolved: Resolved, choice: Choice) -> Resolved:
     """The choice's options count only where the user has set none."""
-    settings = attempt.settings
+    settings = resolved.settings
     unset = {
         name: value for name, value in (choice.options or {}).items() if not settings.is_set(name)
     }
-    resolved = attempt.resolved._replace(settings=settings.changed(unset, "auto"))
-    return Attempt(attempt.original, resolved, attempt.started)
+    return resolved._replace(settings=settings.changed(unset, AUTO))
 
 
-def _attempts(
-    runner: Runner, model: Model, choices: list[Choice], refusals: list[Refusal]
-) -> Iterator[Attempt]:
-    """Solvers that do not know the given options are passed over."""
-    request = runner.request
-    for choice in choices:
+class _Sequence:
+    """The solvers of one request, each with what the earlier ones have found."""
+
+    def __init__(self, runner: Runner, model: Model) -> None:
+        self.runner, self.model, self.log = runner, model, runner.console.log
+        self.results, self.ran, self.refusals = list[Result](), list[Attempt](), list[Refusal]()
+
+    def attempt(self, choice: Choice, from_best: bool, **more: object) -> Attempt | None:
+        """None for a solver that does not know the given options."""
+        request, name, model = self.runner.request, choice.solver.name, self.model
+        if from_best and self.results and (best := combined(self.results)).objective is not None:
+            model = model.changed(start=best.x)
+        choice = choice._replace(options={**(choice.options or {}), **more})
         try:
-            resolved = resolve(
-                choice.solver.name, request.assignments_for(choice.solver.name), request.folder
-            )
-            yield with_choice(Attempt(model, resolved, request.started), choice)
+            resolved = resolve(name, request.assignments_for(name), request.folder)
+            return Attempt(model, with_choice(resolved, choice), request.started)
         except Refusal as refusal:
-            refusals.append(refusal)
+            self.refusals.append(refusal)
+            return None
+
+    def run(self, attempt: Attempt) -> Result | None:
+        try:
+            self.results.append(self.runner.run(attempt))
+        except Refusal as refusal:
+            self.refusals.append(refusal)
+            return None
+        self.ran.append(attempt)
+        return self.results[-1]
+
+    def beyond_a_local_optimum(self, local: Choice, others: list[Choice]) -> None:
+        """A short global search and, unless that settles the model, more starts."""
+        found = self.results[-1]
+        attempts = (self.attempt(c, True, **_SHORT_SEARCH) for c in others if not c.solver.is_local)
+        if attempt := next(filter(None, attempts), None):
+            name = attempt.solver.name
+            self.log(f"\nauto: {name} gets a short search to prove or to beat this local optimum")
+            attempt.deadline = min(attempt.deadline, time.monotonic() + _MOST_SECONDS)
+            self.run(attempt)
+        best, again = combined(self.results), self.attempt(local, True, multistart=-1)
+        if best.status in VERDICTS or again is None or self.runner.halt(again):
+            return
+        if again.settings.given["multistart"].source == AUTO or best.solver != found.solver:
+            self.log(f"\nauto: {found.solver} starts again from the best point")
+            self.run(again)
 
 
-def _wants_second_opinion(result: Result) -> bool:
-    return (
-        result.status == "locally_optimal"
-        and not result.model.is_discrete
-        and result.model.num_cols <= SMALL
-    )
-
-
-def _is_final(result: Result, runner: Runner, attempt: Attempt) -> bool:
-    iterlim = attempt.settings.given.get("iterlim")
-    own_limit = result.stop is Stop.ITERATIONS and iterlim and iterlim.source == "auto"
-    at_limit = result.stop in (
-        Stop.TIME,
-        Stop.ITERATIONS,
-        Stop.NODES,
-        Stop.SOLUTIONS,
-        Stop.DOMAIN,
-        Stop.CUTOFF,
-    )
-    settled = result.status in (*VERDICTS, "locally_optimal") or (at_limit and not own_limit)
-    return settled or runner.halt(attempt) is not None
+def _is_final(result: Result) -> bool:
+    return result.status in (*VERDICTS, "locally_optimal") or result.stop in _LIMITS
 
 
 def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
-    why, choices = ranking(posed(model, general))
-    results, refusals, console = list[Result](), list[Refusal](), runner.console
-    ran = list[Attempt]()
-    for attempt in _attempts(runner, model, choices, refusals):
-        name, last = attempt.solver.name, results[-1] if results else None
-        if last and _wants_second_opinion(last):
-            if attempt.solver.is_local:
-                continue
-            console.log(
-                f"\nauto: {name} gets {SECOND_OPINION_SECONDS:g} s to prove or to beat this "
-                "local optimum"
-            )
-            attempt.model = attempt.model.changed(start=last.x)
-            attempt.deadline = min(attempt.deadline, time.monotonic() + SECOND_OPINION_SECONDS)
-        elif last:
-            console.log(f"\nauto: {last.solver} ended as {last.status}; trying {name}")
-        else:
-            why = f"auto chose {name}: {'the first that takes these options' if refusals else why}"
-            console.log(why)
-        try:
-            results.append(runner.run(attempt))
-            ran.append(attempt)
-        except Refusal as refusal:
-            refusals.append(refusal)
+    why, choices = ranking(asked := posed(model, general))
+    sequence, is_small = _Sequence(runner, model), not asked.is_discrete and asked.num_cols <= SMALL
+    results = sequence.results
+    for place, choice in enumerate(choices):
+        # A global search settles most small models sooner than many starts do.
+        is_brief = is_small and choice.solver.is_local and "multistart" in (choice.options or {})
+        more = {"multistart": _FEW_STARTS} if is_brief else {}
+        if not (attempt := sequence.attempt(choice, asked.is_discrete, **more)):
             continue
-        if last and _wants_second_opinion(last):
-            if results[-1].status not in VERDICTS and combined(results).solver == name:
-                console.log(f"\nauto: {last.solver} starts again from the better point of {name}")
-                again = _attempts(runner, model.changed(start=results[-1].x), choices[:1], refusals)
-                results += map(runner.run, again)
-            break
-        if _is_final(results[-1], runner, attempt) and not _wants_second_opinion(results[-1]):
+        if results:
+            last, name = results[-1], choice.solver.name
+            sequence.log(f"\nauto: {last.solver} ended as {last.status}; trying {name}")
+        else:
+            why = "the first that takes these options" if sequence.refusals else why
+            sequence.log(why := f"auto chose {choice.solver.name}: {why}")
+        if not (result := sequence.run(attempt)):
+            continue
+        if result.status == "locally_optimal" and is_small:
+            sequence.beyond_a_local_optimum(choice, choices[place + 1 :])
+        if _is_final(result) or runner.halt(attempt):
             break
     if not results:
-        raise refusals[0]
+        raise sequence.refusals[0]
     for result in results:
         if objection := contradiction(result, results):
-            console.warn(objection)
-    best = seconded(runner, ran[0], combined(results))
-    if best.solver != ran[0].solver.name:
+            runner.console.warn(objection)
+    first = sequence.ran[0]
+    best = seconded(runner, first, combined(results))
+    if best.solver != first.solver.name:
         why += f"; the result is that of {best.solver}, which ran later"
     return replace(best, notes=list(dict.fromkeys([why, *best.notes])))

@@ -85,7 +85,7 @@ def seconded(runner: Runner, first: Attempt, claim: Result) -> Result:
             second = _ask(runner, first, choice, deadline)
             if (
                 contradiction(claim, [second])
-                and second.stop is Stop.TIME
+                and second.status not in VERDICTS
                 and not runner.halt(first)
             ):
                 # The refuted solver is of no more use, so this one gets the rest of the time.

@@ -52,7 +52,7 @@ def _attempts(runner: Runner, model: Model, choices: list[Choice]) -> list[Attem
         ]
         resolved = resolve(choice.solver.name, own, request.folder)
         resolved = resolved._replace(settings=resolved.settings.changed({"threads": None}))
-        attempts.append(with_choice(Attempt(model, resolved, request.started), choice))
+        attempts.append(Attempt(model, with_choice(resolved, choice), request.started))
     return attempts
 
 

@@ -1,5 +1,6 @@
 """auto and race."""
 
+import math
 import signal
 import subprocess
 from dataclasses import replace
@@ -7,6 +8,12 @@ from dataclasses import replace
 import pyomo.environ as pyo
 import pytest
 
+import nlio
+from coindrv.contract.settings import Settings
+from coindrv.contract.status import Stop
+from coindrv.engines.table import SOLVERS
+from coindrv.options.resolve import Resolved
+from coindrv.run.attempt import Attempt
 from coindrv.strategy.combine import combined
 from tests.engines.bonmin.test_algorithms import hyperbola
 from tests.support import (
@@ -103,3 +110,15 @@ def test_a_gain_from_the_tolerance_does_not_displace_a_local_optimum():
     for gain, status in ((5e-5, "locally_optimal"), (1e-2, "feasible")):
         rival = replace(local, status="feasible", objective=local.objective - gain)
         assert combined([rival, local]).status == status
+
+
+def test_a_result_names_only_a_limit_that_the_user_set():
+    model, settings = write_nl(hs071()), Settings(SOLVERS["ipopt"])
+    for source, seconds, stops in (
+        ("command line", math.inf, [Stop.ITERATIONS, Stop.TIME]),
+        ("auto", 1, [Stop.UNPROVEN] * 2),
+    ):
+        resolved = Resolved(settings.changed({"iterlim": 5, "reslim": 9}, source), [], [])
+        attempt = Attempt(nlio.read(model), resolved, 0)
+        attempt.deadline = min(attempt.deadline, seconds)
+        assert [attempt.unfinished(stop).stop for stop in (Stop.ITERATIONS, Stop.TIME)] == stops
