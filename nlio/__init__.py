@@ -2,10 +2,11 @@
 
 from nlio.errors import ReadError, UnsupportedError, WriteError
 from nlio.files import read, write
-from nlio.model import Indicators, Model, Objective, Sos
+from nlio.model import Complements, Indicators, Model, Objective, Sos
 from nlio.sol import Solution, Suffix, read_sol, write_sol
 
 __all__ = [
+    "Complements",
     "Indicators",
     "Model",
     "Objective",

@@ -32,6 +32,9 @@ class Algebraic(NamedTuple):
 
 def multiply_out(model: Model, form: str) -> Algebraic:
     normal, count = model.normal, model.num_rows + 1
+    if model.is_conditional:
+        kind = "logical" if len(model.logical) else "complementarity"
+        raise WriteError(f"the model has {kind} constraints, which {form} cannot hold")
     for row in np.flatnonzero(normal.degree[:count] > 2)[:1].tolist():
         name = model.row_name(row)
         raise WriteError(f"{name} is neither linear nor quadratic, which {form} cannot hold")

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from nlio import ops
 from nlio.arrays import Array, offsets, ranges, runs
 from nlio.expressions import Expressions
+from nlio.imports import Library
 
 
 class Evaluator:
@@ -22,7 +25,7 @@ class Evaluator:
         key = (deepest - depth).astype(np.int64)
         if len(trees.defined_root):
             key += trees.stage[trees.tree_of(nodes)] * (deepest + 1)
-        key = key * 128 + trees.op[nodes]
+        key = key * ops.CODES + trees.op[nodes]
         order = np.argsort(key.astype(np.min_scalar_type(key.max(initial=0))), kind="stable")
         nodes = nodes[order]
         self._steps = [nodes[run] for run in runs(key[order])]
@@ -36,6 +39,23 @@ class Evaluator:
         return links.child[ranges(links.start[nodes], self.trees.arity[nodes])]
 
     def node_values(self, x: Array) -> Array:
+        if library := self.trees.imports.library:
+            values = library.guarded(partial(self._values, library), x)
+            if values is not None:
+                return values
+        return self.without_calls(x)
+
+    def without_calls(self, x: Array) -> Array:
+        """The values that need no imported function."""
+        return self._values(None, x)
+
+    def _called(self, library: Library | None, values: Array, nodes: Array) -> Array:
+        if library is None:
+            return np.full(len(nodes), np.nan)
+        operands = values[self._operands(nodes)].reshape(len(nodes), -1)
+        return library.call(operands[:, 0], operands[:, 1:])
+
+    def _values(self, library: Library | None, x: Array) -> Array:
         trees = self.trees
         values = trees.value.copy()
         values[self._variables] = x[self._columns]
@@ -49,9 +69,14 @@ class Evaluator:
                 elif op == ops.SUM:
                     starts = offsets(trees.arity[nodes])[:-1]
                     result = np.add.reduceat(values[self._operands(nodes)], starts)
+                elif op >= ops.CALL:
+                    result = self._called(library, values, nodes)
                 else:
                     operator = ops.OPERATORS[op]
-                    operands = (values[trees.operand(nodes, k)] for k in range(operator.arity))
+                    operands = [values[trees.operand(nodes, k)] for k in range(operator.arity)]
+                    if trees.tie and op in ops.COMPARISONS:
+                        is_tied = np.abs(operands[0] - operands[1]) <= trees.tie
+                        operands[0] = np.where(is_tied, operands[1], operands[0])
                     result = operator.value(*operands)
                 values[nodes] = np.where(np.isinf(result), np.nan, result)
         return values
@@ -65,10 +90,15 @@ class Evaluator:
             if trees.op[nodes[0]] == ops.DEFINED:
                 defined = trees.indices(nodes)
                 constant[nodes] = no_terms[defined] & constant[trees.defined_root[defined]]
-            else:
+            elif trees.op[nodes[0]] < ops.CALL:
                 starts = offsets(trees.arity[nodes])[:-1]
                 constant[nodes] = np.logical_and.reduceat(constant[self._operands(nodes)], starts)
         return constant
+
+    def _failed_call(self, site: float, *arguments: float) -> str:
+        sites, library = self.trees.imports
+        why = library.complaint(int(site), [*arguments]) if library else "no library is loaded"
+        return f"{sites[int(site)].describe([*arguments])} ({why})"
 
     def failure(self, values: Array, root: int) -> str:
         """The operation that made a tree's value NaN, such as log(-3)."""
@@ -84,6 +114,8 @@ class Evaluator:
             if op == ops.IF:
                 operands = [operands[0], operands[1 if values[operands[0]] else 2]]
             failed = [operand for operand in operands if np.isnan(values[operand])]
+            if not failed and op >= ops.CALL:
+                return self._failed_call(*values[operands].tolist())
             if not failed:
                 return ops.describe(op, values[operands[:4]].tolist())
             node = failed[0]

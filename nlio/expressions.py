@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlio import ops
 from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse, offsets, ranges
+from nlio.imports import Imports
 
 
 class Links(NamedTuple):
@@ -24,7 +26,8 @@ class Expressions:
 
     The datum is a NUMBER's value, the index of a VARIABLE or DEFINED, or a SUM's operand count.
     Defined variable k is row k of defined_linear plus the tree at defined_root[k], and uses only
-    defined variables with a lower number.
+    defined variables with a lower number. The sides of a comparison count as equal if they differ
+    by at most `tie`.
     """
 
     def __init__(
@@ -33,11 +36,20 @@ class Expressions:
         value: Array = NO_VALUES,
         defined_root: Array = NO_INDICES,
         defined_linear: Sparse | None = None,
+        imports: Imports | None = None,
+        tie: float = 0.0,
     ) -> None:
         self.op = op.astype(np.uint8, copy=False)
         self.value = value
         self.defined_root = defined_root
         self.defined_linear = defined_linear or Sparse.empty(len(defined_root), 0)
+        self.imports, self.tie = imports or Imports(), tie
+
+    def changed(self, **fields: Any) -> Expressions:
+        """A copy with other imports or another tie."""
+        twin = copy.copy(self)
+        vars(twin).update(fields)
+        return twin
 
     def __len__(self) -> int:
         return len(self.op)

@@ -53,6 +53,15 @@ class Indicators(NamedTuple):
     values: Array = NO_INDICES
 
 
+class Complements(NamedTuple):
+    """Row rows[k] is positive only if x[columns[k]] is lower[k], and negative only at upper[k]."""
+
+    rows: Array = NO_INDICES
+    columns: Array = NO_INDICES
+    lower: Array = NO_VALUES
+    upper: Array = NO_VALUES
+
+
 class Values(NamedTuple):
     """A model evaluated at a point. What cannot be evaluated is NaN."""
 
@@ -66,6 +75,7 @@ class Model:
 
     A `semi` column is either zero or within its bounds. `start` and `dual_start` are NaN where
     the file gives no value. `objective_index` picks the objective in force, or none.
+    `logical` has the root of each expression that has to be true.
     """
 
     col_lower: Array
@@ -91,6 +101,9 @@ class Model:
     nl_options: tuple[int, ...] = (1, 1, 0)
     vbtol: float | None = None
     warnings: tuple[str, ...] = ()
+    logical: Array = field(default_factory=lambda: NO_INDICES)
+    logical_names: list[str] | None = None
+    complements: Complements = field(default_factory=Complements)
 
     @property
     def num_cols(self) -> int:
@@ -116,6 +129,11 @@ class Model:
     def is_discrete(self) -> bool:
         return bool(self.integer.any() or self.semi.any() or self.sos)
 
+    @property
+    def is_conditional(self) -> bool:
+        """Whether something besides rows, bounds and discrete columns restricts the points."""
+        return bool(len(self.logical) or len(self.complements.rows))
+
     def col_name(self, column: int) -> str:
         return self.col_names[column] if self.col_names else f"x{column}"
 
@@ -124,6 +142,9 @@ class Model:
         if row == self.num_rows:
             return self.objective.name
         return self.row_names[row] if self.row_names else f"c{row}"
+
+    def logical_name(self, number: int) -> str:
+        return self.logical_names[number] if self.logical_names else f"logical{number}"
 
     def all_col_names(self) -> list[str]:
         return self.col_names or [self.col_name(j) for j in range(self.num_cols)]
@@ -166,6 +187,10 @@ class Model:
         values, roots = self.evaluator.node_values(x), self.roots
         for row in np.flatnonzero((roots >= 0) & np.isnan(values[roots]))[:1].tolist():
             return f"{self.evaluator.failure(values, int(roots[row]))} in {self.row_name(row)}"
+        for k in np.flatnonzero(np.isnan(values[self.logical]))[:1].tolist():
+            return (
+                f"{self.evaluator.failure(values, int(self.logical[k]))} in {self.logical_name(k)}"
+            )
         return None
 
     def with_normal(self, normal: NormalForm) -> Model:

@@ -14,6 +14,7 @@ import numpy as np
 
 from nlio import ops
 from nlio.arrays import NO_INDICES, Array, Sparse, distinct, offsets, owners, ranges, runs
+from nlio.imports import Library
 
 
 class Entries(NamedTuple):
@@ -40,10 +41,17 @@ class NormalForm:
     """
 
     def __init__(
-        self, outputs: int, constant: Array, linear: Sparse, terms: Sparse, op: Array, level: Array
+        self,
+        outputs: int,
+        constant: Array,
+        linear: Sparse,
+        terms: Sparse,
+        op: Array,
+        level: Array,
+        library: Library | None = None,
     ) -> None:
         self.outputs, self.constant, self.linear, self.terms = outputs, constant, linear, terms
-        self.op, self.level = op, level
+        self.op, self.level, self.library = op, level, library
         self.first_operand = outputs + offsets(ops.ARITY[op])
 
     @classmethod
@@ -53,13 +61,20 @@ class NormalForm:
 
     @classmethod
     def build(
-        cls, outputs: int, constant: Array, linear: Sparse, terms: Sparse, op: Array, first: Array
+        cls,
+        outputs: int,
+        constant: Array,
+        linear: Sparse,
+        terms: Sparse,
+        op: Array,
+        first: Array,
+        library: Library | None = None,
     ) -> NormalForm:
         """Sort atoms whose operands are the forms from first[a] on, and drop the unused ones."""
         arity = ops.ARITY[op].astype(np.intp)
         level = _levels(outputs, terms, first, arity)
         used = np.flatnonzero(level >= 0)
-        key = level[used] * 128 + op[used]
+        key = level[used] * ops.CODES + op[used]
         key = key.astype(np.min_scalar_type(key.max(initial=0)))
         atoms = used[np.argsort(key, kind="stable")]
         forms = np.concatenate([np.arange(outputs), ranges(first[atoms], arity[atoms])])
@@ -67,7 +82,9 @@ class NormalForm:
         renumbered[atoms] = np.arange(len(atoms))
         terms = terms.take(forms)
         terms = Sparse(terms.start, renumbered[terms.index], terms.value, len(atoms))
-        return cls(outputs, constant[forms], linear.take(forms), terms, op[atoms], level[atoms])
+        return cls(
+            outputs, constant[forms], linear.take(forms), terms, op[atoms], level[atoms], library
+        )
 
     def with_outputs(self, constant: Array, linear: Sparse, terms: Sparse) -> NormalForm:
         """Other functions of the same atoms."""
@@ -79,6 +96,7 @@ class NormalForm:
             Sparse.stack([terms, self.terms.take(operands)]),
             self.op,
             self.first_operand[:-1] + len(constant) - self.outputs,
+            self.library,
         )
 
     @property
@@ -93,7 +111,7 @@ class NormalForm:
     @cached_property
     def groups(self) -> list[slice]:
         """The runs of atoms with equal level and operator, lowest level first."""
-        return runs(self.level * 128 + self.op)
+        return runs(self.level * ops.CODES + self.op)
 
     @cached_property
     def layers(self) -> list[slice]:

@@ -24,7 +24,7 @@ def normalise(trees: Expressions, roots: Array, linear: Sparse, constant: Array)
 def _normalise(trees: Expressions, roots: Array, linear: Sparse, constant: Array) -> NormalForm:
     op, value = _fold_constants(trees, linear.width)
     factor, operands_from = _classify(trees, op, value)
-    atoms = np.flatnonzero(op < ops.NUMBER)
+    atoms = np.flatnonzero(ops.is_operator(op))
     arity = ops.ARITY[op[atoms]].astype(np.intp)
     slots = ranges(trees.links.start[atoms] + operands_from[atoms], arity)
     heads = np.concatenate([roots, trees.links.child[slots], trees.defined_root])
@@ -55,7 +55,9 @@ def _normalise(trees: Expressions, roots: Array, linear: Sparse, constant: Array
         constants[:first_defined] += uses.dot(constants[first_defined:])
         linear, terms = substitute(linear, uses), substitute(terms, uses)
     first = len(roots) + offsets(arity)[:-1]
-    return NormalForm.build(len(roots), constants, linear, terms, op[atoms], first)
+    return NormalForm.build(
+        len(roots), constants, linear, terms, op[atoms], first, trees.imports.library
+    )
 
 
 def _fold_constants(trees: Expressions, width: int) -> tuple[Array, Array]:
@@ -71,7 +73,7 @@ def _fold_constants(trees: Expressions, width: int) -> tuple[Array, Array]:
     evaluator = Evaluator(trees)
     constant = evaluator.constant_nodes()
     op[constant] = ops.NUMBER
-    return op, np.where(constant, evaluator.node_values(np.zeros(width)), trees.value)
+    return op, np.where(constant, evaluator.without_calls(np.zeros(width)), trees.value)
 
 
 def _classify(trees: Expressions, op: Array, value: Array) -> tuple[Array, Array]:
@@ -99,7 +101,7 @@ def _classify(trees: Expressions, op: Array, value: Array) -> tuple[Array, Array
     negations = np.flatnonzero(op == ops.NEGATE)
     factor[negations + 1] = -1
     factor[binary(ops.MINUS)[2]] = -1
-    is_linear = np.zeros(128, bool)
+    is_linear = np.zeros(ops.CODES, bool)
     is_linear[[ops.PLUS, ops.MINUS, ops.NEGATE, ops.SUM]] = True
     op[is_linear[op]] = _LINEAR
 

@@ -21,6 +21,10 @@ SQUARE, LOGISTIC, SIGNPOW = 77, 79, 80
 FIXED_POWER, FIXED_BASE, RECIPROCAL = 76, 78, 90
 # Leaves: a number, a variable, and a reference to a defined variable.
 NUMBER, VARIABLE, DEFINED = 100, 101, 102
+# CALL + n is an imported function of n real arguments. A number before them names its Site.
+CALL, MOST_ARGUMENTS, CODES = 128, 120, 256
+COMPARISONS = (LT, LE, EQ, GE, GT, NE)
+LOGICAL = (*COMPARISONS, OR, AND, NOT)
 
 SMOOTH, KINKED, DISCONTINUOUS = range(3)
 
@@ -116,8 +120,22 @@ OPERATORS: dict[int, Operator] = {
 }
 
 # SUM keeps its operand count beside it, and leaves have none.
-ARITY: Array = np.zeros(128, np.int8)
+ARITY: Array = np.zeros(CODES, np.int8)
 ARITY[list(OPERATORS)] = [operator.arity for operator in OPERATORS.values()]
+ARITY[CALL : CALL + MOST_ARGUMENTS + 1] = np.arange(MOST_ARGUMENTS + 1) + 1
+
+
+def is_operator(op: Array) -> Array:
+    return (op < NUMBER) | ((op >= CALL) & (op <= CALL + MOST_ARGUMENTS))
+
+
+def continuity_of(op: int) -> int:
+    """An imported function is taken to be smooth, since it gives derivatives."""
+    return SMOOTH if op >= CALL else OPERATORS[op].continuity
+
+
+def name_of(op: int) -> str:
+    return "imported functions" if op >= CALL else OPERATORS[op].name
 
 
 def describe(op: int, operands: list[float]) -> str:

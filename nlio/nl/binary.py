@@ -15,9 +15,9 @@ from nlio.nl.trees import COUNTED
 
 # How the fields of a record are stored: i int32, d double, h int16, c a digit, o an opcode.
 _LETTERED = {
-    **dict.fromkeys("CvlxdkK", "i"),
-    **dict.fromkeys("OJGS", "ii"),
-    **{"V": "iii", "n": "d", "s": "h", "o": "o", "r": "", "b": ""},
+    **dict.fromkeys("CLvlxdkKh", "i"),
+    **dict.fromkeys("OJGSf", "ii"),
+    **{"V": "iii", "F": "iii", "n": "d", "s": "h", "o": "o", "r": "", "b": ""},
 }
 _PLAIN = {"pair": "id", "whole pair": "ii", "count": "i"}
 _PLAIN |= {"0": "cdd", "1": "cd", "2": "cd", "3": "c", "4": "cd", "5": "cii"}
@@ -43,9 +43,11 @@ class _Scanner:
         self.span_starts: list[int] = []
         self.span_counts: list[int] = []
         self.suffix_names: list[str] = []
+        self.function_names: list[str] = []
+        self.strings: list[str] = []
         codes = (re.escape(struct.pack(self.order + self.opcode, code)) for code in COUNTED)
         counted = b"o(?:%s).{4}" % b"|".join(codes)
-        node = b"[vlC].{4}|[nO].{8}|%s|o.{%d}|s.{2}" % (counted, self.opcode_size)
+        node = b"[vlCL].{4}|[nOf].{8}|%s|o.{%d}|s.{2}" % (counted, self.opcode_size)
         self.node, self.nodes = re.compile(node, re.S), re.compile(b"(?:%s)*+" % node, re.S)
 
     def error(self, position: int, cause: str, kind: type[ReadError] = ReadError) -> ReadError:
@@ -83,14 +85,19 @@ class _Scanner:
         self.span_counts.append(len(found))
         return match.end()
 
+    def _text(self, position: int, texts: list[str], encoding: str) -> int:
+        (size,) = struct.unpack_from(self.order + "I", self.data, position)
+        if (end := position + 4 + size) > len(self.data):
+            raise self.error(position, "the file is cut short")
+        texts.append(self.data[position + 4 : end].decode(encoding, "surrogateescape"))
+        return end
+
     def _segment(self, letter: str, position: int) -> int:
-        if letter in "COnvlso":
+        if letter in "CLOnvlsof":
             end = self._span(self.node, self.nodes, position)
             if end == position:
                 raise self.error(position, "the file is cut short")
             return end
-        if letter in "hf":
-            raise self.error(position, "strings and functions are not supported", UnsupportedError)
         if letter not in _LETTERED:
             raise self.error(position, f"unknown segment {letter!r}")
         self.runs.append((position, 1, 0, _LAYOUT[letter]))
@@ -102,10 +109,12 @@ class _Scanner:
             return self._span(re.compile(_BOUND, re.S), whole, position)
         if letter in "kK":
             return self._table(position, fields[0], 4, "count")
+        if letter == "h":
+            return self._text(position - 4, self.strings, "utf-8")
+        if letter == "F":
+            return self._text(position, self.function_names, "utf-8")
         if letter == "S":
-            (size,) = struct.unpack_from(self.order + "I", self.data, position)
-            position += 4 + size
-            self.suffix_names.append(self.data[position - size : position].decode("latin-1"))
+            position = self._text(position, self.suffix_names, "latin-1")
             if not fields[0] & 4:
                 return self._table(position, fields[1], 8, "whole pair")
         return self._table(position, fields[letter in "VS"], 12, "pair")
@@ -156,4 +165,13 @@ def binary_records(data: bytes, header: Header, path: str) -> Records:
         record = np.searchsorted(first, np.argmax(np.isnan(numbers)), side="right") - 1
         raise error(int(record), "expected a number, found NaN", ReadError)
     kind = np.array(kinds, np.uint8)[layout]
-    return Records(kind, first[:-1], count, numbers, scanner.suffix_names, error)
+    return Records(
+        kind,
+        first[:-1],
+        count,
+        numbers,
+        scanner.suffix_names,
+        scanner.function_names,
+        scanner.strings,
+        error,
+    )

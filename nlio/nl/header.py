@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlio.arrays import Array
-from nlio.errors import ReadError, UnsupportedError
+from nlio.errors import ReadError
 
 HEADER_LINES = 10
 # For lines 2 to 10: how many counts must be there, and how many may be.
@@ -33,6 +33,14 @@ class Header(NamedTuple):
     @property
     def num_objectives(self) -> int:
         return self.counts[2][2]
+
+    @property
+    def num_logical(self) -> int:
+        return self.counts[2][5]
+
+    @property
+    def num_functions(self) -> int:
+        return self.counts[6][1]
 
     @property
     def num_defined(self) -> int:
@@ -62,16 +70,9 @@ class Header(NamedTuple):
         return integer
 
     def check(self, path: str, file_size: int) -> None:
-        """Refuse features that a Model cannot hold, and counts that the file cannot."""
-        features = {
-            "logical constraints": (self.counts[2][5], 2),
-            "complementarity constraints": (sum(self.counts[3][2:4]), 3),
-            "imported functions": (self.counts[6][1], 6),
-        }
-        if used := {name: line for name, (count, line) in features.items() if count}:
-            cause = f"the model has {' and '.join(used)}, which are not supported"
-            raise UnsupportedError(path, cause, min(used.values()))
-        for line, claimed in ((2, self.counts[2][:3]), (8, self.counts[8]), (10, self.counts[10])):
+        """Refuse counts that the file cannot hold."""
+        lines = {2: [*self.counts[2][:3], self.num_logical], 6: [self.num_functions]}
+        for line, claimed in (lines | {8: self.counts[8], 10: self.counts[10]}).items():
             if sum(claimed) > file_size:
                 cause = f"the header claims {sum(claimed)} items, in a file of {file_size} bytes"
                 raise ReadError(path, cause, line)

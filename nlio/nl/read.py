@@ -7,10 +7,11 @@ import os
 import numpy as np
 
 from nlio import ops
-from nlio.arrays import Array, Sparse, first_repeat, offsets, owners, ranges, runs
-from nlio.errors import ReadError, UnsupportedError
+from nlio.arrays import NO_INDICES, Array, Sparse, first_repeat, offsets, owners, ranges, runs
+from nlio.errors import ReadError
 from nlio.expressions import Expressions
-from nlio.model import ON_COLUMNS, Model, Objective, Sos, linear_model
+from nlio.imports import Function, Imports
+from nlio.model import ON_COLUMNS, Complements, Model, Objective, Sos, linear_model, with_infinities
 from nlio.nl.header import Header, is_binary, parse_header
 from nlio.nl.records import PLAIN, Records, text_records
 from nlio.nl.trees import read_trees
@@ -18,10 +19,9 @@ from nlio.source import clean_text, read_text, split_name
 
 # The letters that open a segment, and how many numbers follow each.
 _SEGMENTS = {"C": 1, "O": 2, "V": 3, "J": 2, "G": 2, "S": 2, "x": 1, "d": 1, "k": 1, "K": 1}
-_SEGMENTS |= {"r": 0, "b": 0}
-_REFUSED = {"L": "logical constraints", "F": "imported functions", "f": "imported functions"}
+_SEGMENTS |= {"r": 0, "b": 0, "L": 1, "F": 3}
 _IS_HEAD = np.ones(256, bool)
-_IS_HEAD[[PLAIN, *b"onvsl"]] = False
+_IS_HEAD[[PLAIN, *b"onvslfh"]] = False
 
 
 def read_nl(data: bytes, path: str) -> Model:
@@ -31,7 +31,7 @@ def read_nl(data: bytes, path: str) -> Model:
     header.check(path, len(data))
     if header.letter == "g":
         first_line = data.count(b"\n", 0, header.size) + 1
-        records = text_records(data[header.size :], path, first_line)
+        records = text_records(data[header.size :], path, first_line, header.num_functions > 0)
     else:
         from nlio.nl.binary import binary_records
 
@@ -45,14 +45,13 @@ class _Body:
         self.heads = np.flatnonzero(_IS_HEAD[records.kind])
         self.ends = np.append(self.heads, len(records.kind))[1:]
         self.letters = records.kind[self.heads]
+        self._complemented = NO_INDICES, NO_INDICES  # the rows, and their records
         if len(records.kind) and not _IS_HEAD[records.kind[0]]:
             records.fail(0, "expected the letter of a segment after the header")
         fields = np.full(256, -1)
         fields[[ord(letter) for letter in _SEGMENTS]] = list(_SEGMENTS.values())
         for segment in np.flatnonzero(records.count[self.heads] != fields[self.letters])[:1]:
             head, letter = int(self.heads[segment]), chr(self.letters[segment])
-            if letter in _REFUSED:
-                records.fail(head, f"{_REFUSED[letter]} are not supported", UnsupportedError)
             if letter not in _SEGMENTS:
                 records.fail(head, f"unknown segment {letter!r}")
             records.fail(head, f"segment {letter} takes {_SEGMENTS[letter]} numbers on this line")
@@ -103,30 +102,61 @@ class _Body:
         return lines, owners(counts), records.index(lines, 0, limit, what), values
 
     def bounds(self, letter: str, size: int) -> tuple[Array, Array]:
+        """A complemented row gets the sign that its variable's bounds leave it."""
         records = self.records
         heads, ends = self.segments(letter)
         if size and not len(heads):
             self.missing(f"the bounds (segment {letter}) are missing")
         records.require(np.arange(len(heads)) == 0, heads, f"a second segment {letter}")
         lines = self.table(heads, np.full(len(heads), size), ends)
-        form = records.index(lines, 0, 6, "bound type")
-        for line in lines[form == 5][:1].tolist():
-            records.fail(line, "complementarity constraints are not supported", UnsupportedError)
-        expected = np.array([3, 2, 2, 1, 2])[form]
+        form = records.index(lines, 0, 5 + (letter == "r"), "bound type")
+        expected = np.array([3, 2, 2, 1, 2, 3])[form]
         records.require(records.count[lines] == expected, lines, "wrong number of bounds")
         lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
         given = form % 2 == 0
         lower[given] = records.field(lines[given], 1)
         given = (form < 2) | (form == 4)
         upper[given] = records.numbers[records.first[lines[given]] + expected[given] - 1]
+        if len(rows := np.flatnonzero(form == 5)):
+            self._complemented = rows, lines[rows]
+            sides = records.index(lines[rows], 1, 4, "the kind of complementarity")
+            lower[rows], upper[rows] = (
+                np.where(sides & 2, -np.inf, 0),
+                np.where(sides & 1, np.inf, 0),
+            )
         return lower, upper
+
+    def complements(self, lower: Array, upper: Array) -> Complements:
+        records, (rows, lines) = self.records, self._complemented
+        if not len(rows):
+            return Complements()
+        columns = records.index(lines, 2, len(lower) + 1, "the complemented variable") - 1
+        records.require(columns >= 0, lines, "complemented variables count from 1")
+        sides, ends = records.field(lines, 1).astype(int), []
+        for bit, bounds, none in ((1, lower, -np.inf), (2, upper, np.inf)):
+            ends.append(np.where(sides & bit, with_infinities(bounds[columns]), none))
+            cause = "the complemented variable lacks a bound that this line says it has"
+            records.require((sides & bit == 0) | np.isfinite(ends[-1]), lines, cause)
+        return Complements(rows, columns, *ends)
+
+    def functions(self) -> list[Function]:
+        records, (heads, ends), count = self.records, self.segments("F"), self.header.num_functions
+        self.table(heads, np.zeros(len(heads)), ends)
+        numbers = self.numbers(heads, count, "function")
+        if not len(numbers) == len(records.function_names) == count:
+            self.missing(f"the header promises {count} named functions, found {len(numbers)}")
+        kinds, arities = (records.finite(heads, k).tolist() for k in (1, 2))
+        names = records.function_names
+        return [Function(names[k], bool(kinds[k]), int(arities[k])) for k in np.argsort(numbers)]
 
     def linear(self, letter: str, height: int, what: str, claimed: int) -> Sparse:
         heads, ends = self.segments(letter)
         width = self.header.num_cols
         number = self.numbers(heads, height, what)
         lines, owner, column, value = self.pairs(heads, ends, 1, width, "variable")
-        if len(lines) != claimed:
+        # With logical constraints, older versions of AMPL miscount the objectives' entries.
+        is_excused = letter == "G" and self.header.num_logical and len(heads) == height
+        if len(lines) != claimed and not is_excused:
             self.missing(f"the header promises {claimed} {letter} entries, found {len(lines)}")
         if (repeat := first_repeat(owner * width + column)) is not None:
             self.records.fail(int(lines[repeat]), f"this variable is listed twice for one {what}")
@@ -154,11 +184,11 @@ class _Body:
             found.setdefault((target, name), np.zeros(sizes[target]))[index] = value
         return found
 
-    def expressions(self) -> tuple[Expressions, Array, Array]:
-        """All trees, with the root of each row and of each objective."""
+    def expressions(self) -> tuple[Expressions, Array, Array, Array]:
+        """All trees, with the root of each row, each objective and each logical constraint."""
         header, records = self.header, self.records
         width, num_defined = header.num_cols, header.num_defined
-        chosen = np.isin(self.letters, list(b"COV"), kind="table")
+        chosen = np.isin(self.letters, list(b"COVL"), kind="table")
         heads, ends, letters = self.heads[chosen], self.ends[chosen], self.letters[chosen]
         is_defined = letters == ord("V")
         _, owner, column, weight = self.pairs(
@@ -169,10 +199,12 @@ class _Body:
         # Most rows of most models have the expression 0, which needs no tree.
         first = np.minimum(starts, len(records.kind) - 1)
         needed = (ends != starts + 1) | (records.kind[first] != ord("n")) | is_defined
+        needed |= letters == ord("L")
         needed |= records.count[first] != 1
         needed[~needed] = records.field(first[~needed], 0) != 0
-        op, value, tree_roots = read_trees(
-            records, starts[needed], ends[needed], width, num_defined
+        functions = self.functions() if header.num_functions or ord("F") in self.letters else []
+        op, value, tree_roots, sites = read_trees(
+            records, starts[needed], ends[needed], header, functions
         )
         root = np.full(len(heads), -1)
         root[needed] = tree_roots
@@ -181,6 +213,7 @@ class _Body:
         for letter, size, what, skip in (
             ("C", header.num_rows, "constraint", 0),
             ("O", header.num_objectives, "objective", 0),
+            ("L", header.num_logical, "logical constraint", 0),
             ("V", num_defined, "defined variable", width),
         ):
             segments = np.flatnonzero(letters == ord(letter))
@@ -203,12 +236,13 @@ class _Body:
         cause = "this expression uses a defined variable before its definition"
         records.require(earlier | ~is_defined[needed][user], heads[needed][user], cause)
         linear = Sparse.of(owner[~nested], column[~nested], weight[~nested], num_defined, width)
-        return Expressions(op, value, defined_root, linear), root[place["C"]], root[place["O"]]
+        trees = Expressions(op, value, defined_root, linear, Imports(sites))
+        return trees, root[place["C"]], root[place["O"]], root[place["L"]]
 
     def model(self) -> Model:
         header, records = self.header, self.records
         num_rows, num_cols = header.num_rows, header.num_cols
-        trees, row_root, objective_root = self.expressions()
+        trees, row_root, objective_root, logical = self.expressions()
         rows, columns = self.bounds("r", num_rows), self.bounds("b", num_cols)
         for letter in "kK":
             heads, ends = self.segments(letter)
@@ -222,8 +256,9 @@ class _Body:
 
         stub, warnings = split_name(self.path)[0], list[str]()
         col_names = _names(stub + ".col", (num_cols,), warnings)
-        row_names = _names(stub + ".row", (num_rows + len(heads), num_rows), warnings)
-        goals = row_names[num_rows:] if row_names else []
+        named = num_rows + len(logical)
+        row_names = _names(stub + ".row", (named + len(heads), named), warnings)
+        goals = row_names[named:] if row_names else []
         goals = goals or [f"objective{k or ''}" for k in range(len(heads))]
         suffixes = self.suffixes()
         return linear_model(
@@ -247,6 +282,9 @@ class _Body:
             nl_options=header.options,
             vbtol=header.vbtol,
             warnings=tuple(warnings),
+            logical=logical,
+            logical_names=row_names[num_rows:named] if row_names else None,
+            complements=self.complements(*columns),
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NoReturn
@@ -13,6 +14,8 @@ from nlio.errors import ReadError
 from nlio.tokens import Text, Tokens
 
 PLAIN = 0  # the kind of a record that has numbers only
+_TEXT = re.compile(rb"^h(\d{1,9}):|^(F\d+ +\d+ +-?\d+) +([^\s#]+)", re.M)
+_LINE_END = re.compile(rb"[ \t\r]*(?:[\n#]|\Z)")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Records:
     count: Array
     numbers: Array
     suffix_names: list[str]
+    function_names: list[str]  # of the records F, in their order
+    strings: list[str]  # of the records h
     error: Callable[[int, str, type[ReadError]], ReadError]
 
     def fail(self, record: int, cause: str, error: type[ReadError] = ReadError) -> NoReturn:
@@ -52,7 +57,28 @@ class Records:
         return values.astype(np.intp)
 
 
-def text_records(body: bytes, path: str, first_line: int) -> Records:
+def _without_texts(body: bytes, path: str, first_line: int) -> tuple[bytes, list[str], list[str]]:
+    """The body with the same lines, and the names of functions and the strings taken out."""
+    pieces, names, strings, done = [], [], [], 0
+    while found := _TEXT.search(body, done):
+        end = found.end() + int(found[1] or 0)
+        if found[1] is None:
+            names.append(found[3].decode(errors="surrogateescape"))
+            pieces += [body[done : found.start()], found[2]]
+        elif _LINE_END.match(body, end) and end <= len(body):
+            strings.append(body[found.end() : end].decode(errors="surrogateescape"))
+            pieces += [body[done : found.start()], b"h0", b"\n" * strings[-1].count("\n")]
+        else:
+            line = first_line + body.count(b"\n", 0, found.start())
+            raise ReadError(path, "this string does not have the length that it states", line)
+        done = end
+    return b"".join([*pieces, body[done:]]), names, strings
+
+
+def text_records(body: bytes, path: str, first_line: int, has_functions: bool) -> Records:
+    names_of_functions, strings = list[str](), list[str]()
+    if has_functions:
+        body, names_of_functions, strings = _without_texts(body, path, first_line)
     text = Text(body, path, first_line)
     text.blank_to_line_end(text.find("#"))
     tokens = Tokens.split(text)
@@ -68,8 +94,8 @@ def text_records(body: bytes, path: str, first_line: int) -> Records:
     suffixes = np.flatnonzero((kind == ord("S")) & (count > 2))
     names = first[suffixes] + count[suffixes] - 1
     suffix_names = tokens.words(names)
-    for record in np.flatnonzero(kind == ord("h"))[:1].tolist():
-        tokens.fail(int(first[record]), "strings in expressions are not supported")
+    for record in np.flatnonzero(kind == ord("h"))[len(strings) :][:1].tolist():
+        tokens.fail(int(first[record]), "a string is supported only as a function's argument")
     blanked = np.concatenate([first[lone], names])
     tokens.start[blanked] = tokens.end[blanked] - 1
     text.bytes[tokens.start[blanked]] = ord("0")
@@ -83,4 +109,4 @@ def text_records(body: bytes, path: str, first_line: int) -> Records:
         return kind(path, cause, max(int(np.searchsorted(newlines, at)), 1) - 1 + first_line)
 
     numbers = tokens.numbers(slice(None), infinite=True)
-    return Records(kind, first, count, numbers, suffix_names, error)
+    return Records(kind, first, count, numbers, suffix_names, names_of_functions, strings, error)

@@ -7,20 +7,27 @@ import numpy as np
 from nlio import ops
 from nlio.arrays import Array, offsets, ranges
 from nlio.errors import UnsupportedError
+from nlio.imports import Function, Site
+from nlio.nl.expansions import (
+    ALLDIFF,
+    COUNT,
+    EXPANDED,
+    FUNCTION_STEP,
+    NOT_ALLDIFF,
+    NUMBEROF,
+    RAW_CALL,
+    STRING,
+    Expander,
+    Unfit,
+)
+from nlio.nl.header import Header
 from nlio.nl.records import PLAIN, Records
 
-_COUNT, _PIECEWISE, _FORALL, _EXISTS = 59, 64, 70, 71
-_REFUSED = {
-    _COUNT: "count",
-    60: "numberof",
-    61: "numberof",
-    65: "string-valued if",
-    74: "alldiff",
-    75: "alldiff",
-}
+_PIECEWISE, _FORALL, _EXISTS = 64, 70, 71
+_REFUSED = {61: "numberof on strings", 65: "string-valued if"}
 # Lists become a chain of one binary operator.
 _CHAINED = {ops.MIN: ops.MIN, ops.MAX: ops.MAX, _FORALL: ops.AND, _EXISTS: ops.OR}
-COUNTED = sorted([ops.SUM, _COUNT, _PIECEWISE, 60, 61, 74, 75, *_CHAINED])
+COUNTED = sorted([ops.SUM, _PIECEWISE, COUNT, NUMBEROF, 61, ALLDIFF, NOT_ALLDIFF, *_CHAINED])
 _SYNONYMS = {
     **{62: ops.LE, 63: ops.GE, 66: ops.EQ, 67: ops.GT, 68: ops.LT, 69: ops.NE},
     **{72: ops.IF, 73: ops.EQ, 76: ops.POWER, 78: ops.POWER},
@@ -35,13 +42,15 @@ _IS_COUNTED[COUNTED] = True
 
 
 def read_trees(
-    records: Records, start: Array, end: Array, num_cols: int, num_defined: int
-) -> tuple[Array, Array, Array]:
-    """The trees in the records start[t]:end[t], as operators, data and roots."""
+    records: Records, start: Array, end: Array, header: Header, functions: list[Function]
+) -> tuple[Array, Array, Array, tuple[Site, ...]]:
+    """The trees in the records start[t]:end[t], as operators, data and roots, with their calls."""
+    num_cols, num_defined = header.num_cols, header.num_defined
     records.require(end > start, start - 1, "an expression is missing here")
     lines = ranges(start, end - start)
-    records.require(records.count[lines] == 1, lines, "expected one operator, number or variable")
     kind = records.kind[lines]
+    is_whole = records.count[lines] - (kind == ord("f")) == 1
+    records.require(is_whole, lines, "expected one operator, number or variable")
     counts_at, roots = lines[kind == PLAIN], offsets(end - start)[:-1]
     if len(counts_at):
         roots -= np.searchsorted(counts_at, start)
@@ -74,14 +83,29 @@ def read_trees(
     arity = ops.ARITY[op].astype(np.int32)
     arity[lists] = value[lists] * np.where(op[lists] == _PIECEWISE, 2, 1)
     empty = lists[arity[lists] == 0]
-    records.require(op[empty] == ops.SUM, lines[empty], "this operator needs an operand")
+    is_total = (op[empty] == ops.SUM) | (op[empty] == COUNT)
+    records.require(is_total, lines[empty], "this operator needs an operand")
     op[empty] = ops.NUMBER
+    if functions or records.strings or (kind == ord("f")).any():
+        calls, texts = np.flatnonzero(kind == ord("f")), np.flatnonzero(kind == ord("h"))
+        arity[calls] = records.index(lines[calls], 1, len(lines), "argument count")
+        called = records.index(lines[calls], 0, len(functions), "function")
+        op[calls], value[calls] = RAW_CALL, called * FUNCTION_STEP + arity[calls]
+        op[texts], value[texts] = STRING, np.cumsum(records.kind == ord("h"))[lines[texts]] - 1
+        lists = np.concatenate([lists, calls, texts])
     _check_shape(records, lines, arity, roots, end)
 
-    rewritten = lists[(op[lists] != ops.SUM) & (op[lists] != ops.NUMBER)]
-    if len(rewritten):
-        return _rewrite(records, lines, op, value, roots, rewritten)
-    return op, value, roots
+    special = lists[(op[lists] != ops.SUM) & (op[lists] != ops.NUMBER)]
+    is_expanded = np.isin(op[special], EXPANDED) if len(special) else special > 0
+    if not is_expanded.all():
+        op, value, roots, lines = _rewrite(records, lines, op, value, roots, special[~is_expanded])
+    if not is_expanded.any():
+        return op, value, roots, ()
+    expander = Expander(functions, records.strings)
+    try:
+        return *expander.expand(op, value), tuple(expander.sites)
+    except Unfit as unfit:
+        records.fail(int(lines[unfit.args[0]]), unfit.args[1], UnsupportedError)
 
 
 def _check_shape(records: Records, lines: Array, arity: Array, roots: Array, end: Array) -> None:
@@ -99,7 +123,7 @@ def _check_shape(records: Records, lines: Array, arity: Array, roots: Array, end
 
 def _rewrite(
     records: Records, lines: Array, op: Array, value: Array, roots: Array, nodes: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     """Replace lists by chains, and piecewise-linear terms by sums of kinks."""
     kept = np.ones(len(op), np.intp)
     pieces: list[tuple[int, float]] = []
@@ -107,7 +131,9 @@ def _rewrite(
         code, count = int(op[node]), int(value[node])
         if code == _PIECEWISE:
             last = node + 2 * count
-            if (op[node + 1 : last] != ops.NUMBER).any() or op[last] < ops.NUMBER:
+            if (op[node + 1 : last] != ops.NUMBER).any() or not ops.NUMBER <= op[
+                last
+            ] <= ops.DEFINED:
                 cause = "a piecewise-linear term takes numbers and then a variable"
                 records.fail(int(lines[node]), cause)
             new = _kinks(value[node + 1 : last].tolist(), (int(op[last]), float(value[last])))
@@ -120,7 +146,7 @@ def _rewrite(
     op, value = np.repeat(op, kept), np.repeat(value, kept)
     written = ranges(place[nodes], kept[nodes])
     op[written], value[written] = np.array(pieces).reshape(-1, 2).T
-    return op, value, place[roots]
+    return op, value, place[roots], np.repeat(lines, kept)
 
 
 def _kinks(numbers: list[float], x: tuple[int, float]) -> list[tuple[int, float]]:

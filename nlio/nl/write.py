@@ -18,6 +18,8 @@ from nlio.normalise import all_uses, substitute
 # A letter (or none), the struct codes of its fields (c for a digit, s for a name), the fields.
 Record = tuple[str, str, tuple[float | str, ...]]
 
+_IMPLIES, _IFF = 72, 73
+
 
 class NlWriter:
     """The format dictates an order: nonlinear rows and columns first, integers last in a block."""
@@ -38,6 +40,8 @@ class NlWriter:
         self.columns = np.argsort(block, kind="stable")
         self.place = np.argsort(self.columns)
         self.rows = np.argsort(model.row_root < 0, kind="stable")
+        self._functions = {function: k for k, function in enumerate(trees.imports.functions)}
+        self._codes = _codes(model)
 
     def _variables_in_trees(self) -> Entries:
         """Which variables each row and objective uses in its tree, through definitions too."""
@@ -81,28 +85,38 @@ class NlWriter:
         if root < 0:
             return
         trees, span = self.model.expressions, slice(root, self.tree_ends[root])
-        open_slots, exponents_due = 1, []
-        columns = (trees.op[span], trees.value[span], trees.arity[span])
-        for op, value, arity in zip(*(column.tolist() for column in columns), strict=True):
-            if op == ops.NUMBER:
-                yield "n", "d", (value,)
+        open_slots, due, is_site = 1, list[tuple[int, Record]](), False
+        columns = (trees.op[span], self._codes[span], trees.value[span], trees.arity[span])
+        for node, (op, code, value, arity) in enumerate(
+            zip(*(column.tolist() for column in columns), strict=True), root
+        ):
+            if op >= ops.CALL:
+                site = trees.imports.sites[int(trees.value[node + 1])]
+                yield "f", "ii", (self._functions[site.function], len(site.arguments))
+                left = open_slots - 1
+                for text in reversed(site.arguments):
+                    if text is None:
+                        left += 1
+                    else:
+                        due.append((left, ("h", "s", (text,))))
+            elif op == ops.NUMBER:
+                yield from [("n", "d", (value,))] * (not is_site)
             elif op == ops.VARIABLE:
                 yield "v", "i", (int(self.place[int(value)]),)
             elif op == ops.DEFINED:
                 yield "v", "i", (self.model.num_cols + int(value),)
             elif op == ops.SQUARE:  # ASL does not read this code
                 yield "o", "i", (ops.POWER,)
-                exponents_due.append(open_slots - 1)
+                due.append((open_slots - 1, ("n", "d", (2.0,))))
             elif op == ops.SUM and arity < 3:  # nor a sum of fewer than three
                 yield from [("o", "i", (ops.PLUS,))] * (arity - 1)
             else:
-                yield "o", "i", (op,)
+                yield "o", "i", (code,)
                 if op in (ops.SUM, ops.MIN, ops.MAX):
                     yield "", "i", (arity,)
-            open_slots += arity - 1
-            while exponents_due and exponents_due[-1] == open_slots:
-                yield "n", "d", (2.0,)
-                exponents_due.pop()
+            open_slots, is_site = open_slots + arity - 1, op >= ops.CALL
+            while due and due[-1][0] == open_slots:
+                yield due.pop()[1]
 
     def _suffixes(self) -> Iterator[Record]:
         model, suffixes = self.model, dict(self.model.suffixes)
@@ -122,8 +136,20 @@ class NlWriter:
                 yield "S", "iis", (target + 4 * (not whole), len(index), name)
                 yield from _pairs(index, values[index].astype(int) if whole else values[index])
 
+    def _row_bounds(self) -> Iterator[Record]:
+        model = self.model
+        rows, columns, lower, upper = model.complements
+        sides = np.isfinite(lower) + 2 * np.isfinite(upper)
+        fields = zip(sides.tolist(), (self.place[columns] + 1).tolist(), strict=True)
+        paired = dict(zip(rows.tolist(), fields, strict=True))
+        records = _bounds("r", model.row_lower[self.rows], model.row_upper[self.rows])
+        for row, record in zip([-1, *self.rows.tolist()], records, strict=True):
+            yield ("", "cii", ("5", *paired[row])) if row in paired else record
+
     def _records(self, linear: Sparse) -> Iterator[Record]:
         model, trees, height = self.model, self.model.expressions, self.model.num_rows
+        for (name, takes_strings, arity), k in self._functions.items():
+            yield "F", "iiis", (k, int(takes_strings), arity, name)
         yield from self._suffixes()
         for k, root in enumerate(trees.defined_root.tolist()):
             index, value = trees.defined_linear.line(k)
@@ -132,6 +158,9 @@ class NlWriter:
             yield from self._tree(root)
         for i, root in enumerate(model.row_root[self.rows].tolist()):
             yield "C", "i", (i,)
+            yield from self._tree(root)
+        for k, root in enumerate(model.logical.tolist()):
+            yield "L", "i", (k,)
             yield from self._tree(root)
         for k, goal in enumerate(model.objectives):
             yield "O", "ii", (k, int(goal.maximize))
@@ -145,7 +174,7 @@ class NlWriter:
                 yield letter, "i", (len(index),)
                 yield from _pairs(index, start[order][index])
         if height:
-            yield from _bounds("r", model.row_lower[self.rows], model.row_upper[self.rows])
+            yield from self._row_bounds()
         yield from _bounds("b", model.col_lower[self.columns], model.col_upper[self.columns])
         if height and model.num_cols:
             yield "k", "i", (model.num_cols - 1,)
@@ -163,17 +192,26 @@ class NlWriter:
         ranged = np.isfinite(model.row_lower) & np.isfinite(model.row_upper) & ~equal
         integer, nonlinear = model.integer & ~self.nonlinear, self.nonlinear.sum()
         names = (
-            [*model.all_row_names(), *(g.name for g in model.objectives)],
+            self._row_names(),
             model.all_col_names(),
         )
         # Objectives keep their numbers, so all up to the last nonlinear one count as nonlinear.
         goals = np.flatnonzero(self.roots[height:] >= 0).max(initial=-1) + 1
+        paired, _, lower, upper = model.complements
+        curved, is_double = (model.row_root[paired] >= 0).sum(), np.isfinite(upper - lower)
+        pairs = (
+            len(paired) - curved,
+            curved,
+            is_double.sum(),
+            (np.isfinite(lower) & (lower != 0)).sum(),
+        )
+        logical = (len(model.logical),) * bool(len(model.logical))
         lines = [
-            (model.num_cols, height, len(model.objectives), ranged.sum(), equal.sum()),
-            ((model.row_root >= 0).sum(), goals),
+            (model.num_cols, height, len(model.objectives), ranged.sum(), equal.sum(), *logical),
+            ((model.row_root >= 0).sum(), goals, *pairs * bool(len(paired))),
             (0, 0),
             (nonlinear,) * 3,
-            (0, 0, int(binary), 1),
+            (0, len(self._functions), int(binary), 1),
             (
                 (integer & self.binary).sum(),
                 (integer & ~self.binary).sum(),
@@ -193,13 +231,38 @@ class NlWriter:
         header, records = self._header(linear, binary).encode(), self._records(linear)
         if binary:
             return header + b"".join(_packed(*record) for record in records)
-        return header + "".join(_line(*record) for record in records).encode()
+        return header + "".join(_line(*record) for record in records).encode(
+            errors="surrogateescape"
+        )
+
+    def _row_names(self) -> list[str]:
+        model = self.model
+        logical = map(model.logical_name, range(len(model.logical)))
+        return [
+            *map(model.row_name, self.rows.tolist()),
+            *logical,
+            *(g.name for g in model.objectives),
+        ]
 
     def name_files(self) -> dict[str, str]:
         model = self.model
-        rows = [*map(model.row_name, self.rows.tolist()), *(g.name for g in model.objectives)]
-        lists = {".col": list(map(model.col_name, self.columns.tolist())), ".row": rows}
+        lists = {
+            ".col": list(map(model.col_name, self.columns.tolist())),
+            ".row": self._row_names(),
+        }
         return {ending: "\n".join([*names, ""]) for ending, names in lists.items()}
+
+
+def _codes(model: Model) -> Array:
+    """Between truths, == and if-then-else have codes of their own."""
+    trees = model.expressions
+    codes, nodes = trees.op.copy(), np.flatnonzero((trees.op == ops.EQ) | (trees.op == ops.IF))
+    is_truth = np.isin(trees.op, ops.LOGICAL)
+    for node in nodes[::-1].tolist():
+        operands = trees.links.child[trees.links.start[node] : trees.links.start[node + 1]]
+        if is_truth[operands[-2:]].any():
+            codes[node], is_truth[node] = _IFF if trees.op[node] == ops.EQ else _IMPLIES, True
+    return codes
 
 
 def _pairs(index: Array, value: Array) -> Iterator[Record]:
@@ -218,14 +281,20 @@ def _bounds(letter: str, lowers: Array, uppers: Array) -> Iterator[Record]:
             yield ("", "cd", ("2", lower)) if upper == np.inf else ("", "cdd", ("0", lower, upper))
 
 
+def _encoded(text: float | str) -> bytes:
+    return str(text).encode(errors="surrogateescape")
+
+
 def _line(letter: str, codes: str, fields: tuple[float | str, ...]) -> str:
+    if letter == "h":
+        return f"h{len(_encoded(fields[0]))}:{fields[0]}\n"
     texts = [number(field) if isinstance(field, float) else str(field) for field in fields]
     return f"{letter}{' '.join(texts)}\n"
 
 
 def _packed(letter: str, codes: str, fields: tuple[float | str, ...]) -> bytes:
-    values = [field.encode() if isinstance(field, str) else field for field in fields]
+    values = [_encoded(field) if isinstance(field, str) else field for field in fields]
     if codes.endswith("s"):
-        size = len(str(fields[-1]).encode())
+        size = len(_encoded(fields[-1]))
         codes, values = f"{codes[:-1]}i{size}s", [*values[:-1], size, values[-1]]
     return letter.encode() + struct.pack(f"<{codes}", *values)

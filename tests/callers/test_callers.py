@@ -96,11 +96,11 @@ def test_asl_flags_and_keywords(monkeypatch):
 
 def test_a_refusal_reaches_the_caller_in_the_sol_file():
     write_nl(hs071())
-    write("logic.nl", nl_text("", line2=" 1"))
+    write("text.nl", nl_text("O0 0;o65;v0;n1;n2;b;3"))
     for arguments, cause in (
         (["model", "engine=cbc"], "cannot take"),
         (["model", "nonsense=1"], "nonsense"),
-        (["logic"], "logical"),
+        (["text"], "string-valued"),
     ):
         assert run(arguments[0], "-AMPL", *arguments[1:]).returncode == 0
         solution = nlio.read_sol(f"{arguments[0]}.sol")

@@ -66,6 +66,13 @@ def mutated(data, generator):
     return data
 
 
+CONDITIONS = (
+    "C0;o16;v0;L0;o20;o74;2;v0;v1;o62;n1;o59;2;o22;v0;n1;o28;v1;n2;L1;o72;o24;v0;n0;o30;v1;n0;n1;"
+    "O0 0;o60;3;n1;v0;v1;r;5 3 2;b;0 0 3;0 0 3"
+)
+CALLS = "F0 1 -1 f;O0 0;f0 3;v0;h3:a#b;f0 1;v1;b;3;3"
+
+
 def originals(kind):
     if kind == "nl":
         defined = (
@@ -76,11 +83,15 @@ def originals(kind):
             Path(write_nl(hs071())).read_text(),
             (EXAMPLES / "plant.nl").read_text(),
             nl_text(defined, 2, 1, defined=1),
+            nl_text(CONDITIONS, 2, 1, line2=" 2"),
+            nl_text(CALLS, 2, functions=1),
         ]
         return [text.encode() for text in texts]
     if kind == "binary.nl":
         nlio.write(nlio.read(EXAMPLES / "plant.nl"), "b.nl", binary=True)
-        return [Path("b.nl").read_bytes()]
+        nlio.write(nlio.read(write("c.nl", originals("nl")[-2].decode())), "c.nl", binary=True)
+        nlio.write(nlio.read(write("d.nl", originals("nl")[-1].decode())), "d.nl", binary=True)
+        return [Path(f"{stem}.nl").read_bytes() for stem in "bcd"]
     if kind == "sol":
         nlio.write_sol("a.sol", solve(write_nl(hs071()), "ipopt").to_solution())
         return [Path("a.sol").read_bytes()]

@@ -155,11 +155,12 @@ def test_position_says_which_variables_are_integer():
 @pytest.mark.parametrize(
     ("text", "feature"),
     [
-        (nl_text("", line2=" 1"), "logical constraints"),
-        (nl_text("", line3=" 1 0 0 0"), "complementarity"),
-        (nl_text("", functions=1), "imported functions"),
-        (nl_text("C0;n0;O0 0;n0;r;5 1 1;b;3", rows=1), "complementarity"),
-        (nl_text("O0 0;o60;2;v0;v0;b;3"), "numberof"),
+        (nl_text("O0 0;o61;2;v0;v0;b;3"), "numberof on strings"),
+        (nl_text("O0 0;o65;v0;n1;n2;b;3"), "string-valued if"),
+        (
+            nl_text("F0 1 -1 f;O0 0;o16;h1:a;b;3", functions=1),
+            ":13: a string .* only as a function",
+        ),
     ],
 )
 def test_refusal_by_name(text, feature):
@@ -202,6 +203,7 @@ def test_no_cut_of_a_file_passes_for_whole():
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "scip"])
+@pytest.mark.long
 def test_an_expression_100000_levels_deep(solver):
     # (x - 3)^2 under 50,000 pairs of negations and additions, which cancel in pairs.
     body = "O0 0;" + "o16;o0;n1;" * 50_000 + "o5;o1;v0;n3;n2;b;0 -9 9"
