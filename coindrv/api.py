@@ -12,6 +12,7 @@ from coindrv.contract.errors import Refusal
 from coindrv.contract.option import show
 from coindrv.contract.result import Result
 from coindrv.engines.table import AUTO, SOLVERS, solver_named
+from coindrv.imported.libraries import VARIABLES
 from coindrv.options.sources import Assignment
 from coindrv.run.request import Request
 from coindrv.strategy import pipeline
@@ -42,7 +43,7 @@ def solve(
         model if isinstance(model, Model) else os.fspath(model),
         name,
         [Assignment(key, show(value), "solve()") for key, value in (options or {}).items()],
-        {},
+        {name: os.environ[name] for name in VARIABLES if name in os.environ},
         time.monotonic(),
     )
     with Interrupts(is_guest=True) as interrupts:

@@ -89,6 +89,8 @@ class Convexity:
     @cached_property
     def shown(self) -> bool:
         nonlinear = self.model.normal.is_nonlinear[:-1]
+        if self.model.is_conditional:
+            return False
         if (nonlinear & np.isfinite(self.row_lower) & np.isfinite(self.row_upper)).any():
             return False
         if len(self.model.normal.groups) > _MOST_GROUPS:
@@ -98,4 +100,4 @@ class Convexity:
 
 
 def is_convex(model: Model) -> bool:
-    return not model.normal.num_atoms or Convexity(model).shown
+    return not (model.normal.num_atoms or model.is_conditional) or Convexity(model).shown

@@ -4,29 +4,60 @@ from __future__ import annotations
 
 import numpy as np
 
+from coindrv.analysis.memo import per_model
 from nlio import ops
+from nlio.arrays import Sparse, sums
 from nlio.model import Model
+from nlio.normal import NormalForm
+from nlio.normalise import normalise
+
+_CONDITIONS = frozenset({*ops.LOGICAL, ops.IF})
 
 
 def continuity(model: Model) -> int:
-    return max((ops.OPERATORS[op].continuity for op in model.normal.operators()), default=0)
+    return max((map(ops.continuity_of, model.normal.operators())), default=0)
 
 
 def has_jumps(model: Model, but_branches: bool = False) -> bool:
     """`but_branches` overlooks if-then-else and its conditions, which often join up smoothly."""
     rough = (op for op in model.normal.operators() if not (but_branches and ops.OR <= op <= ops.IF))
-    return any(ops.OPERATORS[op].continuity == ops.DISCONTINUOUS for op in rough)
+    return any(ops.continuity_of(op) == ops.DISCONTINUOUS for op in rough)
 
 
 def operator_names(model: Model, lowest: int) -> str:
     """The operators that are at least this rough."""
-    operators = (ops.OPERATORS[op] for op in model.normal.operators())
-    return ", ".join(o.name for o in operators if o.continuity >= lowest)
+    rough = (op for op in model.normal.operators() if ops.continuity_of(op) >= lowest)
+    return ", ".join(dict.fromkeys(map(ops.name_of, rough)))
+
+
+def has_conditions(model: Model) -> bool:
+    """Whether there is something that binaries could express."""
+    return model.is_conditional or not _CONDITIONS.isdisjoint(model.normal.operators())
+
+
+def imported_functions(model: Model) -> list[str]:
+    return [function.name for function in model.expressions.imports.functions]
+
+
+@per_model
+def normal_with_logic(model: Model) -> NormalForm:
+    """The rows, the objective, and then the logical constraints."""
+    if not len(model.logical):
+        return model.normal
+    goal, width = model.objective, model.num_cols
+    costs = Sparse.from_dense(sums(goal.columns, goal.coefficients, width)[None])
+    linear = Sparse.stack([model.matrix, costs, Sparse.empty(len(model.logical), width)])
+    constant = np.where(np.arange(linear.height) == model.num_rows, goal.constant, 0.0)
+    return normalise(model.expressions, np.append(model.roots, model.logical), linear, constant)
 
 
 def model_type(model: Model) -> str:
     """In GAMS's words."""
     normal, discrete = model.normal, model.is_discrete
+    if len(model.logical):
+        return "MIP" if _CONDITIONS.issuperset(normal_with_logic(model).operators()) else "MINLP"
+    if len(model.complements.rows):
+        return "MPEC" if discrete or normal.degree[model.num_rows] else "MCP"
     if not normal.num_atoms:
         return "MIP" if discrete else "LP"
     if normal.degree[: normal.outputs].max() == 2:

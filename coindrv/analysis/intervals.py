@@ -52,6 +52,8 @@ _RULES: dict[int, Callable[..., Interval]] = {
     **{op: _rising(op) for op in _RISING},
     **{op: _rising(op, 0.0) for op in (ops.SQRT, ops.LOG, ops.LOG10)},
     **dict.fromkeys((ops.SIN, ops.COS), lambda a: (-np.ones_like(a[0]), np.ones_like(a[0]))),
+    **dict.fromkeys(ops.LOGICAL, lambda a, *_: (np.zeros_like(a[0]), np.ones_like(a[0]))),
+    ops.IF: lambda _, a, b: (np.minimum(a[0], b[0]), np.maximum(a[1], b[1])),
     ops.TIMES: _product,
     ops.DIVIDE: lambda a, b: _product(a, _reciprocal(b)),
     ops.RECIPROCAL: _reciprocal,

@@ -40,7 +40,7 @@ def _log(values: Array) -> Array:
 
 def degrees(normal: NormalForm) -> tuple[Sparse, Array]:
     """The power of each form in each atom, and a mask of the forms that cannot be rescaled."""
-    table, has_unit = np.zeros((128, 2)), np.zeros((128, 2), bool)
+    table, has_unit = np.zeros((ops.CODES, 2)), np.zeros((ops.CODES, 2), bool)
     table[list(_DEGREES)], has_unit[list(_DEGREES)] = list(_DEGREES.values()), True
     has_unit[ops.FIXED_POWER, 0] = True
     start, forms = normal.first_operand - normal.outputs, len(normal.constant)

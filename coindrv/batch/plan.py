@@ -14,6 +14,7 @@ from typing import NamedTuple
 from coindrv.contract.errors import Refusal
 from coindrv.contract.version import __version__
 from coindrv.engines.table import AUTO, SOLVERS
+from coindrv.imported.libraries import VARIABLES, named_libraries
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import Assignment, locate
 from coindrv.run.request import Request
@@ -62,6 +63,7 @@ class Run(NamedTuple):
 
     def fingerprint(self) -> str:
         files = [_digest(path) for path in (*self.model_files(), *self.option_files())]
+        files += map(_digest, named_libraries(self.environment))
         versions = list(map(_version, self._distributions()))
         options = [entry[:2] for entry in self.assignments], sorted(self.environment.items())
         return hashlib.sha256(
@@ -148,6 +150,7 @@ def plan(
     for name, model in zip(_short_names(models), models, strict=True):
         for solver in dict.fromkeys(solvers):
             variables = [f"{owner}_options" for owner in ("coindrv", *_engines(solver))]
+            variables += VARIABLES
             variables += filter(re.compile("COINDRV_.*_LIBRARY").fullmatch, environment)
             seen = {
                 variable: environment[variable] for variable in variables if variable in environment

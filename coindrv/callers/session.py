@@ -34,7 +34,7 @@ from nlio.output import write_file
 LIMITS = (Stop.TIME, Stop.ITERATIONS, Stop.NODES, Stop.SOLUTIONS, Stop.MEMORY, Stop.INTERRUPT)
 # A call with no flags but these is one of coindrv's own, whatever name it was started under.
 OUR_FLAGS = {"-o", "-q", "-e", "-s", "-v", "-=", "-!", "-?", "-h", "--help", "--version", "--json"}
-OUR_FLAGS |= {"--report", "--require", "--csv", "--values", "--start"}
+OUR_FLAGS |= {"--report", "--require", "--csv", "--values", "--start", "-i"}
 
 
 def unsupported(program: str, what: str) -> Refusal:

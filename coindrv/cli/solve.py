@@ -93,6 +93,7 @@ def _is_silenced(call: Invocation, request: Request) -> bool:
 @click.option("--values", is_flag=True)
 @click.option("--start")
 @click.option("--require", type=click.Choice(list(MEETS)))
+@click.option("-i", "libraries", multiple=True)
 @click.option("-q", "quiet", is_flag=True)
 @click.option("-e", "no_echo", is_flag=True)
 @click.option("-s", "force_sol", is_flag=True)
@@ -109,6 +110,7 @@ def solve(
     values: bool,
     start: str | None,
     require: str | None,
+    libraries: tuple[str, ...],
     quiet: bool,
     no_echo: bool,
     force_sol: bool,
@@ -128,6 +130,7 @@ def solve(
         call.program in RELAXING_INTEGERS,
         DEFAULTS.get(call.program),
         start,
+        libraries,
     )
     everywhere = request.assignments_for(solver)
     general = general_settings(everywhere)

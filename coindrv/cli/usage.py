@@ -34,6 +34,7 @@ SOLVE_FLAGS = {
     "--json FILE": "Also write the result as JSON; - is standard output.",
     "--report FILE": "Also write the result as one HTML page.",
     "--require LEVEL": "Fail unless the result is optimal, or feasible.",
+    "-i LIBRARY": "Take imported functions from it, besides those of AMPLFUNC.",
     "-q": "Print the summary alone.",
     "-e": "Do not list the options that were set.",
     "-s": "Write the .sol whatever wantsol says.",

@@ -17,7 +17,9 @@ from coindrv.contract.status import Stop
 INTEGERS, SOS, SEMI = "integer variables", "special ordered sets", "semi-continuous variables"
 INDICATORS = "indicator constraints"
 CONVEX_QP, NONLINEAR = "a convex quadratic objective", "nonlinear expressions"
-DISCRETE = frozenset({INTEGERS, SOS, SEMI, INDICATORS})
+LOGICAL, COMPLEMENTARITY = "logical constraints", "complementarity constraints"
+IMPORTED = "imported functions"
+DISCRETE = frozenset({INTEGERS, SOS, SEMI, INDICATORS, LOGICAL, COMPLEMENTARITY})
 
 LIBRARY_LINE = "Library:"  # opens the line of a log that says which build of an engine runs
 

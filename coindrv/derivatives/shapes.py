@@ -222,7 +222,9 @@ def _shapes(normal: NormalForm) -> Array:
             np.uint64
         ) * np.uint64(1024)
         shape[layer] = mix(np.add.reduceat(mix(form_shape + np.uint64(1)), first) + op)
-        size[layer] = np.where(np.isin(op, flat), np.inf, 1 + np.add.reduceat(form_size, first))
+        size[layer] = np.where(
+            np.isin(op, flat) | (op >= ops.CALL), np.inf, 1 + np.add.reduceat(form_size, first)
+        )
     shape[size > _LARGEST_SHAPE] = 0
     return shape
 

@@ -17,7 +17,9 @@ from nlio import ops
 from nlio.arrays import NO_INDICES, Array, Sparse, numbered, offsets, owners, ranges, sums
 from nlio.normal import NormalForm
 
-_ACTIVE = np.zeros((128, 3), bool)  # whether an operator has a partial for an operand
+# Whether an operator has a partial for its first, its second, and any further operand.
+_ACTIVE = np.zeros((ops.CODES, 3), bool)
+_ACTIVE[ops.CALL :, 1:] = True
 for _op, _rule in RULES.items():
     _ACTIVE[_op, list(_rule.first)] = True
 
@@ -27,6 +29,13 @@ class _Group(NamedTuple):
     atoms: slice
     operands: list[slice]
     second: list[slice]  # where its second partials go
+
+
+def _second_pairs(op: int) -> list[tuple[int, int]]:
+    """For an imported function, in the order of its packed triangle."""
+    if op < ops.CALL:
+        return list(RULES[op].second)
+    return [(i, j) for j in range(1, ops.ARITY[op]) for i in range(1, j + 1)]
 
 
 class _Step(NamedTuple):
@@ -70,7 +79,7 @@ class Sweep:
             arity, size = int(ops.ARITY[op]), atoms.stop - atoms.start
             operands = [slice(span.start + k, span.stop, arity) for k in range(arity)]
             second = []
-            for i, j in RULES[op].second:
+            for i, j in _second_pairs(op):
                 first = normal.first_operand[atoms]
                 slots.append((np.arange(atoms.start, atoms.stop), first + i, first + j))
                 second.append(slice(count, count + size))
@@ -86,7 +95,7 @@ class Sweep:
         term = owners(arity[terms.index])
         operand = ranges(normal.first_operand[terms.index], arity[terms.index])
         atom = terms.index[term]
-        active = _ACTIVE[normal.op[atom], operand - normal.first_operand[atom]]
+        active = _ACTIVE[normal.op[atom], np.minimum(operand - normal.first_operand[atom], 2)]
         term, operand = term[active], operand[active]
         self._edge_operand, self._edge_weight = operand, terms.value[term]
         edge_form = terms.row[term]
@@ -135,9 +144,20 @@ class Sweep:
                 span += np.bincount(
                     step.term_form, step.term_weight * atoms[step.term_atom], len(span)
                 )
-            for op, place, operands, _ in groups:
-                atoms[place] = value_of(op)(*[forms[operand] for operand in operands])
+            for group in groups:
+                op, place, operands, _ = group
+                if op >= ops.CALL:
+                    atoms[place] = self._call(group, 0)
+                else:
+                    atoms[place] = value_of(op)(*[forms[operand] for operand in operands])
         out[:] = forms[: len(out)]
+
+    def _call(self, group: _Group, order: int) -> Array:
+        normal, span = self._normal, self._normal.operand_span(group.atoms)
+        assert normal.library is not None
+        operands = self._forms[span].reshape(-1, len(group.operands))
+        idle = (self._count[span] == 0).reshape(operands.shape)[:, 1:]
+        return normal.library.call(operands[:, 0], operands[:, 1:], order, idle)
 
     def _state(self, group: _Group) -> list[Array]:
         return [self._atom_values[group.atoms], *[self._forms[span] for span in group.operands]]
@@ -167,6 +187,12 @@ class Sweep:
         partial, gradient = self._partial, self._gradient
         for groups in self._groups:
             for group in groups:
+                if group.op >= ops.CALL:
+                    for span, slopes in zip(
+                        group.operands[1:], self._call(group, 1).T, strict=True
+                    ):
+                        partial[span] = slopes
+                    continue
                 state = self._state(group)
                 for k, rule in RULES[group.op].first.items():
                     partial[group.operands[k]] = rule(*state)
@@ -187,6 +213,10 @@ class Sweep:
         scale = np.empty(len(self._slot_atom))
         for groups in self._groups:
             for group in groups:
+                if group.op >= ops.CALL:
+                    for span, entries in zip(group.second, self._call(group, 2).T, strict=True):
+                        scale[span] = entries
+                    continue
                 state = self._state(group)
                 for span, rule in zip(group.second, RULES[group.op].second.values(), strict=True):
                     scale[span] = rule(*state)

@@ -41,6 +41,7 @@ def _scaled_trees(model: Model, columns: Array, rows: Array) -> tuple[Expression
         np.insert(trees.value, places, data),
         moved[trees.defined_root],
         _times(defined, np.ones(defined.height), columns),
+        trees.imports,
     )
     return scaled, np.where(roots >= 0, moved[roots], -1)
 
@@ -60,6 +61,7 @@ def _scaled_normal(normal: NormalForm, units: Units) -> NormalForm:
         _times(terms, forms, np.exp2(degrees(normal)[0].dot(units.forms))),
         normal.op,
         normal.level,
+        normal.library,
     )
 
 

@@ -30,6 +30,7 @@ class Request(NamedTuple):
     relaxes_integers: bool = False  # as the original ipopt program does
     defaults: Mapping[str, object] | None = None  # of a link; weaker than all assignments
     start: str | None = None  # a solution file
+    libraries: tuple[str, ...] = ()  # of imported functions, besides those of the environment
 
     @property
     def folder(self) -> str:

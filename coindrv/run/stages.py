@@ -14,6 +14,7 @@ from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
 from coindrv.engines.table import SOLVERS, part_of
+from coindrv.imported.libraries import in_this_process
 from coindrv.run.engine import new_job
 from coindrv.run.retry import persist
 from coindrv.supervise import child
@@ -56,6 +57,13 @@ def _scout(job: Job) -> Scout:
 
 
 def carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -> None:
+    with in_this_process(model) as failures:
+        for failure in failures:
+            child.send("warning", failure)
+        _carry_out(model, settings, deadline, scratch)
+
+
+def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -> None:
     """Sends the outcome as soon as there is one, and again once it has been improved."""
     os.environ["OPENBLAS_NUM_THREADS"] = str(
         settings.thread_count() if settings.solver.threads_in_blas else 1

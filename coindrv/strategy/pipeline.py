@@ -14,6 +14,7 @@ from coindrv.contract.job import Outcome
 from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
 from coindrv.engines.table import AUTO
+from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.resolve import Resolved, general_settings, resolve
 from coindrv.run.attempt import Attempt
 from coindrv.run.request import Request, read_model, with_start
@@ -38,7 +39,9 @@ def _analysed_in_time(model: Model, deadline: float) -> bool:
 
 def _run_one(runner: Runner, model: Model, resolved: Resolved) -> Result:
     request, settings = runner.request, resolved.settings
-    only_integers = model.integer.any() and not model.sos and not model.semi.any()
+    only_integers = model.integer.any() and not (
+        model.sos or model.semi.any() or len(model.logical)
+    )
     if request.relaxes_integers and only_integers and not settings.is_set("relax"):
         runner.console.warn(f"ignoring the integrality of {model.integer.sum()} variable(s)")
         source = f"called as {settings.solver.name}"
@@ -63,7 +66,10 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
     model = read_model(request.model, console)
     if request.start:
         model = with_start(model, request.start, console)
-    if not _analysed_in_time(model, request.started + settings["reslim"]):
+    deadline = request.started + settings["reslim"]
+    paths = named_libraries(request.environment, request.libraries)
+    model = with_libraries(model, paths, deadline, interrupted)
+    if not _analysed_in_time(model, deadline):
         outcome = Outcome(Stop.TIME, engine=settings.solver.title or "coindrv")
         result = replace(judge(model, settings, outcome, [], False), solver=solver)
     elif resolved:

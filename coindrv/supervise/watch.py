@@ -108,11 +108,14 @@ class Watch:
             return " ".join(self._exception.split())[:300]
         if thrown := re.search(rb"throwing an instance of '(.*)'", self._tail):
             return f"the C++ exception {thrown[1].decode(errors='replace')}"
-        code = self.child.exit_code or 0
-        if code >= 0:
-            return f"exit code {code}" if code else "a cause that is not known"
-        name = signal.Signals(-code)
-        return f"{_CRASHES[name]} ({name.name})" if name in _CRASHES else f"the signal {name.name}"
+        return cause_of_death(self.child.exit_code)
+
+
+def cause_of_death(exit_code: int | None) -> str:
+    if (code := exit_code or 0) >= 0:
+        return f"exit code {code}" if code else "a cause that is not known"
+    name = signal.Signals(-code)
+    return f"{_CRASHES[name]} ({name.name})" if name in _CRASHES else f"the signal {name.name}"
 
 
 def next_to_end(watches: list[Watch], interrupted: Callable[[], bool]) -> Watch:

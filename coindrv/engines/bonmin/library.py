@@ -74,8 +74,7 @@ def _outputs(normal: NormalForm, x: Any) -> Any:
         op = int(normal.op[group.start])
         if op not in _FUNCTIONS:
             raise Refusal(
-                f"the Bonmin library cannot take {ops.OPERATORS[op].name}; use "
-                "bonmin.backend builtin"
+                f"the Bonmin library cannot take {ops.name_of(op)}; use bonmin.backend builtin"
             )
         operands, arity = forms(normal.operand_span(group)), int(ops.ARITY[op])
         atoms = casadi.vertcat(atoms, _FUNCTIONS[op](*(operands[k::arity] for k in range(arity))))

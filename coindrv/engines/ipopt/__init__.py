@@ -1,7 +1,9 @@
 """Ipopt: what it can do, and the sentences that callers know it by."""
 
 from coindrv.contract.solver import (
+    COMPLEMENTARITY,
     CONVEX_QP,
+    IMPORTED,
     NONLINEAR,
     RANDOM_STARTS,
     Kind,
@@ -58,7 +60,7 @@ SOLVER = Solver(
     distributions=("casadi", "cyipopt-wheels"),
     preloads=("coindrv.analysis.convexity",),
     licence="EPL-2.0, with MUMPS under CeCILL-C",
-    takes=frozenset({CONVEX_QP, NONLINEAR}),
+    takes=frozenset({CONVEX_QP, NONLINEAR, COMPLEMENTARITY, IMPORTED}),
     parameters=("iterlim", "domlim", "scaleopt", "threads", *RANDOM_STARTS),
     hints=("start", "scaling_factor", "ipopt_zL_in", "ipopt_zU_in"),
     is_local=True,

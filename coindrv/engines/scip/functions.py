@@ -15,7 +15,7 @@ OPERATORS = {
 
 def lacking_functions(model: Model) -> list[str]:
     normal = model.normal
-    lacking = [ops.OPERATORS[op].name for op in normal.operators() if op not in OPERATORS]
+    lacking = [ops.name_of(op) for op in normal.operators() if op not in OPERATORS]
     bases = normal.first_operand[:-1][(normal.op == ops.POWER) | (normal.op == ops.FIXED_BASE)]
     # SCIP writes a^b as exp(b log a).
     if len(bases) and (form_ranges(normal, tightened_box(model))[0][0][bases] <= 0).any():

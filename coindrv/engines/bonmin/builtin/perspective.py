@@ -58,7 +58,9 @@ def _in_perspective(linearizer: Linearizer) -> NormalForm | None:
     )
     op = np.append(own.op, np.where(np.arange(count) < len(forms), ops.DIVIDE, ops.TIMES))
     starts = np.append(own.first_operand[:-1], first)
-    return NormalForm.build(own.outputs, constant, linear, terms, op.astype(np.uint8), starts)
+    return NormalForm.build(
+        own.outputs, constant, linear, terms, op.astype(np.uint8), starts, own.library
+    )
 
 
 def perspective_optimum(relaxations: Relaxations, linearizer: Linearizer) -> Array | None:

@@ -74,6 +74,7 @@ class Pieces:
             Sparse.stack(terms),
             op,
             count + offsets(ops.ARITY[op])[:-1],
+            normal.library,
         )
 
     def _linear_functions(self, splitter: Splitter) -> tuple[Array, Sparse]:

@@ -1,0 +1,134 @@
+"""Which libraries a model gets, and how the parent survives their code."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from coindrv.contract.errors import Refusal
+from coindrv.supervise.child import Child, send, wait_for_data
+from coindrv.supervise.watch import cause_of_death
+from nlio.arrays import Array
+from nlio.imports import Site
+from nlio.model import Model
+
+if TYPE_CHECKING:
+    from coindrv.imported.calls import Calls, Complaints
+
+T = TypeVar("T")
+VARIABLES = ("ampl_funclibs", "AMPLFUNC")
+_PATIENCE, _AFTER_THE_END, _AFTER_A_HANG = 20.0, 2.0, 0.3  # seconds for one evaluation
+
+
+def named_libraries(environment: Mapping[str, str], flags: Sequence[str] = ()) -> list[str]:
+    """One on each line. As in ASL, a name may lack its ending .dll."""
+    texts = [*flags, *(environment.get(name, "") for name in VARIABLES)]
+    names = (line.strip().strip("'\"") for text in texts for line in text.split("\n"))
+    paths = (os.path.abspath(name) for name in names if name)
+    ended = (
+        f"{p}.dll" if not os.path.isfile(p) and os.path.isfile(f"{p}.dll") else p for p in paths
+    )
+    return list(dict.fromkeys(ended))
+
+
+def _evaluate(libraries: Libraries, task: Callable[[Array], Any], x: Array, _: str) -> None:
+    with libraries.entered() as calls:
+        send("result", task(x), calls.complaints)
+
+
+class Libraries:
+    """Only a process that has entered them loads them. Any other evaluates in a child."""
+
+    def __init__(
+        self,
+        sites: tuple[Site, ...],
+        paths: list[str],
+        deadline: float,
+        interrupted: Callable[[], bool],
+    ) -> None:
+        self._sites, self._paths, self._made = sites, paths, time.monotonic()
+        self._calls: Calls | None = None
+        self._complaints: Complaints = {}
+        self._mishap, self._has_hung = "", False
+        self._deadline, self._interrupted = deadline, interrupted
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_calls": None, "_interrupted": bool}
+
+    @contextmanager
+    def entered(self) -> Iterator[Calls]:
+        from coindrv.imported.calls import Calls
+
+        self._calls = calls = Calls(self._sites, self._paths)
+        self._complaints, self._mishap = calls.complaints, ""
+        yield calls
+        calls.loader.close()
+
+    def call(
+        self, sites: Array, arguments: Array, order: int = 0, idle: Array | None = None
+    ) -> Array:
+        assert self._calls is not None, "imported functions are called only in a child"
+        return self._calls.call(sites, arguments, order, idle)
+
+    def _seconds(self) -> float:
+        """The engine has evaluated the same points many times in the time so far."""
+        now = time.monotonic()
+        seconds = min(max(_PATIENCE, now - self._made), max(self._deadline - now, _AFTER_THE_END))
+        return _AFTER_A_HANG if self._has_hung else seconds
+
+    def guarded(self, task: Callable[[Array], T], x: Array) -> T | None:
+        if self._calls is not None:
+            return task(x)
+        child, started, seconds = Child(_evaluate, self, task, x), time.monotonic(), self._seconds()
+        messages: dict[str, list[Any]] = {}
+        try:
+            while not (has_ended := child.has_ended()) or child.open_pipes:
+                seconds = min(seconds, _AFTER_THE_END) if self._interrupted() else seconds
+                if time.monotonic() > started + seconds:
+                    break
+                wait_for_data(child.open_pipes, 0.02 * bool(child.open_pipes))
+                child.read_log()
+                messages |= {kind: payload for kind, *payload in child.read_messages()}
+        finally:
+            child.close()
+        if "refusal" in messages:
+            raise Refusal(messages["refusal"][0])
+        if "result" in messages:
+            result, self._complaints = messages["result"]
+            self._mishap = ""
+            return result
+        self._has_hung |= not has_ended
+        how = f"crashed with {cause_of_death(child.exit_code)}" if has_ended else "did not return"
+        self._mishap = f"an imported function {how}"
+        return None
+
+    def complaint(self, site: int, arguments: list[float]) -> str:
+        return self._mishap or self._complaints.get((site, *arguments), "its value is not finite")
+
+
+@contextmanager
+def in_this_process(model: Model) -> Iterator[list[str]]:
+    """For a child. Gives a line for each library that could not be loaded, and was not needed."""
+    if isinstance(library := model.expressions.imports.library, Libraries):
+        with library.entered() as calls:
+            yield calls.failures
+    else:
+        yield []
+
+
+def with_libraries(
+    model: Model,
+    paths: list[str],
+    deadline: float = math.inf,
+    interrupted: Callable[[], bool] = bool,
+) -> Model:
+    """Nothing is loaded yet. After the deadline or an interrupt, the functions get little time."""
+    imports = model.expressions.imports
+    if not imports.sites:
+        return model
+    bound = imports._replace(library=Libraries(imports.sites, paths, deadline, interrupted))
+    return model.changed(expressions=model.expressions.changed(imports=bound))
