@@ -21,7 +21,9 @@ class Extension:
         self._rows = [(model.row_lower, model.row_upper)]
         self._entries = [Entries.of(model.matrix)]
 
-    def columns(self, count: int, lower: Numbers, upper: Numbers, integer: bool = False) -> Array:
+    def columns(
+        self, count: int, lower: Numbers, upper: Numbers, integer: Array | bool = False
+    ) -> Array:
         self._columns.append(
             (np.full(count, lower, float), np.full(count, upper, float), np.full(count, integer))
         )

@@ -8,8 +8,10 @@ from coindrv.analysis.intervals import column_box
 from coindrv.analysis.linear import LinearData
 from coindrv.analysis.units import units_for
 from coindrv.contract.errors import Refusal
-from nlio.arrays import Array
-from nlio.model import Indicators, Model, Objective, linear_model
+from coindrv.reformulate.complementarity import on_branches_at
+from coindrv.reformulate.extend import Extension
+from nlio.arrays import NO_INDICES, Array
+from nlio.model import Complements, Indicators, Model, Objective, linear_model
 
 _ZERO = 1e-6
 
@@ -20,9 +22,10 @@ def _continuous(model: Model, **fields: object) -> Model:
 
 
 def relaxed(model: Model) -> Model:
-    if len(model.indicators.rows):
-        raise Refusal("relax cannot be used on a model with indicator constraints")
-    return relaxation(model)
+    if len(model.indicators.rows) or len(model.logical):
+        kind = "logical" if len(model.logical) else "indicator"
+        raise Refusal(f"relax cannot be used on a model with {kind} constraints")
+    return relaxation(model).changed(complements=model.complements)
 
 
 def without_rows(model: Model, rows: Array) -> Model:
@@ -34,6 +37,8 @@ def without_rows(model: Model, rows: Array) -> Model:
 
 def relaxation(model: Model) -> Model:
     """A continuous model that holds every point of this one."""
+    if model.is_conditional:
+        model = model.changed(logical=NO_INDICES, complements=Complements())
     if not model.is_discrete:
         return model
     lower, upper = column_box(model)
@@ -60,6 +65,7 @@ def zero_members(model: Model, x: Array) -> Array:
 
 def with_fixed_choices(model: Model, x: Array) -> Model:
     """The continuous model that is left once all discrete choices are those of the point."""
+    model = on_branches_at(model, x)
     lower, upper = (
         np.where(model.integer, np.rint(x), b) for b in (model.col_lower, model.col_upper)
     )
@@ -82,8 +88,6 @@ def elastic(model: Model, units: Array | None = None) -> tuple[Model, Array]:
 
     Each row gives in its own unit, where `units` has them.
     """
-    from coindrv.reformulate.extend import Extension
-
     extension, parts = Extension(model), []
     for sign, bounds in ((1, model.row_lower), (-1, model.row_upper)):
         parts.append(np.flatnonzero(np.isfinite(bounds)))

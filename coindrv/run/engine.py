@@ -36,6 +36,10 @@ def solve_in_process(job: Job) -> Outcome:
     """Any model that the job's solver takes, with its outcome in that model's terms."""
     if outcome := degenerate.settle(job.model):
         return outcome
+    if len(job.model.complements.rows):
+        from coindrv.run.complementarity import by_relaxation
+
+        return by_relaxation(job)
     if job.units is None:
         return _solve(job)
     from coindrv.reformulate.scaling import Scaling

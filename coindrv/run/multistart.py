@@ -36,6 +36,7 @@ class _Search:
         self.starts = Starts(job.model, 2 * job.settings["seed"] + (job.settings["multistart"] < 0))
         self.optima: list[float] = []
         self.count = self.idle = 0
+        self._has_objective = job.model.normal.degree[job.model.num_rows] > 0
         self._note(self.best)
         usual = first.iterations or 0
         self._iterlim = min(
@@ -66,6 +67,8 @@ class _Search:
         return trial.result.status == "locally_optimal" != self.best.result.status
 
     def is_worth_more(self) -> bool:
+        if self.best.result.status == "locally_optimal" and not self._has_objective:
+            return False
         if (wanted := self.job.settings["multistart"]) > 0:
             return self.count < wanted
         # As many failures in a row say less than a return to the same optimum does.

@@ -32,7 +32,7 @@ def _convex_reading(model: Model) -> tuple[Array, Array, Interval, bool]:
 
 
 def is_shown_convex(model: Model) -> bool:
-    return not model.normal.num_atoms or _convex_reading(model)[3]
+    return not (model.normal.num_atoms or model.is_conditional) or _convex_reading(model)[3]
 
 
 def _tangents(model: Model, x: Array) -> Iterator[Tangent]:

@@ -120,6 +120,30 @@ def row_violations(
     return outside, tolerances
 
 
+def _complement_violations(model: Model, x: Array, values: Array) -> Array:
+    """Of a pair's row and its column's distance from the bound, the one that is nearer to zero."""
+    (rows, columns, lower, upper), least = model.complements, _least_sizes(model)
+    part = model.normal.linear.take(rows)
+    rounding = _ROUNDING * part.with_values(np.abs(part.value)).dot(np.abs(x))
+    sizes = np.maximum(np.abs(values[rows]) - rounding, 0) / least[1][rows]
+    ends = np.where(values[rows] > 0, lower, upper)
+    scale = np.maximum(np.abs(np.where(np.isfinite(ends), ends, 0)), least[0][columns])
+    return np.minimum(sizes, np.abs(x[columns] - ends) / scale)
+
+
+def _is_false(model: Model, x: Array) -> Array:
+    """A logical constraint holds if it does with ties, or exactly."""
+    is_false = ~(np.abs(model.evaluator.node_values(x)[model.logical]) > 0)
+    if is_false.any() and model.expressions.tie:
+        is_false &= _is_false(with_ties(model, 0.0), x)
+    return is_false
+
+
+def with_ties(model: Model, tie: float) -> Model:
+    """The sides of a comparison count as equal within this, as a row meets its bound."""
+    return model.changed(expressions=model.expressions.changed(tie=tie)).with_normal(model.normal)
+
+
 def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
     """Integers that are within 1e-5 of a whole number count as that number."""
     given, x = x, rounded(model, x)
@@ -155,4 +179,10 @@ def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
         relative = x / _least_sizes(model)[0]
         spill = np.array([_sos_excess(sos.kind, relative[sos.columns]) for sos in model.sos])
         check = worst("sos", spill, usual, "the set", lambda k: model.sos[k].name)
+    if paired := model.complements.rows.tolist():
+        misses, label = _complement_violations(model, x, rows), "the complementarity of"
+        check = worst("complements", misses, usual, label, lambda k: model.row_name(paired[k]))
+    if len(model.logical):
+        label = "the logical constraint"
+        check = worst("logic", 1.0 * _is_false(model, x), EXACT, label, model.logical_name)
     return check

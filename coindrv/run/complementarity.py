@@ -1,0 +1,97 @@
+"""A local solver on a model with complementarity: ever tighter relaxations, and then one branch."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from coindrv.contract.job import Job, Outcome
+from coindrv.contract.status import SOLVED, Stop
+from coindrv.reformulate import complementarity as forms
+from coindrv.reformulate.complementarity import AT_LOWER, AT_UPPER, ROW_IS_ZERO
+from coindrv.verify.duals import price
+from coindrv.verify.gap import exceeds
+from nlio.arrays import Array
+
+_LIMITS = (1, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10)  # on each product
+_DECIDED = 1e-6  # the limit from which on a branch is tried
+_NEAR, _PRICED, _WIDTH = 1e-4, 1e-6, 1e-9
+_MOST_ITERATIONS, _MOST_SWITCHES = 1000, 20
+
+
+def _on(job: Job, branches: Array, start: Array) -> Outcome:
+    """What holds on a branch holds for the model only if it is a point, or a ray."""
+    branch = forms.on_branches(job.model, branches).changed(start=start)
+    outcome = job.solve(replace(job, model=branch))
+    if outcome.stop is Stop.FREEDOM:  # as inequalities, the rows may outnumber the columns
+        loose = forms.on_branches(job.model, branches, _WIDTH).changed(start=start)
+        outcome = job.solve(replace(job, model=loose))
+    if outcome.x is not None and outcome.duals is not None:
+        outcome.reduced_costs, outcome.dual_residual = price(branch, outcome.x, outcome.duals)
+    return replace(outcome, is_global=False, is_certified=False, bound=None)
+
+
+def _better_branches(job: Job, branches: Array, outcome: Outcome) -> Array:
+    """Where both sides of a pair are zero, its price says if the other branch leads further."""
+    model, x, duals, reduced = job.model, outcome.x, outcome.duals, outcome.reduced_costs
+    assert x is not None and duals is not None and reduced is not None
+    rows, columns, lower, upper = model.complements
+    side = np.select([x[columns] - lower < _NEAR, upper - x[columns] < _NEAR], [AT_LOWER, AT_UPPER])
+    is_both = (np.abs(model.evaluate(x).rows[rows]) < _NEAR) & (lower < upper)
+    prices = np.where(branches == ROW_IS_ZERO, duals[rows], reduced[columns])
+    leads_on = is_both & (side * model.sense * prices > _PRICED)
+    return np.where(leads_on, np.where(branches == ROW_IS_ZERO, side, ROW_IS_ZERO), branches)
+
+
+def _across_branches(job: Job, branches: Array, outcome: Outcome) -> Outcome:
+    seen, model, last = {branches.tobytes()}, job.model, outcome
+    for _ in range(_MOST_SWITCHES):
+        branches = _better_branches(job, branches, last)
+        if branches.tobytes() in seen:
+            return outcome
+        seen.add(branches.tobytes())
+        job.log("Some pairs lie on both branches, and their prices point to the other one.")
+        assert last.x is not None and outcome.x is not None and outcome.objective is not None
+        last = _on(job, branches, last.x)
+        if last.stop is Stop.UNBOUNDED:
+            return last
+        if last.stop not in SOLVED or last.objective is None:
+            break
+        gain = model.sense * (outcome.objective - last.objective)
+        if exceeds(abs(gain), model, outcome.x, outcome.objective):
+            if gain < 0:
+                break
+            outcome = last
+    detail = "a neighbouring branch may be better"
+    return replace(outcome, stop=job.halt() or Stop.UNPROVEN, detail=detail)
+
+
+def by_relaxation(job: Job) -> Outcome:
+    model, products, iterations = job.model, forms.with_products(job.model), 0
+    outcome = Outcome(Stop.UNPROVEN)
+    for limit in _LIMITS:
+        inner = job.inner(forms.within(products, model, limit))
+        most = min(job.settings["iterlim"], _MOST_ITERATIONS)
+        inner.settings = inner.settings.changed({"iterlim": most})
+        step = job.solve(inner)
+        iterations += step.iterations or 0
+        job.log(
+            f"Complementarity within {limit:g}: {step.words}, {step.iterations or 0} iterations"
+        )
+        x = None if step.x is None else step.x[: model.num_cols]
+        if x is None or job.halt() or step.stop is Stop.INVALID_NUMBER:
+            stop = job.halt() or step.stop
+            return Outcome(
+                stop, step.words, x, claims_feasible=False, is_global=False, detail=step.detail
+            )
+        if step.stop is not Stop.UNBOUNDED:
+            products = products.changed(start=step.x)
+        if limit <= _DECIDED or step.stop is Stop.INFEASIBLE:
+            outcome = _on(job, branches := forms.branches_at(model, x), x)
+            if outcome.stop in SOLVED:
+                outcome = _across_branches(job, branches, outcome)
+                break
+            if outcome.stop is Stop.UNBOUNDED or step.stop is Stop.INFEASIBLE:
+                break
+    return replace(outcome, iterations=iterations + (outcome.iterations or 0))
