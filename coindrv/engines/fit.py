@@ -1,13 +1,38 @@
-"""Which solvers can take a model."""
+"""Which solvers can take a model, and in which form."""
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from coindrv.analysis.features import is_convex_qp
-from coindrv.contract.solver import CONVEX_QP, INDICATORS, INTEGERS, NONLINEAR, SEMI, SOS, Solver
+from coindrv.analysis.features import has_conditions, imported_functions, is_convex_qp
+from coindrv.contract import solver as kinds
+from coindrv.contract.errors import Refusal
+from coindrv.contract.settings import Settings
+from coindrv.contract.solver import CONVEX_QP, INTEGERS, NO_SOLVER, NONLINEAR, Solver
 from coindrv.engines.table import SOLVERS, part_of
 from nlio.model import Model
+
+if TYPE_CHECKING:
+    from coindrv.reformulate.logic import Rewritten
+
+
+def rewritten_for(solver: Solver, model: Model, margin: float | None = None) -> Rewritten | None:
+    """With binaries for its conditions; None if the solver gets the model as it is.
+
+    Raises Refusal with what can be neither rewritten nor taken.
+    """
+    if INTEGERS not in solver.takes or not has_conditions(model):
+        return None
+    from coindrv.reformulate.logic import with_binaries
+
+    try:
+        return with_binaries(model, margin or Settings(NO_SOLVER)["margin"])
+    except Refusal:
+        if model.is_conditional or not (NONLINEAR in solver.takes and solver.has_all_functions):
+            raise
+        return None
 
 
 def lacking_in(solver: Solver, model: Model) -> list[str]:
@@ -15,11 +40,20 @@ def lacking_in(solver: Solver, model: Model) -> list[str]:
     takes = solver.takes
     present = {
         INTEGERS: model.integer.any(),
-        SOS: model.sos,
-        SEMI: model.semi.any(),
-        INDICATORS: len(model.indicators.rows),
+        kinds.SOS: model.sos,
+        kinds.SEMI: model.semi.any(),
+        kinds.INDICATORS: len(model.indicators.rows),
+        kinds.LOGICAL: len(model.logical),
+        kinds.COMPLEMENTARITY: len(model.complements.rows),
+        kinds.IMPORTED: imported_functions(model),
     }
     lacking = [feature for feature, used in present.items() if used and feature not in takes]
+    if kinds.IMPORTED in lacking:
+        return lacking
+    try:
+        model = rewritten.model if (rewritten := rewritten_for(solver, model)) else model
+    except Refusal as refusal:
+        return [*lacking, str(refusal)]
     if not model.normal.num_atoms or (NONLINEAR in takes and solver.has_all_functions):
         return lacking
     if NONLINEAR in takes:

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from coindrv.analysis.features import continuity, model_type
+from coindrv.analysis.features import continuity, has_conditions, model_type
+from coindrv.contract.errors import Refusal
 from coindrv.contract.solver import Kind, Solver
-from coindrv.engines.fit import lacking_in
+from coindrv.engines.fit import lacking_in, rewritten_for
 from coindrv.engines.table import SOLVERS
 from nlio.model import Model
 
 SMALL = 100  # variables up to which a global search of a continuous model is worth a try
 _REASONS = {
     Kind.LINEAR: "the model is linear ({type})",
-    Kind.DISJUNCTIVE: "a MIP with SOS or indicators, which {first} takes as they are",
+    Kind.DISJUNCTIVE: "a MIP with SOS, indicators or conditions, which {first} takes as they are",
     Kind.SMALL_NONSMOOTH: "a small nonsmooth model, on which Ipopt may stall",
     Kind.CONTINUOUS: "the model is continuous and nonlinear ({type})",
     Kind.CONVEX_MINLP: "a convex {type}, which outer approximation solves fastest",
@@ -27,7 +28,23 @@ class Choice(NamedTuple):
     options: Mapping[str, object] | None = None
 
 
+def _with_conditions(model: Model) -> Kind:
+    """Binaries make a nonlinear model much harder, so a local solver goes first where one can."""
+    try:
+        rewritten = rewritten_for(ranked(Kind.DISJUNCTIVE)[0].solver, model)
+    except Refusal:
+        rewritten = None
+    is_local = not (model.is_discrete or len(model.logical))
+    if rewritten is None or (
+        is_local and (rewritten.model.normal.num_atoms or model_type(model) == "MCP")
+    ):
+        return Kind.CONTINUOUS if is_local else Kind.OTHER_MINLP
+    return _kind_of(rewritten.model)
+
+
 def _kind_of(model: Model) -> Kind:
+    if has_conditions(model):
+        return _with_conditions(model)
     if not model.normal.num_atoms:
         return Kind.DISJUNCTIVE if model.sos or len(model.indicators.rows) else Kind.LINEAR
     if not model.is_discrete:

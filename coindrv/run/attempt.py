@@ -7,15 +7,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from coindrv.analysis.features import continuity, has_jumps, operator_names
+from coindrv.analysis.features import continuity, has_conditions, has_jumps, operator_names
+from coindrv.contract.check import Tolerances
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
 from coindrv.contract.option import show
 from coindrv.contract.result import Result
 from coindrv.contract.settings import CLASSIC, LINK, Settings
-from coindrv.contract.solver import INTEGERS
+from coindrv.contract.solver import DISCRETE, LOGICAL
 from coindrv.contract.status import Stop
-from coindrv.engines.fit import lacking_in, other_solvers
+from coindrv.engines.fit import lacking_in, other_solvers, rewritten_for
 from coindrv.engines.table import AUTO
 from coindrv.options.resolve import Resolved
 from coindrv.reformulate.variants import relaxed
@@ -23,6 +24,7 @@ from coindrv.run import stages
 from coindrv.supervise.child import Child
 from coindrv.supervise.console import Console
 from coindrv.supervise.watch import Watch
+from coindrv.verify.point import with_ties
 from coindrv.verify.verdict import judge
 from nlio import ops
 from nlio.model import Model
@@ -51,7 +53,9 @@ def posed(model: Model, settings: Settings) -> Model:
             goal._replace(maximize=settings["sense"] == "max") for goal in model.objectives
         )
         model = model.changed(objectives=goals)
-    return relaxed(model) if settings["relax"] and model.is_discrete else model
+    return (
+        relaxed(model) if settings["relax"] and (model.is_discrete or len(model.logical)) else model
+    )
 
 
 class Attempt:
@@ -66,20 +70,30 @@ class Attempt:
         self._users_deadline = self.deadline
         self.original, self.made = model, time.monotonic()
         if lacking := lacking_in(self.solver, self.model):
-            others = ", ".join(other_solvers(self.model))
-            relax = "; relax=1 solves the relaxation" if INTEGERS not in self.solver.takes else ""
+            others = ", ".join(other_solvers(self.model)) or "none"
+            relax = "; relax=1 solves the relaxation" * (
+                not DISCRETE.isdisjoint(lacking) and LOGICAL not in lacking
+            )
             cause = f"{self.solver.name} cannot take {' or '.join(lacking)}"
             raise Refusal(f"{cause}; solvers that can take this model: {others}{relax}")
+        margin, self.loaded = self.settings["margin"], self.model  # the engine gets the latter
+        self._rewritten = rewritten_for(self.solver, self.model, margin)
+        if self._rewritten:
+            self.loaded = self._rewritten.model
+            self.model = with_ties(self.model, min(margin / 2, Tolerances().feasibility))
         self._idle: list[str] = []
+        if self.settings["iisfind"] and has_conditions(self.model):
+            self._idle.append("iisfind has no suffix for conditions; try coindrv explain")
+            self.settings = self.settings.changed({"iisfind": None})
         if self.solver.suit:
-            self.settings = self.solver.suit(self.settings, self.model, self._idle)
+            self.settings = self.solver.suit(self.settings, self.loaded, self._idle)
 
     def changed(self, values: dict[str, object], why: str) -> Attempt:
         resolved = Resolved(self.settings.changed(values, why), [], [])
         return Attempt(self.original, resolved, self.started)
 
     def _warnings(self) -> Iterator[str]:
-        model, solver, settings = self.model, self.solver, self.settings
+        model, solver, settings = self.loaded, self.solver, self.settings
         yield from self.resolved.warnings + self._idle
         given = {name for (_, name), values in model.suffixes.items() if values.any()}
         for name in _HINTS:
@@ -92,6 +106,11 @@ class Attempt:
                 if scaled
                 else "the suffix scaling_factor is used only with scaleopt=1"
             )
+        if not (self._rewritten and self._rewritten.uses_margin):
+            if settings.is_set("margin"):
+                yield "margin has no effect: nothing continuous is compared strictly"
+        elif (span := self._rewritten.narrowest) < 100 * settings["margin"]:
+            yield f"a condition compares values that span only {span:.3g}; set a smaller margin"
         if solver.is_local and continuity(model) == ops.DISCONTINUOUS:
             jumps = has_jumps(model, but_branches=settings["accept_branches"])
             most = "a feasible point" if jumps else "an optimum within one branch"
@@ -125,7 +144,7 @@ class Attempt:
         rules = [engine.options for engine in self.solver.engines]
         fresh = any(r.needs_fresh_process(self.settings[r.library_option or ""]) for r in rules)
         try:
-            child = Child(stages.carry_out, self.model, self.settings, self.deadline, fresh=fresh)
+            child = Child(stages.carry_out, self.loaded, self.settings, self.deadline, fresh=fresh)
         except OSError as error:
             raise Refusal(f"cannot start a process for the engine: {error.strerror}") from None
         return Watch(child, console, self.deadline, self.settings["memlim"])
@@ -141,9 +160,20 @@ class Attempt:
         outcome.engine = outcome.engine or self.solver.title
         if self._is_our_limit(outcome.stop):
             outcome = replace(outcome, stop=Stop.UNPROVEN)
-        points = list(watch.points) if watch else []
+        points = [x[: self.model.num_cols] for x in watch.points] if watch else []
+        if self._rewritten:
+            from coindrv.reformulate.logic import restore
+
+            outcome = restore(outcome, self.model)
         alternatives = partial(other_solvers, self.model, self.solver.name)
-        return judge(self.model, self.settings, outcome, points, self.is_relaxed, alternatives)
+        result = judge(self.model, self.settings, outcome, points, self.is_relaxed, alternatives)
+        if self._rewritten and self._rewritten.uses_margin:
+            margin = f"strict comparisons keep a margin of {self.settings['margin']:g}"
+            result.message += f"; {margin}"
+            result.notes.append(
+                f"{margin} (the option margin); the result says nothing of points inside it"
+            )
+        return result
 
     def result(self, watch: Watch) -> Result:
         if watch.refusal:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 
+from coindrv.analysis.features import has_conditions
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
@@ -85,7 +86,10 @@ def _is_final(result: Result) -> bool:
 
 def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
     why, choices = ranking(asked := posed(model, general))
-    sequence, is_small = _Sequence(runner, model), not asked.is_discrete and asked.num_cols <= SMALL
+    sequence, is_small = (
+        _Sequence(runner, model),
+        not (asked.is_discrete or len(asked.logical)) and asked.num_cols <= SMALL,
+    )
     results = sequence.results
     for place, choice in enumerate(choices):
         # A global search settles most small models sooner than many starts do.
@@ -101,9 +105,16 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
             sequence.log(why := f"auto chose {choice.solver.name}: {why}")
         if not (result := sequence.run(attempt)):
             continue
-        if result.status == "locally_optimal" and is_small:
+        # Where a function jumps, a local solver claims no more than a point.
+        is_local = result.status == "locally_optimal" or (
+            choice.solver.is_local
+            and has_conditions(asked)
+            and result.stop is Stop.UNPROVEN
+            and result.objective is not None
+        )
+        if is_local and is_small:
             sequence.beyond_a_local_optimum(choice, choices[place + 1 :])
-        if _is_final(result) or runner.halt(attempt):
+        if is_local or _is_final(result) or runner.halt(attempt):
             break
     if not results:
         raise sequence.refusals[0]

@@ -22,7 +22,17 @@ from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console
 
 _SHORTEST, _QUICK = 1.0, 0.5  # seconds
-_OF_THE_QUESTION = ("relax", "objno", "sense", "optca", "optcr", "memlim", "rescale", "retry")
+_OF_THE_QUESTION = (
+    "relax",
+    "objno",
+    "sense",
+    "optca",
+    "optcr",
+    "memlim",
+    "rescale",
+    "retry",
+    "margin",
+)
 
 
 def _share_code(one: Solver, other: Solver) -> bool:
@@ -36,11 +46,11 @@ def _seconds_for(claim: Result, first: Attempt) -> float:
         return 0
     if asked == "yes":
         return math.inf
-    if claim.model.is_discrete and (claim.status != "optimal" or claim.is_retried):
+    if first.loaded.is_discrete and (claim.status != "optimal" or claim.is_retried):
         return max(took, _SHORTEST)
     # Engines also lose optima on such models, and where one was quick, so is another.
-    is_quick = took < _QUICK and claim.model.is_discrete
-    return _QUICK if is_quick and is_delicate(claim.model) else 0
+    is_quick = took < _QUICK and first.loaded.is_discrete
+    return _QUICK if is_quick and is_delicate(first.loaded) else 0
 
 
 def _ask(runner: Runner, first: Attempt, choice: Choice, deadline: float) -> Result:

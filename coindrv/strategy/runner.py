@@ -33,7 +33,7 @@ class Runner:
 
     def _completed(self, attempt: Attempt, watch: Watch) -> Result | None:
         """The result with the engine's last point, where that lacks the columns it had removed."""
-        model, part = attempt.model, watch.points[-1]
+        model, part = attempt.loaded, watch.points[-1]
         known = model.integer & ~model.semi & np.isfinite(part)
         lower, upper = (
             np.where(known, np.rint(part), b) for b in (model.col_lower, model.col_upper)

@@ -196,6 +196,7 @@ def test_an_unsolved_nlp_is_never_a_proof():
             EXAMPLES / "plant.nl",
             "bonmin",
             algorithm="B-BB",
+            iteration_limit=990,  # later, the cuts of B-OA prove what no NLP can
             max_resto_iter=0,
             tol=1e-30,
             acceptable_iter=0,

@@ -66,6 +66,7 @@ def test_auto_has_the_best_point_long_before_scip_has_a_proof(threads, tmp_path)
     assert (processes_in(tmp_path), time.monotonic() - started < 30) == ([], True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("threads", [1, 2])
 def test_without_a_time_limit_a_run_can_be_repeated(threads):
     first, again = (run_json(sequence(10), "nodlim=150", f"threads={threads}") for _ in range(2))

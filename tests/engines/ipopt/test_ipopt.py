@@ -138,7 +138,7 @@ def test_rough_models():
         0,
     )
     assert "Optimal Solution Found" not in result.message
-    with pytest.raises(Refusal, match="scip cannot take these functions: >, if"):
+    with pytest.raises(Refusal, match="scip cannot take a condition in objective that guards log"):
         solve(stepped, "scip")
 
 

@@ -1,0 +1,139 @@
+"""Comparisons of a sum with zero: as rows, and as binaries that say whether they hold."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+from coindrv.analysis.intervals import Interval
+from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
+from nlio import ops
+from nlio.model import Model
+
+Signs = frozenset[int]  # those that the sum may have
+ANY_SIGN: Signs = frozenset({-1, 0, 1})
+SIGNS: dict[int, Signs] = {
+    ops.LT: frozenset({-1}),
+    ops.LE: frozenset({-1, 0}),
+    ops.EQ: frozenset({0}),
+    ops.GE: frozenset({0, 1}),
+    ops.GT: frozenset({1}),
+    ops.NE: frozenset({-1, 1}),
+}
+# What stands for a value may have to lie at or under it, at or over it, or both.
+UNDER, OVER, BOTH = 1, 2, 3
+_MOST_VALUES = 200  # of an integer that gets a binary for each
+_ROUNDING = 1e-9
+
+
+def _sign(value: float) -> int:
+    return (value > _ROUNDING) - (value < -_ROUNDING)
+
+
+class Comparisons:
+    def __init__(self, model: Model, box: Interval, assembly: Assembly, margin: float) -> None:
+        self._model, self._box, self._assembly, self._margin = model, box, assembly, margin
+        self.uses_margin, self.narrowest = False, math.inf  # of the continuous sums in conditions
+        self._values: dict[int, dict[int, Sum]] = {}
+        self._truths: dict[tuple[object, ...], tuple[Sum, int]] = {}
+        self._unequal: dict[tuple[float, ...], dict[tuple[float, ...], str]] = defaultdict(dict)
+
+    def _below_zero(self, body: Sum) -> float:
+        """The largest value of the sum that counts as negative."""
+        if step := self._assembly.step_of(body):
+            return body.constant + step * (math.ceil(-body.constant / step - _ROUNDING) - 1)
+        self.uses_margin = True
+        return -self._margin
+
+    def require(self, body: Sum, signs: Signs, when: Sum = ONE) -> None:
+        assembly = self._assembly
+        if not body.terms:
+            assembly.row(when, upper=float(_sign(body.constant) in signs))
+        elif signs == SIGNS[ops.NE]:
+            below, above = assembly.binary(), assembly.binary()
+            assembly.row(total((1, below), (1, above), (-1, when)), 0, 0)
+            self.require(body, SIGNS[ops.LT], below)
+            self.require(body, SIGNS[ops.GT], above)
+        elif 0 in signs:
+            assembly.row(body, -math.inf if -1 in signs else 0, math.inf if 1 in signs else 0, when)
+        else:
+            body = total((-min(signs), body))
+            assembly.row(body, upper=self._below_zero(body), when=when)
+
+    def _small_integer(self, body: Sum) -> int | None:
+        """The sum's one column, if that has few values."""
+        if len(body.terms) != 1 or not 0 <= (column := min(body.terms)) < self._model.num_cols:
+            return None
+        is_small = self._box[1][column] - self._box[0][column] < _MOST_VALUES
+        return column if self._model.integer[column] and is_small else None
+
+    def _values_of(self, column: int) -> dict[int, Sum]:
+        """For each value of a small integer, whether it has it."""
+        model, assembly = self._model, self._assembly
+        if (model.col_lower[column], model.col_upper[column]) == (0, 1):
+            return {0: minus(ONE, Sum.of(column)), 1: Sum.of(column)}
+        if column not in self._values:
+            span = range(math.ceil(self._box[0][column]), math.floor(self._box[1][column]) + 1)
+            found = self._values[column] = {value: assembly.binary() for value in span}
+            assembly.row(total(*((1, has) for has in found.values())), 1, 1)
+            assembly.row(total((-1, Sum.of(column)), *found.items()), 0, 0)
+        return self._values[column]
+
+    def _by_value(self, body: Sum, signs: Signs) -> Sum | None:
+        """The truth, if it is that of a small integer having one value, or not having it."""
+        column = self._small_integer(body)
+        if column is None or (len(signs & {-1, 1}) == 1 and self._model.col_upper[column] > 1):
+            return None
+        values = self._values_of(column)
+        holds = {v: _sign(body.constant + body.terms[column] * v) in signs for v in values}
+        for wanted in (True, False):
+            if len(chosen := [values[v] for v in values if holds[v] == wanted]) <= 1:
+                has = chosen[0] if chosen else ZERO
+                return has if wanted else minus(ONE, has)
+        return None
+
+    def truth(self, body: Sum, signs: Signs, span: tuple[float, float], need: int) -> Sum:
+        """`span` is the range of the sum."""
+        low, high = span if body.terms else (_sign(body.constant),) * 2
+        possible = {-1} if high < 0 else {1} if low > 0 else {0, -int(low < 0), int(high > 0)}
+        if possible <= signs or not possible & signs:
+            return ONE if possible <= signs else ZERO
+        if (known := self._by_value(body, signs)) is not None:
+            return known
+        if not self._assembly.step_of(body):
+            self.narrowest = min(self.narrowest, high - low)
+        key = (signs, *body.key())
+        holds, done = self._truths.get(key) or (self._assembly.binary(), 0)
+        if need & ~done & UNDER:
+            self.require(body, signs, holds)
+        if need & ~done & OVER:
+            self.require(body, ANY_SIGN - signs, minus(ONE, holds))
+        self._truths[key] = holds, done | need
+        return holds
+
+    def require_between(self, left: Sum, right: Sum, signs: Signs) -> None:
+        """Small integers that have to differ are kept for `finish`."""
+        columns = {self._small_integer(left), self._small_integer(right)}
+        if signs != SIGNS[ops.NE] or None in columns or len(columns) < 2:
+            return self.require(minus(left, right), signs)
+        for one, other in ((left, right), (right, left)):
+            self._unequal[one.key()][other.key()] = self._assembly.name
+
+    def finish(self) -> None:
+        """Of integers that all differ, at most one has each value."""
+        unequal, covered = self._unequal, set[tuple[object, object]]()
+        for first, partners in unequal.items():
+            for second, self._assembly.name in partners.items():
+                if (first, second) in covered:
+                    continue
+                clique = [first, second]
+                for further in partners:
+                    clique += [further] * all(further in unequal[member] for member in clique)
+                covered |= {(one, other) for one in clique for other in clique}
+                takers = defaultdict(list)
+                for constant, column, weight in clique:
+                    for value, has in self._values_of(int(column)).items():
+                        takers[round(constant + weight * value, 9)].append((1, has))
+                for parts in takers.values():
+                    if len(parts) > 1:
+                        self._assembly.row(total(*parts), upper=1)

@@ -1,0 +1,178 @@
+"""Logical constraints, if-then-else and complementarity, written with binaries and indicators."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from coindrv.analysis.features import normal_with_logic
+from coindrv.analysis.intervals import column_box, form_ranges, tightened_box
+from coindrv.analysis.memo import per_model
+from coindrv.contract.job import Outcome
+from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
+from coindrv.reformulate.comparisons import BOTH, OVER, SIGNS, UNDER, Comparisons
+from coindrv.reformulate.needs import Needs
+from nlio import ops
+from nlio.model import Model
+
+_KEEP_WHOLE = (ops.TIMES, ops.SQUARE, ops.ABS, ops.MIN, ops.MAX, ops.LESS, ops.REMAINDER)
+_MAKE_WHOLE = (ops.FLOOR, ops.CEIL, ops.INTDIV)
+
+
+class Rewritten(NamedTuple):
+    model: Model
+    uses_margin: bool
+    narrowest: float  # the least range of a continuous sum that a condition compares
+
+
+class _Rewriter:
+    def __init__(self, model: Model, margin: float) -> None:
+        self.model, self.normal, box = model, normal_with_logic(model), tightened_box(model)
+        self.box = box if (box[0] <= box[1]).all() else column_box(model)
+        self.low, self.high = ranges = form_ranges(self.normal, self.box)[0]
+        self.needs, self.assembly = Needs(model, self.normal, ranges), Assembly(model, self.normal)
+        self.comparisons = Comparisons(model, self.box, self.assembly, margin)
+        self.atoms: list[Sum] = []
+
+    def _terms(self, form: int) -> Sum:
+        atoms, weights = (part.tolist() for part in self.normal.terms.line(form))
+        return total(*((w, self.atoms[atom]) for atom, w in zip(atoms, weights, strict=True)))
+
+    def _value(self, form: int) -> Sum:
+        columns, weights = (part.tolist() for part in self.normal.linear.line(form))
+        own = Sum(float(self.normal.constant[form]), dict(zip(columns, weights, strict=True)))
+        return total((1, own), (1, self._terms(form)))
+
+    def _truth(self, form: int) -> Sum:
+        if self.needs.is_truth(form):
+            return self._value(form)
+        span = self.low[form], self.high[form]
+        return self.comparisons.truth(self._value(form), SIGNS[ops.NE], span, BOTH)
+
+    def _is_whole(self, body: Sum) -> bool:
+        step = self.assembly.step_of(body, with_constants=True)
+        return body == ZERO or (step > 0 and not step % 1)
+
+    def _both(self, a: Sum, b: Sum, need: int) -> Sum:
+        if not a.terms or not b.terms:
+            return ZERO if ZERO in (a, b) else a if b == ONE else b
+        result = self.assembly.binary()
+        for operand in (a, b) if need & UNDER else ():
+            self.assembly.row(minus(result, operand), upper=0)
+        if need & OVER:
+            self.assembly.row(total((1, a), (1, b), (-1, result)), upper=1)
+        return result
+
+    def _unbounded_column(self, *bodies: Sum) -> str:
+        """What a user has to bound, if the result of an if-then-else has no bound."""
+        columns = [k for body in bodies for k in body.terms if 0 <= k < self.model.num_cols]
+        loose = [k for k in columns if np.isinf(self.box[1][k] - self.box[0][k])]
+        return f"{self.model.col_name(loose[0])} (in an if-then-else)" if loose else ""
+
+    def _if(self, forms: range, need: int) -> Sum:
+        holds, then, otherwise = self._truth(forms[0]), *map(self._value, forms[1:])
+        if not holds.terms:
+            return then if holds == ONE else otherwise
+        if not (step := minus(then, otherwise)).terms:
+            return total((1, otherwise), (step.constant, holds))
+        grid = self.assembly.step_of(then, otherwise, with_constants=True)
+        name = self._unbounded_column(then, otherwise)
+        low, high = min(self.low[forms[1:]]), max(self.high[forms[1:]])
+        if grid:
+            low, high = np.ceil(low / grid - 1e-6), np.floor(high / grid + 1e-6)
+        result = total((grid or 1, self.assembly.column(low, high, grid > 0, name)))
+        sides = 0 if need & OVER else -math.inf, 0 if need & UNDER else math.inf
+        for branch, when in ((then, holds), (otherwise, minus(ONE, holds))):
+            self.assembly.row(minus(result, branch), *sides, when)
+        return result
+
+    def _atom(self, atom: int) -> Sum:
+        op, forms, need = (
+            int(self.normal.op[atom]),
+            self.needs.operands(atom),
+            self.needs.of_atom[atom],
+        )
+        if not need & BOTH:
+            return ZERO
+        if op in SIGNS:
+            left, right = forms
+            span = self.low[left] - self.high[right], self.high[left] - self.low[right]
+            return self.comparisons.truth(minus(*map(self._value, forms)), SIGNS[op], span, need)
+        if op == ops.IF:
+            return self._if(forms, need)
+        if op == ops.AND:
+            return self._both(self._truth(forms[0]), self._truth(forms[1]), need)
+        if op == ops.NOT:
+            return minus(ONE, self._truth(forms[0]))
+        if op == ops.OR:
+            a, b = (minus(ONE, self._truth(form)) for form in forms)
+            return minus(ONE, self._both(a, b, UNDER * bool(need & OVER) + OVER * (need & UNDER)))
+        operands = list(map(self._value, forms))
+        whole = op in _MAKE_WHOLE or (op in _KEEP_WHOLE and all(map(self._is_whole, operands)))
+        return self.assembly.atom(op, operands, whole)
+
+    def _complements(self) -> None:
+        """At each bound that a column has: it is there, or its row does not push it that way."""
+        assembly = self.assembly
+        for row, column, lower, upper in zip(
+            *(p.tolist() for p in self.model.complements), strict=True
+        ):
+            assembly.name = self.model.row_name(row)
+            for sign, end in ((1, lower), (-1, upper)):
+                if math.isfinite(end):
+                    is_there = assembly.binary()
+                    assembly.row(Sum(-sign * end, {column: sign}), upper=0, when=is_there)
+                    assembly.row(
+                        total((sign, self._value(row))), upper=0, when=minus(ONE, is_there)
+                    )
+
+    def rewrite(self) -> Rewritten:
+        assembly, comparisons = self.assembly, self.comparisons
+        for atom, assembly.name in enumerate(self.needs.names):
+            self.atoms.append(self._atom(atom))
+        for first, signs, assembly.name in self.needs.facts:
+            comparisons.require_between(self._value(first), self._value(first + 1), signs)
+        for clause, assembly.name in self.needs.clauses:
+            truths = [(self._truth(form), wanted) for form, wanted in clause]
+            assembly.row(total(*((1, t if wanted else minus(ONE, t)) for t, wanted in truths)), 1)
+        comparisons.finish()
+        self._complements()
+        rows = np.flatnonzero(self.normal.is_nonlinear[: self.model.num_rows + 1]).tolist()
+        model = assembly.build({row: self._terms(row) for row in rows})
+        return Rewritten(model, comparisons.uses_margin, comparisons.narrowest)
+
+
+@per_model
+def _by_margin(model: Model) -> dict[float, Rewritten]:
+    return {}
+
+
+def with_binaries(model: Model, margin: float) -> Rewritten:
+    """Raises Refusal with what it cannot express, as the object of "cannot take"."""
+    if margin not in (known := _by_margin(model)):
+        known[margin] = _Rewriter(model, margin).rewrite()
+    return known[margin]
+
+
+def restore(outcome: Outcome, model: Model) -> Outcome:
+    """In the terms of the model before `with_binaries`.
+
+    A certificate spoke of the rewritten model, and its objective may be worse than the true one.
+    """
+    width, height, sides = model.num_cols, model.num_rows, outcome.bound_duals
+    has_duals = not len(model.complements.rows)  # a pair's price is spread over added rows
+    duals, reduced = (outcome.duals, outcome.reduced_costs) if has_duals else (None, None)
+    return replace(
+        outcome,
+        x=None if outcome.x is None else outcome.x[:width],
+        objective=None,
+        is_global=outcome.is_global or outcome.is_certified,
+        is_certified=False,
+        duals=None if duals is None else duals[:height],
+        reduced_costs=None if reduced is None else reduced[:width],
+        bound_duals=sides and (sides[0][:width], sides[1][:width]),
+        basic=None,
+    )
