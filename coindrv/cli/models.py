@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import click
 import numpy as np
@@ -19,6 +20,7 @@ from coindrv.cli.shared import model_path, show
 from coindrv.contract.check import Tolerances
 from coindrv.contract.errors import Refusal
 from coindrv.engines.fit import other_solvers
+from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
 from coindrv.reformulate.variants import relaxed, with_fixed_choices
@@ -27,8 +29,9 @@ from coindrv.strategy import pipeline
 from coindrv.supervise.child import output_of
 from coindrv.supervise.console import Console
 from coindrv.verify.duals import price
-from coindrv.verify.point import check_point
+from coindrv.verify.point import check_point, with_ties
 from nlio import ops
+from nlio.arrays import Array
 from nlio.model import Model
 from nlio.source import split_name
 from nlio.values import read_values
@@ -67,6 +70,8 @@ def _facts(model: Model) -> Iterator[tuple[str, object]]:
         "SOS2": sum(sos.kind == 2 for sos in model.sos),
         "semi-continuous": model.semi.sum(),
         "indicators": len(model.indicators.rows),
+        "logical constraints": len(model.logical),
+        "complementarity constraints": len(model.complements.rows),
         "defined variables": len(model.expressions.defined_root),
     }
     extras = [f"{count} {name}" for name, count in counts.items() if count]
@@ -78,9 +83,11 @@ def _facts(model: Model) -> Iterator[tuple[str, object]]:
         smoothness = ("smooth", "nonsmooth", "not continuous")[features.continuity(model)]
         yield "Functions", f"{features.operator_names(model, ops.SMOOTH)} ({smoothness})"
         yield "Convex", "yes, with any integers relaxed" if is_convex(model) else "not shown"
+    if imported := features.imported_functions(model):
+        yield "Imports", ", ".join(imported)
     for kind, span in ranges(model).items():
         yield kind, "{:.3g} to {:.3g}".format(*span) if span else "none"
-    yield "Solvers", ", ".join(sorted(other_solvers(model)))
+    yield "Solvers", ", ".join(sorted(other_solvers(model))) or "none"
 
 
 def _range_warnings(model: Model) -> Iterator[str]:
@@ -106,6 +113,16 @@ def info(model: str) -> None:
         Console(None, sys.stderr).warn(warning)
 
 
+def _residual(model: Model, duals: Array, x: Array) -> float:
+    return price(with_fixed_choices(model, x), x, duals)[1]
+
+
+def _dual_residual(model: Model, duals: Array, x: Array) -> float:
+    task, library = partial(_residual, model, duals), model.expressions.imports.library
+    residual = library.guarded(task, x) if library else task(x)
+    return np.inf if residual is None else residual
+
+
 @click.command()
 @click.argument("model")
 @click.argument("sol")
@@ -123,13 +140,21 @@ def info(model: str) -> None:
     show_default=True,
     help="For the duals of a result that claims to be optimal.",
 )
+@click.option("-i", "libraries", multiple=True, metavar="LIBRARY", help="For imported functions.")
 @click.option("--relax", is_flag=True, help="Check against the relaxed model.")
-def check(model: str, sol: str, tolerance: float, dual_tolerance: float, relax: bool) -> int:
+def check(
+    model: str,
+    sol: str,
+    tolerance: float,
+    dual_tolerance: float,
+    libraries: tuple[str, ...],
+    relax: bool,
+) -> int:
     """Check the point in a solution file on the model. The exit code is 1 if it fails.
 
     SOL is AMPL's .sol, our JSON or CSV, or a file of Cbc, HiGHS, SCIP or MIPLIB.
     """
-    read = _read(model)
+    read = with_libraries(_read(model), named_libraries(os.environ, libraries))
     with refusing():
         x, warnings, solution = read_values(sol, read)
     for warning in warnings:
@@ -146,8 +171,18 @@ def check(model: str, sol: str, tolerance: float, dual_tolerance: float, relax: 
         read = read.changed(objective_index=solution.objective_index)
     read = relaxed(read) if relax else read
     result = check_point(read, x, Tolerances(tolerance, tolerance))
-    if result.passed and solution and solution.duals is not None and (solution.code or 0) < 100:
-        residual = price(with_fixed_choices(read, x), x, solution.duals)[1]
+    if features.has_conditions(read):
+        tied = check_point(with_ties(read, tolerance), x, Tolerances(tolerance, tolerance))
+        result = tied if tied.passed else result
+    has_prices = not (len(read.logical) or features.has_jumps(read))
+    if (
+        result.passed
+        and has_prices
+        and solution
+        and solution.duals is not None
+        and (solution.code or 0) < 100
+    ):
+        residual = _dual_residual(read, solution.duals, x)
         result = result.including("duals", residual, dual_tolerance, "the duals")
     show(f"Objective  {result.objective:.12g}")
     show(
@@ -172,8 +207,9 @@ def explain(model: str, options: tuple[str, ...]) -> int:
     )
     result = pipeline.run(request, Console(None, sys.stderr), lambda: False)
     show(result.message, "")
-    deadline = request.started + general_settings(request.assignments_for(None))["reslim"]
-    show(output_of(print_explanation, result, deadline).rstrip())
+    general = general_settings(request.assignments_for(None))
+    deadline = request.started + general["reslim"]
+    show(output_of(print_explanation, result, general, deadline).rstrip())
     return result.exit_code
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coindrv.analysis.features import has_conditions
 from coindrv.analysis.linear import LinearData
 from coindrv.contract.job import Job, Ranging
 from coindrv.contract.result import Result
@@ -15,11 +16,13 @@ from coindrv.contract.solver import Kind, Solver
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.engines.ranking import ranked
 from coindrv.engines.table import SOLVERS, part_of
+from coindrv.explain.conditions import find_conflict
+from coindrv.imported.libraries import in_this_process
 from coindrv.reformulate.variants import elastic, without_objective
 from coindrv.run import iis
 from coindrv.run.engine import new_job
 from nlio.algebraic import number
-from nlio.arrays import Array
+from nlio.arrays import NO_INDICES, Array
 from nlio.model import Model, Objective, linear_model
 
 _SMALL = 1e-7
@@ -34,6 +37,10 @@ def _between(lower: float, body: str, upper: float) -> str:
 
 
 def equation(model: Model, data: LinearData, row: int) -> str:
+    for k in np.flatnonzero(model.complements.rows == row).tolist():
+        return f"{model.row_name(row)}: complements {model.col_name(model.complements.columns[k])}"
+    if model.normal.is_nonlinear[row]:
+        return model.row_name(row)
     terms = (
         f"{'-' if weight < 0 else '+'} {f'{number(abs(weight))} ' * (abs(weight) != 1)}"
         f"{model.col_name(column)}"
@@ -60,11 +67,15 @@ def _table(header: tuple[str, ...], rows: list[tuple]) -> Iterator[str]:
 
 
 def _infeasible_set(job: Job) -> Iterator[str]:
-    model, found = job.model, iis.find(job)
+    model, logical = job.model, NO_INDICES
+    if has_conditions(model):
+        found, logical = find_conflict(job) or (None, logical)
+    else:
+        found = iis.find(job)
     if found is None:
         yield "A second engine could not confirm that the model is infeasible."
         return
-    data, count = LinearData.of(model), int(sum(mask.sum() for mask in found[:3]))
+    data, count = LinearData.of(model), int(sum(mask.sum() for mask in found[:3])) + len(logical)
     rest = (
         "Without any one of them, the others can."
         if found.is_irreducible
@@ -75,6 +86,7 @@ def _infeasible_set(job: Job) -> Iterator[str]:
     else:
         yield f"These {count} rows and bounds cannot hold together. {rest}"
     yield from (f"  {equation(model, data, row)}" for row in np.flatnonzero(found.rows).tolist())
+    yield from (f"  logical: {model.logical_name(k)}" for k in logical.tolist())
     for mask, sign, bounds in (
         (found.lower, ">=", model.col_lower),
         (found.upper, "<=", model.col_upper),
@@ -153,6 +165,13 @@ def _runaways(model: Model, x: Array) -> Iterator[str]:
     yield from _table(("variable", "value"), [(model.col_name(j), x[j]) for j in largest])
 
 
+def _open_ends(model: Model) -> Iterator[str]:
+    yield "The conditions allow the objective to improve without end. These variables lack a bound:"
+    loose = np.flatnonzero(np.isinf(model.col_upper - model.col_lower)).tolist()
+    lines = [(model.col_name(j), model.col_lower[j], model.col_upper[j]) for j in loose]
+    yield from _table(("variable", "lower", "upper"), lines)
+
+
 def _sensitivity(job: Job, solver: Solver) -> Iterator[str]:
     model, data = job.model, LinearData.of(job.model)
     ranging: Ranging | None = part_of(solver, "adapter").ranging(
@@ -201,18 +220,17 @@ def _binding(result: Result) -> Iterator[str]:
     yield from _table(("row", "bound", "price"), lines)
 
 
-def print_explanation(result: Result, deadline: float, scratch: str) -> None:
-    model = result.model
-    job, is_linear = (
-        replace(new_job(model, Settings(SOLVERS[result.solver]), deadline, scratch), quiet=True),
-        not model.normal.num_atoms,
-    )
+def print_explanation(result: Result, general: Settings, deadline: float, scratch: str) -> None:
+    model, settings = result.model, Settings(SOLVERS[result.solver])
+    job = new_job(model, settings.changed({"margin": general["margin"]}), deadline, scratch)
+    job, is_linear = replace(job, quiet=True), not model.normal.num_atoms
     ranger = next((solver for solver in SOLVERS.values() if solver.has_ranging), None)
-    is_lp = is_linear and not model.is_discrete and model.num_rows
+    is_lp = is_linear and not (model.is_discrete or model.is_conditional) and model.num_rows
     if result.stop is Stop.INFEASIBLE:
-        lines = (_rows_that_give if without_objective(model).normal.num_atoms else _infeasible_set)(
-            job
-        )
+        is_curved = without_objective(model).normal.num_atoms and not has_conditions(model)
+        lines = (_rows_that_give if is_curved else _infeasible_set)(job)
+    elif result.stop is Stop.UNBOUNDED and has_conditions(model):
+        lines = _open_ends(model)
     elif result.stop is Stop.UNBOUNDED and (is_linear or result.x is not None):
         lines = _ray(job) if is_linear or result.x is None else _runaways(model, result.x)
     elif result.status == "optimal" and is_lp and ranger:
@@ -221,5 +239,5 @@ def print_explanation(result: Result, deadline: float, scratch: str) -> None:
         lines = _binding(result)
     else:
         lines = iter(["The solve reached no verdict, so there is nothing to explain."])
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), in_this_process(model):
         print(*lines, sep="\n")

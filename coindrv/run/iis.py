@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coindrv.analysis.features import has_conditions
 from coindrv.analysis.linear import LinearData
 from coindrv.analysis.units import units_for
 from coindrv.contract.job import Job, Outcome
@@ -32,14 +33,14 @@ class InfeasibleSet(NamedTuple):
     is_irreducible: bool  # False if some solves did not finish
 
 
-class _Finder:
+class Finder:
     """Members are numbered: the rows, then the lower bounds, then the upper bounds."""
 
     def __init__(self, job: Job, model: Model) -> None:
         self.job, self.model, self.data = job, model, LinearData.of(model)
         self.kept_bounds = model.semi.copy()
         self.kept_bounds[model.indicators.columns] = True
-        has_disjunctions = model.sos or self.kept_bounds.any()
+        has_disjunctions = model.sos or self.kept_bounds.any() or has_conditions(model)
         self.settings = Settings(
             ranked(Kind.DISJUNCTIVE if has_disjunctions else Kind.LINEAR)[0].solver
         )
@@ -81,6 +82,9 @@ class _Finder:
                 *(part[switched] for part in model.indicators[1:]),
             ),
         )
+        return self.has_no_point(part)
+
+    def has_no_point(self, part: Model) -> bool:
         stop = Stop.TIME if self.job.halt() else self._solve(part).stop
         infeasible = stop in (Stop.INFEASIBLE, Stop.INFEASIBLE_OR_UNBOUNDED)
         self.is_certain &= infeasible or stop is Stop.OPTIMAL
@@ -111,7 +115,7 @@ class _Finder:
 
 def find(job: Job) -> InfeasibleSet | None:
     """None if a second engine does not find the rows and bounds infeasible."""
-    finder = _Finder(job, without_objective(job.model))
+    finder = Finder(job, without_objective(job.model))
     for members in (finder.suspects(), finder.candidates()):
         if members is not None and finder.is_infeasible(members):
             finder.is_certain = True

@@ -122,6 +122,7 @@ def test_a_path_that_only_the_caller_has_runs_the_ordinary_way(served):
         )
 
 
+@pytest.mark.long
 def test_whatever_is_wrong_with_the_server_the_call_runs():
     model = write("t.lp", TEXTBOOK_LP)
     with started_server() as environment:
@@ -153,6 +154,7 @@ def test_whatever_is_wrong_with_the_server_the_call_runs():
         wait_for(lambda: run("server", "status", env=environment).returncode == 0)
 
 
+@pytest.mark.long
 def test_it_ends_when_idle_or_told_to_and_is_off_by_default():
     with started_server(COINDRV_SERVER_IDLE="1.5") as environment:
         wait_for(lambda: not list(Path(environment["XDG_RUNTIME_DIR"]).glob("*/*")))
