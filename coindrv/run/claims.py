@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from coindrv.analysis.ranges import magnitudes
 from coindrv.analysis.units import natural_units, units_for
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.solver import NONLINEAR
 from coindrv.contract.status import SOLVED, STUCK, Stop
-from coindrv.reformulate.variants import without_objective
+from coindrv.reformulate.variants import relaxation, without_objective
 from coindrv.run.side import side_solve
 from coindrv.verify import certificates
 from coindrv.verify.duals import price
@@ -20,6 +21,7 @@ from nlio.arrays import Array
 from nlio.model import Model
 
 _FAR = 1e9  # in natural units
+_WIDE = 100  # times the largest bound of a model
 _RESOLUTION = 1e-6  # the engines take smaller differences in the objective for none
 
 
@@ -50,6 +52,43 @@ def _has_fallen(job: Job, x: Array | None) -> bool:
     )
 
 
+def _has_ray(job: Job, x: Array) -> bool:
+    solves = (side_solve(job, job.deadline, careful) for careful in (False, True))
+    return any(certificates.ray_from(job.model, x, solve) is not None for solve in solves)
+
+
+def _in_a_large_box(job: Job, x: Array | None) -> Array | None:
+    """The best checked point within wide bounds, if only disjunctions keep the objective finite.
+
+    Engines drop a branch whose LP is unbounded, or stop at it; the point shows which has a ray.
+    """
+    model = job.model
+    if not (model.sos or len(model.indicators.rows) or model.semi.any()) or job.halt():
+        return None
+    near, solve = np.zeros(model.num_cols) if x is None else x, side_solve(job, job.deadline)
+    if certificates.ray_from(relaxation(model), near, solve) is None:
+        return None
+    ends = model.col_lower, model.col_upper
+    reach = _WIDE * magnitudes(near, *ends, model.row_lower, model.row_upper).max(initial=1)
+    lower, upper = (np.clip(end, -reach, reach) for end in ends)
+    boxed = model.changed(col_lower=lower, col_upper=upper)
+    found = job.solve(job.inner(boxed, deadline=job.brief_deadline(), units=job.units)).x
+    return found if passes(job, found) else None
+
+
+def _with_open_branches(job: Job, outcome: Outcome) -> Outcome:
+    """`optimal` or `infeasible`, unless a point far out refutes it."""
+    model, x = job.model, _in_a_large_box(job, outcome.x)
+    if x is None:
+        return outcome
+    objective = model.evaluate(x).objective
+    gain = np.inf if outcome.objective is None else model.sense * (outcome.objective - objective)
+    room = allowed_gap(job.settings, objective) + (job.settings["cheat"] or 0)
+    if not exceeds(gain - room, model, x, objective, 10):
+        return outcome
+    return _unbounded(job, Outcome(Stop.UNBOUNDED, outcome.words, x))
+
+
 def _unbounded(job: Job, outcome: Outcome) -> Outcome:
     """A ray proves nothing unless some point is feasible, so look for one."""
     model, x, words = job.model, outcome.x, outcome.words
@@ -67,9 +106,10 @@ def _unbounded(job: Job, outcome: Outcome) -> Outcome:
                 return Outcome(job.halt() or Stop.INFEASIBLE_OR_UNBOUNDED, words, doubt=doubt)
             return replace(outcome, stop=Stop.FAILURE, detail="its iterates left the feasible set")
     x = rounded(model, x)
-    for careful in (False, True):
-        if certificates.ray_from(model, x, side_solve(job, job.deadline, careful)) is not None:
-            return Outcome(Stop.UNBOUNDED, words, x, is_certified=True)
+    if _has_ray(job, x):
+        return Outcome(Stop.UNBOUNDED, words, x, is_certified=True)
+    if (far := _in_a_large_box(job, x)) is not None and _has_ray(job, x := rounded(model, far)):
+        return Outcome(Stop.UNBOUNDED, words, x, is_certified=True)
     if model.normal.num_atoms and _has_fallen(job, outcome.x):
         return replace(outcome, stop=Stop.UNBOUNDED, bound=None, is_global=True)
     return Outcome(
@@ -157,6 +197,8 @@ def with_verdict_backed(job: Job, outcome: Outcome) -> Outcome:
     if outcome.stop in (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED):
         outcome = _unbounded(job, outcome)
     is_open = not outcome.is_certified and job.settings["cutoff"] is None
+    if outcome.stop in (Stop.OPTIMAL, Stop.INFEASIBLE) and is_open:
+        outcome = _with_open_branches(job, outcome)
     if outcome.stop in STUCK and is_open and job.settings["retry"]:
         return _stuck(job, outcome)
     return _infeasible(job, outcome) if outcome.stop is Stop.INFEASIBLE and is_open else outcome
