@@ -12,7 +12,7 @@ from nlio.model import Model
 from nlio.normal import NormalForm
 
 Interval = tuple[Array, Array]
-_HUGE = 1e9  # a derived bound beyond this does more numerical harm than good
+HUGE = 1e9  # a derived bound beyond this does more numerical harm than good
 
 
 def _hull(*candidates: Array) -> Interval:
@@ -143,8 +143,8 @@ def tightened_box(model: Model, rounds: int = 10) -> Interval:
             least = (row_lower[row] - _rest_of_row(row, high, nonlinear[1], np.inf)) / weight
             least, most = np.where(weight > 0, least, most), np.where(weight > 0, most, least)
             new_lower, new_upper = lower.copy(), upper.copy()
-            np.maximum.at(new_lower, column, np.where(np.abs(least) < _HUGE, least, -np.inf))
-            np.minimum.at(new_upper, column, np.where(np.abs(most) < _HUGE, most, np.inf))
+            np.maximum.at(new_lower, column, np.where(np.abs(least) < HUGE, least, -np.inf))
+            np.minimum.at(new_upper, column, np.where(np.abs(most) < HUGE, most, np.inf))
             new_lower = np.where(model.integer, np.ceil(new_lower - 1e-6), new_lower)
             new_upper = np.where(model.integer, np.floor(new_upper + 1e-6), new_upper)
             moved = (new_lower > lower + 1e-4) | (new_upper < upper - 1e-4)

@@ -36,6 +36,10 @@ from nlio.model import Model
 from nlio.source import split_name
 from nlio.values import read_values
 
+_LIBRARIES = click.option(
+    "-i", "libraries", multiple=True, metavar="LIBRARY", help="For imported functions."
+)
+
 
 def _read(word: str) -> Model:
     return read_model(model_path(word), Console(None, sys.stderr))
@@ -140,7 +144,7 @@ def _dual_residual(model: Model, duals: Array, x: Array) -> float:
     show_default=True,
     help="For the duals of a result that claims to be optimal.",
 )
-@click.option("-i", "libraries", multiple=True, metavar="LIBRARY", help="For imported functions.")
+@_LIBRARIES
 @click.option("--relax", is_flag=True, help="Check against the relaxed model.")
 def check(
     model: str,
@@ -198,12 +202,18 @@ def check(
 @click.command()
 @click.argument("model")
 @click.argument("options", nargs=-1, metavar="[name=value ...]")
-def explain(model: str, options: tuple[str, ...]) -> int:
+@_LIBRARIES
+def explain(model: str, options: tuple[str, ...], libraries: tuple[str, ...]) -> int:
     """Say why a model is infeasible or unbounded, or what holds an optimal LP in place."""
     from coindrv.explain.text import print_explanation
 
     request = Request(
-        model_path(model), None, from_arguments(options), os.environ, time.monotonic()
+        model_path(model),
+        None,
+        from_arguments(options),
+        os.environ,
+        time.monotonic(),
+        libraries=libraries,
     )
     result = pipeline.run(request, Console(None, sys.stderr), lambda: False)
     show(result.message, "")

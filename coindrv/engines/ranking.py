@@ -62,8 +62,8 @@ def ranked(kind: Kind) -> list[Choice]:
 
 
 def ranking(model: Model) -> tuple[str, list[Choice]]:
-    """Why, and the solvers to try in order."""
+    """Why, and the solvers to try in order. If none can take it, the first is left to say so."""
     choices = ranked(kind := _kind_of(model))
     able = [choice for choice in choices if not lacking_in(choice.solver, model)]
     why = _REASONS[kind] if able[:1] == choices[:1] else "the first that can take this {type}"
-    return why.format(type=model_type(model), first=choices[0].solver.title), able
+    return why.format(type=model_type(model), first=choices[0].solver.title), able or choices[:1]

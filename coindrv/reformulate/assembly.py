@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coindrv.analysis.intervals import HUGE, Interval
 from coindrv.reformulate.extend import Extension
 from nlio import ops
 from nlio.arrays import NO_INDICES, Array, Sparse
@@ -50,10 +51,28 @@ def minus(left: Sum, right: Sum) -> Sum:
     return total((1, left), (-1, right))
 
 
+class _Atom(NamedTuple):
+    op: int
+    operands: list[Sum]
+    is_steep: bool
+
+
+def _common_step(numbers: set[float], unit: float) -> float:
+    step = Fraction(0)
+    for number in numbers:
+        part = Fraction(number / unit).limit_denominator(_LARGEST_DENOMINATOR)
+        common = math.lcm(step.denominator, part.denominator)
+        if abs(part * unit - number) > 1e-14 * abs(number) or common > _LARGEST_DENOMINATOR:
+            return 0.0
+        step = Fraction(math.gcd(int(step * common), int(part * common)), common)
+    return float(step * Fraction(unit))
+
+
 class Assembly:
     """The model's own rows and columns keep their places. `name` is given to what is added."""
 
-    def __init__(self, model: Model, normal: NormalForm) -> None:
+    def __init__(self, model: Model, normal: NormalForm, box: Interval) -> None:
+        self._box, self._atoms = box, list[_Atom]()
         self._model, self._normal, self.name = model, normal, ""
         self._columns: list[tuple[float, float, bool]] = []
         self._rows: list[tuple[Sum, float, float]] = []
@@ -68,20 +87,17 @@ class Assembly:
     def step_of(self, *bodies: Sum, with_constants: bool = False) -> float:
         """What all values of these sums of integers are multiples of; 0 if there is none."""
         numbers = {weight for body in bodies for weight in body.terms.values()}
-        step, numbers = Fraction(0), numbers | {b.constant for b in bodies if with_constants}
+        numbers |= {body.constant for body in bodies if with_constants}
         is_whole = all(self._is_whole(key) for body in bodies for key in body.terms)
-        if not is_whole or not all(map(math.isfinite, numbers)):
+        if not is_whole or not any(numbers) or not all(map(math.isfinite, numbers)):
             return 0.0
-        for number in numbers:
-            part = Fraction(number).limit_denominator(_LARGEST_DENOMINATOR)
-            common = math.lcm(step.denominator, part.denominator)
-            if abs(part - number) > 1e-14 * abs(number) or common > _LARGEST_DENOMINATOR:
-                return 0.0
-            step = Fraction(math.gcd(int(step * common), int(part * common)), common)
-        return float(step)
+        return _common_step(numbers, 1.0) or _common_step(
+            numbers, min(abs(n) for n in numbers if n)
+        )
 
     def column(self, lower: float, upper: float, whole: bool, name: str = "") -> Sum:
         key = self._model.num_cols + len(self._columns)
+        lower, upper = lower if lower > -HUGE else -math.inf, upper if upper < HUGE else math.inf
         self._columns.append((lower, upper, whole))
         self._col_names.append(name or f"_added_column{len(self._columns)}")
         self._whole |= {key} if whole else set()
@@ -96,6 +112,8 @@ class Assembly:
         """`when` is 0, 1, a binary, or 1 minus a binary."""
         if when == ZERO:
             return
+        if when.terms and any(key < 0 and self._atoms[~key].is_steep for key in body.terms):
+            body = self._on_copies(body, when)
         for column, weight in when.terms.items():
             self._indicators.append(
                 (self._model.num_rows + len(self._rows), column, int(weight > 0))
@@ -112,8 +130,51 @@ class Assembly:
             self._nodes += [(ops.TIMES, 0), (ops.NUMBER, weight), leaf]
         return root
 
-    def atom(self, op: int, operands: list[Sum], whole: bool) -> Sum:
+    def _on_copies(self, body: Sum, when: Sum) -> Sum:
+        """The atoms on columns that equal the true ones only while the row is in force.
+
+        Otherwise the row's slack would have to take values that engines read as infinite.
+        """
+        waiting, used, twins = [key for key in body.terms if key < 0], set[int](), dict[int, int]()
+        while waiting:
+            if (key := waiting.pop()) not in used:
+                used.add(key)
+                waiting += (
+                    [k for part in self._atoms[~key].operands for k in part.terms]
+                    if key < 0
+                    else []
+                )
+
+        def moved(part: Sum) -> Sum:
+            return Sum(part.constant, {twins.get(k, k): weight for k, weight in part.terms.items()})
+
+        for key in sorted(used, reverse=True):  # the columns, and then each atom after its own
+            if key >= 0:
+                twin = self.column(*self._bounds_of(key), False, self._name_of(key))
+                self.row(minus(twin, Sum.of(key)), 0, 0, when)
+            else:
+                op, operands, _ = self._atoms[~key]
+                twin = self.atom(op, list(map(moved, operands)), False, False)
+            (twins[key],) = twin.terms
+        return moved(body)
+
+    def _bounds_of(self, column: int) -> tuple[float, float]:
+        if column >= self._model.num_cols:
+            return self._columns[column - self._model.num_cols][:2]
+        return self._box[0][column], self._box[1][column]
+
+    def _name_of(self, column: int) -> str:
+        added = column - self._model.num_cols
+        return (
+            self._col_names[added]
+            if added >= 0
+            else f"{self._model.col_name(column)} (in a condition)"
+        )
+
+    def atom(self, op: int, operands: list[Sum], whole: bool, is_steep: bool) -> Sum:
+        """`is_steep` says that its values may be too large for a big M."""
         key = ~len(self._defined)
+        self._atoms.append(_Atom(op, operands, is_steep))
         self._defined.append(len(self._nodes))
         self._nodes.append((_IN_TREES.get(op, op), 0))
         for operand in [ONE] * (op == ops.RECIPROCAL) + operands:

@@ -34,19 +34,27 @@ class Comparisons:
     def __init__(self, model: Model, box: Interval, assembly: Assembly, margin: float) -> None:
         self._model, self._box, self._assembly, self._margin = model, box, assembly, margin
         self.uses_margin, self.narrowest = False, math.inf  # of the continuous sums in conditions
+        self.finest = margin  # the least difference that any comparison has to see
         self._values: dict[int, dict[int, Sum]] = {}
         self._truths: dict[tuple[object, ...], tuple[Sum, int]] = {}
         self._unequal: dict[tuple[float, ...], dict[tuple[float, ...], str]] = defaultdict(dict)
 
-    def _below_zero(self, body: Sum) -> float:
+    def _step(self, body: Sum) -> float:
+        step = self._assembly.step_of(body)
+        self.finest = min(self.finest, step or math.inf)
+        return step
+
+    def _below_zero(self, body: Sum, is_whole: bool) -> float:
         """The largest value of the sum that counts as negative."""
-        if step := self._assembly.step_of(body):
-            return body.constant + step * (math.ceil(-body.constant / step - _ROUNDING) - 1)
+        if is_whole:
+            return body.constant + math.ceil(-body.constant - _ROUNDING) - 1
         self.uses_margin = True
         return -self._margin
 
     def require(self, body: Sum, signs: Signs, when: Sum = ONE) -> None:
         assembly = self._assembly
+        if step := self._step(body):  # in whole numbers, no tolerance can blur it
+            body = Sum(body.constant / step, {k: round(w / step) for k, w in body.terms.items()})
         if not body.terms:
             assembly.row(when, upper=float(_sign(body.constant) in signs))
         elif signs == SIGNS[ops.NE]:
@@ -58,7 +66,7 @@ class Comparisons:
             assembly.row(body, -math.inf if -1 in signs else 0, math.inf if 1 in signs else 0, when)
         else:
             body = total((-min(signs), body))
-            assembly.row(body, upper=self._below_zero(body), when=when)
+            assembly.row(body, upper=self._below_zero(body, step > 0), when=when)
 
     def _small_integer(self, body: Sum) -> int | None:
         """The sum's one column, if that has few values."""
@@ -84,8 +92,8 @@ class Comparisons:
         column = self._small_integer(body)
         if column is None or (len(signs & {-1, 1}) == 1 and self._model.col_upper[column] > 1):
             return None
-        values = self._values_of(column)
-        holds = {v: _sign(body.constant + body.terms[column] * v) in signs for v in values}
+        values, weight = self._values_of(column), body.terms[column]
+        holds = {v: _sign((body.constant + weight * v) / abs(weight)) in signs for v in values}
         for wanted in (True, False):
             if len(chosen := [values[v] for v in values if holds[v] == wanted]) <= 1:
                 has = chosen[0] if chosen else ZERO
@@ -98,10 +106,10 @@ class Comparisons:
         possible = {-1} if high < 0 else {1} if low > 0 else {0, -int(low < 0), int(high > 0)}
         if possible <= signs or not possible & signs:
             return ONE if possible <= signs else ZERO
+        if not self._step(body):
+            self.narrowest = min(self.narrowest, high - low)
         if (known := self._by_value(body, signs)) is not None:
             return known
-        if not self._assembly.step_of(body):
-            self.narrowest = min(self.narrowest, high - low)
         key = (signs, *body.key())
         holds, done = self._truths.get(key) or (self._assembly.binary(), 0)
         if need & ~done & UNDER:

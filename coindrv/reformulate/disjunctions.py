@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from coindrv.analysis.intervals import Interval, column_box, form_ranges, tightened_box
+from coindrv.analysis.intervals import HUGE, Interval, column_box, form_ranges, tightened_box
 from coindrv.contract.errors import Refusal
 from coindrv.contract.solver import ALWAYS, NEVER, Solver
 from coindrv.reformulate.extend import Extension
@@ -68,6 +68,10 @@ class _Rewriter:
         for sign, bounds, reach in ((1, model.row_upper, high), (-1, model.row_lower, low)):
             side = np.flatnonzero(~native & np.isfinite(bounds[rows]))
             room = np.maximum(sign * (reach[rows[side]] - bounds[rows[side]]), 0)
+            if (
+                self.solver.own_sos != NEVER
+            ):  # a steep function makes for an M that no engine can use
+                room[(room >= HUGE) & model.normal.is_nonlinear[rows[side]]] = np.inf
             slack = extension.columns(len(side), 0, room)
             extension.entries(rows[side], slack, -sign)
             on, big, active = switches[side], np.isfinite(room), values[side] == 1

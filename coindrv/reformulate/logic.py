@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coindrv.analysis.features import normal_with_logic
-from coindrv.analysis.intervals import column_box, form_ranges, tightened_box
+from coindrv.analysis.intervals import HUGE, column_box, form_ranges, tightened_box
 from coindrv.analysis.memo import per_model
 from coindrv.contract.job import Outcome
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
@@ -26,14 +26,19 @@ class Rewritten(NamedTuple):
     model: Model
     uses_margin: bool
     narrowest: float  # the least range of a continuous sum that a condition compares
+    tie: float  # a difference that the check may take for none
 
 
 class _Rewriter:
     def __init__(self, model: Model, margin: float) -> None:
         self.model, self.normal, box = model, normal_with_logic(model), tightened_box(model)
         self.box = box if (box[0] <= box[1]).all() else column_box(model)
-        self.low, self.high = ranges = form_ranges(self.normal, self.box)[0]
-        self.needs, self.assembly = Needs(model, self.normal, ranges), Assembly(model, self.normal)
+        ranges, atom_ranges = form_ranges(self.normal, self.box)
+        (self.low, self.high), self._is_steep = ranges, np.abs(atom_ranges).max(axis=0) >= HUGE
+        self.needs, self.assembly = (
+            Needs(model, self.normal, ranges),
+            Assembly(model, self.normal, self.box),
+        )
         self.comparisons = Comparisons(model, self.box, self.assembly, margin)
         self.atoms: list[Sum] = []
 
@@ -112,7 +117,7 @@ class _Rewriter:
             return minus(ONE, self._both(a, b, UNDER * bool(need & OVER) + OVER * (need & UNDER)))
         operands = list(map(self._value, forms))
         whole = op in _MAKE_WHOLE or (op in _KEEP_WHOLE and all(map(self._is_whole, operands)))
-        return self.assembly.atom(op, operands, whole)
+        return self.assembly.atom(op, operands, whole, bool(self._is_steep[atom]))
 
     def _complements(self) -> None:
         """At each bound that a column has: it is there, or its row does not push it that way."""
@@ -142,7 +147,9 @@ class _Rewriter:
         self._complements()
         rows = np.flatnonzero(self.normal.is_nonlinear[: self.model.num_rows + 1]).tolist()
         model = assembly.build({row: self._terms(row) for row in rows})
-        return Rewritten(model, comparisons.uses_margin, comparisons.narrowest)
+        return Rewritten(
+            model, comparisons.uses_margin, comparisons.narrowest, comparisons.finest / 2
+        )
 
 
 @per_model

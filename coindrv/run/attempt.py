@@ -80,7 +80,7 @@ class Attempt:
         self._rewritten = rewritten_for(self.solver, self.model, margin)
         if self._rewritten:
             self.loaded = self._rewritten.model
-            self.model = with_ties(self.model, min(margin / 2, Tolerances().feasibility))
+            self.model = with_ties(self.model, min(self._rewritten.tie, Tolerances().feasibility))
         self._idle: list[str] = []
         if self.settings["iisfind"] and has_conditions(self.model):
             self._idle.append("iisfind has no suffix for conditions; try coindrv explain")

@@ -190,6 +190,34 @@ def test_a_margin_that_is_large_for_the_units():
     assert solve(path, "highs", margin=1e-8).objective == pytest.approx(2.01e-6)
 
 
+@pytest.mark.parametrize("solver", ["scip", "cbc", "bonmin"])
+def test_an_unbounded_branch(solver):
+    assert solve(logical_nl([None], "v0", "o20;o23;v0;n2;o28;v0;n5"), solver).status == "unbounded"
+
+
+@pytest.mark.parametrize("solver", ["scip", "bonmin"])
+@pytest.mark.parametrize(
+    ("upper", "objective", "rules", "expected"),
+    [
+        (1e30, "v0", ["o20;o23;o5;v0;n4;n16;o28;v0;n9e5", "o28;v0;n20"], 9e5),
+        (1000, "v0", ["o20;o23;o44;v0;n10;o28;v0;n50", "o28;v0;n20"], 50),
+        (40, "o16;v0", ["o20;o23;o44;v0;n10;o28;v0;n30"], -40),
+        (1e30, "o35;o23;v0;n1;o44;v0;o5;o0;v0;n-60;n2", [], 0),
+    ],
+)
+def test_a_huge_value_in_a_branch_that_is_not_taken(upper, objective, rules, expected, solver):
+    result = solve(logical_nl([(0, upper)], objective, *rules), solver)
+    assert result.objective == pytest.approx(expected, abs=1e-4), result.message
+
+
+@pytest.mark.parametrize("solver", MIP_SOLVERS)
+def test_integers_are_exact_in_any_unit(solver):
+    is_above = "o29;o0;o2;n1e-7;v0;o2;n3e-7;v1;n3e-7"
+    path = logical_nl([(0, 9)] * 2, f"o54;3;v0;v1;o35;{is_above};n0;n5", integers=2)
+    result = solve(path, solver)
+    assert (result.status, result.objective, "margin" in result.message) == ("optimal", 2, False)
+
+
 def test_a_missing_bound_is_named():
     path = logical_nl([None, (0, 1)], "v1", "o20;o23;v0;n2;o28;v1;n1", "o28;v0;n3")
     write("m.col", "speed\nboost\n")
@@ -206,6 +234,9 @@ def test_a_condition_that_guards_a_domain_is_not_rewritten():
     with pytest.raises(Refusal, match="guards log"):
         solve(path, "scip")
     assert solve(path, "auto").objective == pytest.approx(-5)
+    path = logical_nl([(-5, 5)], "v0", "o20;o23;v0;n-4;o28;o43;v0;n0")
+    for arguments in ([], ["race=yes"]):
+        assert "take this model: none" in run(path, *arguments).stderr
 
 
 def test_the_commands_know_logic():
