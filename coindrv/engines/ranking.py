@@ -12,7 +12,7 @@ from coindrv.engines.fit import lacking_in, rewritten_for
 from coindrv.engines.table import SOLVERS
 from nlio.model import Model
 
-SMALL = 100  # variables up to which a global search of a continuous model is worth a try
+SMALL = 100  # variables up to which a model with kinks goes to a global search first
 _REASONS = {
     Kind.LINEAR: "the model is linear ({type})",
     Kind.DISJUNCTIVE: "a MIP with SOS, indicators or conditions, which {first} takes as they are",

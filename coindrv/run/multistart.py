@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from coindrv.analysis.starts import Starts, describe_optima
 from coindrv.analysis.units import units_for
 from coindrv.contract.job import Job, Outcome
@@ -20,14 +22,33 @@ from nlio.model import Model
 _PATIENCE, _PATIENCE_PER_OPTIMUM = 12, 8  # starts in a row that bring nothing better
 _WORK = 10.0  # about seconds, but counted, so that a run can be repeated
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 300, 1000
+_WIDTH = 1e-7
 _SETTLED = ("locally_optimal", "locally_infeasible")
-_IN_VAIN = (Stop.UNBOUNDED, Stop.DOMAIN, Stop.FREEDOM, Stop.TIME, Stop.INTERRUPT)
+_IN_VAIN = (Stop.UNBOUNDED, Stop.DOMAIN, Stop.TIME, Stop.INTERRUPT)
 
 
 def _work_per_iteration(model: Model) -> float:
     derivatives = derivatives_of(model.normal)
     entries = len(derivatives.pattern.index) + len(derivatives.hessian_pattern[0])
     return 8e-4 + 1.5e-6 * (model.num_cols + model.num_rows) + 3e-7 * entries
+
+
+def _merit(trial: Trial) -> float:
+    """The objective as a minimisation, without what the point gains from the tolerance."""
+    model, check, duals = trial.result.model, trial.result.check, trial.outcome.duals
+    if trial.value == math.inf or check is None or duals is None:
+        return trial.value
+    outside = np.maximum(np.maximum(model.row_lower - check.rows, check.rows - model.row_upper), 0)
+    return trial.value + 2 * float(np.abs(duals) @ outside)
+
+
+def _with_freedom(model: Model) -> Model:
+    """Ipopt refuses more equations than variables, but takes them as narrow ranges."""
+    is_equation = model.row_lower == model.row_upper
+    if is_equation.sum() <= (model.col_lower < model.col_upper).sum():
+        return model
+    width = _WIDTH * is_equation
+    return model.changed(row_lower=model.row_lower - width, row_upper=model.row_upper + width)
 
 
 class _Search:
@@ -45,6 +66,7 @@ class _Search:
         self._iterations_left = _WORK / _work_per_iteration(job.model) - usual
         self._costs = [0 for _ in job.settings.solver.variations]
         self._costs[0] += first.stop not in SOLVED
+        self._form = _with_freedom(job.model)
         self._units = units_for(job.model) if may_rescale(job) else None
 
     def _differs(self, difference: float, trial: Trial) -> bool:
@@ -54,14 +76,14 @@ class _Search:
 
     def _note(self, trial: Trial) -> None:
         if trial.result.status == "locally_optimal" and all(
-            self._differs(abs(trial.value - known), trial) for known in self.optima
+            self._differs(abs(_merit(trial) - known), trial) for known in self.optima
         ):
-            self.optima.append(trial.value)
+            self.optima.append(_merit(trial))
 
     def _beats_best(self, trial: Trial) -> bool:
         if trial.value == math.inf:
             return False
-        gain = self.best.value - trial.value
+        gain = _merit(self.best) - _merit(trial)
         if self._differs(abs(gain), trial):
             return gain > 0
         return trial.result.status == "locally_optimal" != self.best.result.status
@@ -80,7 +102,7 @@ class _Search:
         job, x = self.job, self.best.result.x
         is_near = self.count % 2 == 0 and x is not None and self.best.value < math.inf
         start = self.starts.near(x) if is_near and x is not None else self.starts.anywhere()
-        inner = job.inner(job.model.changed(start=start, dual_start=None), units=self._units)
+        inner = job.inner(self._form.changed(start=start, dual_start=None), units=self._units)
         iterlim = min(self._iterlim, job.settings["iterlim"])
         if job.settings["multistart"] < 0:
             iterlim = min(iterlim, int(self._iterations_left))

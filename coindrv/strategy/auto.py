@@ -10,8 +10,8 @@ from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
-from coindrv.engines.ranking import SMALL, Choice, ranking
-from coindrv.engines.table import AUTO
+from coindrv.engines.ranking import Choice, ranking
+from coindrv.engines.table import AUTO, SOLVERS
 from coindrv.options.resolve import Resolved, resolve
 from coindrv.run.attempt import Attempt, posed
 from coindrv.strategy.combine import VERDICTS, combined, contradiction
@@ -19,9 +19,9 @@ from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner
 from nlio.model import Model
 
-# Counted, so that a run can be repeated. The seconds are for a search that neither count ends.
-_SHORT_SEARCH, _MOST_SECONDS = {"nodlim": 1000, "iterlim": 20_000}, 10.0
-_FEW_STARTS = 6
+_SHORT_SEARCH, _MOST_SECONDS = {"nodlim": 1000, "iterlim": 20_000}, 2.0
+_SEARCHABLE = 300  # variables up to which such a search is worth a try
+_BRIEF = {"multistart": 6, "iterlim": 600}  # for the local solver before that search
 _LIMITS = (Stop.TIME, Stop.ITERATIONS, Stop.NODES, Stop.SOLUTIONS, Stop.DOMAIN, Stop.CUTOFF)
 
 
@@ -63,38 +63,48 @@ class _Sequence:
         self.ran.append(attempt)
         return self.results[-1]
 
-    def beyond_a_local_optimum(self, local: Choice, others: list[Choice]) -> None:
+    def beyond_a_local_result(self, local: Choice, others: list[Choice]) -> Result:
         """A short global search and, unless that settles the model, more starts."""
         found = self.results[-1]
         attempts = (self.attempt(c, True, **_SHORT_SEARCH) for c in others if not c.solver.is_local)
         if attempt := next(filter(None, attempts), None):
             name = attempt.solver.name
-            self.log(f"\nauto: {name} gets a short search to prove or to beat this local optimum")
+            self.log(f"\nauto: {name} gets a short search to prove or to beat this local result")
             attempt.deadline = min(attempt.deadline, time.monotonic() + _MOST_SECONDS)
-            self.run(attempt)
+            result = self.run(attempt)
+            if result and result.status not in VERDICTS and not attempt.settings.is_set("reslim"):
+                result.bound = result.proof = None  # it would differ from run to run
         best, again = combined(self.results), self.attempt(local, True, multistart=-1)
         if best.status in VERDICTS or again is None or self.runner.halt(again):
-            return
+            return best
         if again.settings.given["multistart"].source == AUTO or best.solver != found.solver:
             self.log(f"\nauto: {found.solver} starts again from the best point")
             self.run(again)
+        return combined(self.results)
+
+
+def _is_local_optimum(result: Result) -> bool:
+    """Where a function jumps, a local solver claims no more than a point."""
+    is_point = result.stop is Stop.UNPROVEN and result.objective is not None
+    at_a_jump = is_point and SOLVERS[result.solver].is_local and has_conditions(result.model)
+    return result.status == "locally_optimal" or at_a_jump
 
 
 def _is_final(result: Result) -> bool:
-    return result.status in (*VERDICTS, "locally_optimal") or result.stop in _LIMITS
+    return result.status in VERDICTS or result.stop in _LIMITS or _is_local_optimum(result)
 
 
 def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
     why, choices = ranking(asked := posed(model, general))
     sequence, is_small = (
         _Sequence(runner, model),
-        not (asked.is_discrete or len(asked.logical)) and asked.num_cols <= SMALL,
+        not (asked.is_discrete or len(asked.logical)) and asked.num_cols <= _SEARCHABLE,
     )
     results = sequence.results
     for place, choice in enumerate(choices):
         # A global search settles most small models sooner than many starts do.
         is_brief = is_small and choice.solver.is_local and "multistart" in (choice.options or {})
-        more = {"multistart": _FEW_STARTS} if is_brief else {}
+        more = _BRIEF if is_brief else {}
         if not (attempt := sequence.attempt(choice, asked.is_discrete, **more)):
             continue
         if results:
@@ -105,16 +115,10 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
             sequence.log(why := f"auto chose {choice.solver.name}: {why}")
         if not (result := sequence.run(attempt)):
             continue
-        # Where a function jumps, a local solver claims no more than a point.
-        is_local = result.status == "locally_optimal" or (
-            choice.solver.is_local
-            and has_conditions(asked)
-            and result.stop is Stop.UNPROVEN
-            and result.objective is not None
-        )
-        if is_local and is_small:
-            sequence.beyond_a_local_optimum(choice, choices[place + 1 :])
-        if is_local or _is_final(result) or runner.halt(attempt):
+        is_open = result.status not in VERDICTS and result.stop not in _LIMITS
+        if is_small and is_open and (is_brief or _is_local_optimum(result)):
+            result = sequence.beyond_a_local_result(choice, choices[place + 1 :])
+        if _is_final(result) or runner.halt(attempt):
             break
     if not results:
         raise sequence.refusals[0]
