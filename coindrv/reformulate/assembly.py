@@ -112,7 +112,7 @@ class Assembly:
         """`when` is 0, 1, a binary, or 1 minus a binary."""
         if when == ZERO:
             return
-        if when.terms and any(key < 0 and self._atoms[~key].is_steep for key in body.terms):
+        if when.terms and self._has_steep(body):
             body = self._on_copies(body, when)
         for column, weight in when.terms.items():
             self._indicators.append(
@@ -120,6 +120,9 @@ class Assembly:
             )
         self._rows.append((body, lower, upper))
         self._row_names.append(f"{self.name}#{len(self._rows)}")
+
+    def _has_steep(self, body: Sum) -> bool:
+        return any(key < 0 and self._atoms[~key].is_steep for key in body.terms)
 
     def _tree(self, body: Sum) -> int:
         root = len(self._nodes)
@@ -174,7 +177,7 @@ class Assembly:
     def atom(self, op: int, operands: list[Sum], whole: bool, is_steep: bool) -> Sum:
         """`is_steep` says that its values may be too large for a big M."""
         key = ~len(self._defined)
-        self._atoms.append(_Atom(op, operands, is_steep))
+        self._atoms.append(_Atom(op, operands, is_steep or any(map(self._has_steep, operands))))
         self._defined.append(len(self._nodes))
         self._nodes.append((_IN_TREES.get(op, op), 0))
         for operand in [ONE] * (op == ops.RECIPROCAL) + operands:

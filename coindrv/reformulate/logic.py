@@ -19,6 +19,7 @@ from nlio import ops
 from nlio.model import Model
 
 _KEEP_WHOLE = (ops.TIMES, ops.SQUARE, ops.ABS, ops.MIN, ops.MAX, ops.LESS, ops.REMAINDER)
+_WITH_POLES = (ops.LOG, ops.LOG10, ops.RECIPROCAL, ops.DIVIDE)
 _MAKE_WHOLE = (ops.FLOOR, ops.CEIL, ops.INTDIV)
 
 
@@ -34,7 +35,7 @@ class _Rewriter:
         self.model, self.normal, box = model, normal_with_logic(model), tightened_box(model)
         self.box = box if (box[0] <= box[1]).all() else column_box(model)
         ranges, atom_ranges = form_ranges(self.normal, self.box)
-        (self.low, self.high), self._is_steep = ranges, np.abs(atom_ranges).max(axis=0) >= HUGE
+        (self.low, self.high), self._is_huge = ranges, np.abs(atom_ranges).max(axis=0) >= HUGE
         self.needs, self.assembly = (
             Needs(model, self.normal, ranges),
             Assembly(model, self.normal, self.box),
@@ -117,7 +118,9 @@ class _Rewriter:
             return minus(ONE, self._both(a, b, UNDER * bool(need & OVER) + OVER * (need & UNDER)))
         operands = list(map(self._value, forms))
         whole = op in _MAKE_WHOLE or (op in _KEEP_WHOLE and all(map(self._is_whole, operands)))
-        return self.assembly.atom(op, operands, whole, bool(self._is_steep[atom]))
+        # Next to a pole, copies would let a variable leave the function's domain.
+        is_steep = bool(self._is_huge[atom]) and op not in _WITH_POLES
+        return self.assembly.atom(op, operands, whole, is_steep)
 
     def _complements(self) -> None:
         """At each bound that a column has: it is there, or its row does not push it that way."""

@@ -1,6 +1,7 @@
 """Logical constraints and if-then-else, through every engine that takes integers."""
 
 import itertools
+import math
 import operator
 import random
 
@@ -201,6 +202,7 @@ def test_an_unbounded_branch(solver):
     [
         (1e30, "v0", ["o20;o23;o5;v0;n4;n16;o28;v0;n9e5", "o28;v0;n20"], 9e5),
         (1000, "v0", ["o20;o23;o44;v0;n10;o28;v0;n50", "o28;v0;n20"], 50),
+        (10, "v0", ["o20;o28;o43;v0;n1;o23;v0;n-1"], math.e),
         (40, "o16;v0", ["o20;o23;o44;v0;n10;o28;v0;n30"], -40),
         (1e30, "o35;o23;v0;n1;o44;v0;o5;o0;v0;n-60;n2", [], 0),
     ],
