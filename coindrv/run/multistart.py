@@ -22,6 +22,7 @@ from nlio.model import Model
 _PATIENCE, _PATIENCE_PER_OPTIMUM = 12, 8  # starts in a row that bring nothing better
 _WORK = 10.0  # about seconds, but counted, so that a run can be repeated
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 300, 1000
+_MOST_ERRORS = 300  # in evaluations, which make each step of a line search slow
 _WIDTH = 1e-7
 _SETTLED = ("locally_optimal", "locally_infeasible")
 _IN_VAIN = (Stop.UNBOUNDED, Stop.DOMAIN, Stop.TIME, Stop.INTERRUPT)
@@ -109,9 +110,13 @@ class _Search:
         turn = self._costs.index(min(self._costs))
         variation = job.settings.solver.variations[turn].items()
         unset = {name: value for name, value in variation if not job.settings.is_set(name)}
-        inner.settings = inner.settings.changed(unset | {"iterlim": iterlim})
+        inner.settings = inner.settings.changed(
+            unset | {"iterlim": iterlim, "domlim": _MOST_ERRORS}
+        )
         outcome = job.solve(inner)
-        self._iterations_left -= (cost := (outcome.iterations or 0) + 5)
+        self._iterations_left -= (
+            cost := (outcome.iterations or 0) + outcome.evaluation_errors // 2 + 5
+        )
         self._costs[turn] += cost * (1 if outcome.stop in SOLVED else 3)
         return outcome
 

@@ -23,6 +23,12 @@ _OFTEN = (
     | SCIP_HEURTIMING.AFTERLPLOOP
 )
 
+_BESIDE_A_SCOUT = {
+    "heuristics/mpec/freq": -1,  # the scout does the work of these two
+    "heuristics/multistart/freq": -1,
+    "separating/maxroundsroot": 20,  # with a good point, SCIP would go on for the last of the gap
+}
+
 
 class Scouting(pyscipopt.Heur):
     def __init__(self, job: Job, problem: Problem, scout: Scout) -> None:
@@ -31,8 +37,8 @@ class Scouting(pyscipopt.Heur):
         self._best: Array | None = None  # the scout's
         self.value = math.inf  # of that point, as a minimisation
         problem.scip.includeHeur(self, "local", "a local search", "S", 10**6, timingmask=_OFTEN)
-        for name in ("mpec", "multistart"):  # the scout does their work
-            problem.scip.setParam(f"heuristics/{name}/freq", -1)
+        own = job.settings.natives("scip")
+        problem.scip.setParams({name: v for name, v in _BESIDE_A_SCOUT.items() if name not in own})
 
     def _turn(self) -> bool:
         problem, scip = self._problem, self._problem.scip
