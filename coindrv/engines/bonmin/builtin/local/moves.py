@@ -93,7 +93,12 @@ class Moves:
         settings = as_settings(_QUICK | parameters).changed(limits)
         inner = job.inner(model, settings=settings)
         inner.deadline -= 0.2 * job.remaining()  # for the NLP that follows
-        outcome = Outcome(Stop.TIME) if job.halt() else job.solve(inner)
+        try:
+            outcome = Outcome(Stop.TIME) if job.halt() else job.solve(inner)
+        except Exception as error:  # PySCIPOpt has no class for these, and a guess may well fail
+            if not str(error).startswith("SCIP:"):
+                raise
+            outcome = Outcome(Stop.FAILURE)
         self._work += _PER_SOLVE + effort_of(outcome.iterations or 0, outcome.nodes or 0)
         return outcome
 
