@@ -21,7 +21,7 @@ from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console
 
-_SHORTEST, _QUICK = 1.0, 0.5  # seconds
+_FOR_A_LOCAL_SOLVER, _SHORTEST, _QUICK = 5.0, 1.0, 0.5  # seconds
 _OF_THE_QUESTION = (
     "relax",
     "objno",
@@ -46,6 +46,8 @@ def _seconds_for(claim: Result, first: Attempt) -> float:
         return 0
     if asked == "yes":
         return math.inf
+    if claim.status == "infeasible" and not first.loaded.is_discrete:
+        return max(took, _FOR_A_LOCAL_SOLVER)
     if first.loaded.is_discrete and (claim.status != "optimal" or claim.is_retried):
         return max(took, _SHORTEST)
     # Engines also lose optima on such models, and where one was quick, so is another.
@@ -95,7 +97,7 @@ def seconded(runner: Runner, first: Attempt, claim: Result) -> Result:
             second = _ask(runner, first, choice, deadline)
             if (
                 contradiction(claim, [second])
-                and second.status not in VERDICTS
+                and second.stop is Stop.UNPROVEN
                 and not runner.halt(first)
             ):
                 # The refuted solver is of no more use, so this one gets the rest of the time.

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from tests.run.test_awkward_models import LINEAR
-from tests.support import KNAPSACK_LP, MIP_SOLVERS, lp_file, solve, write
+from tests.support import KNAPSACK_LP, MIP_SOLVERS, lp_file, nonlinear, solve, write
 
 # The relaxation has points, but two even numbers never add up to an odd one.
 PARITY = "min;x;st;2 x + 4 y = 7;bounds;x <= 9;y <= 9;general;x y"
@@ -36,4 +36,13 @@ def test_a_quick_optimum_of_a_delicate_model_is_not_taken_on_trust():
     assert (result.objective, "solvers disagree" in result.warnings[0]) == (
         pytest.approx(0.25),
         True,
+    )
+
+
+def test_a_local_solver_looks_for_a_point_before_infeasible_stands():
+    model = nonlinear([(-3, 3)] * 2, lambda x, y: x, lambda x, y: x * y * (x - y) == 99)
+    result = solve(model, "scip")
+    assert (result.status, result.notes) == (
+        "infeasible",
+        ["ipopt could not confirm or refute this"],
     )
