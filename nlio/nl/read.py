@@ -20,8 +20,9 @@ from nlio.source import clean_text, read_text, split_name
 # The letters that open a segment, and how many numbers follow each.
 _SEGMENTS = {"C": 1, "O": 2, "V": 3, "J": 2, "G": 2, "S": 2, "x": 1, "d": 1, "k": 1, "K": 1}
 _SEGMENTS |= {"r": 0, "b": 0, "L": 1, "F": 3}
-_IS_HEAD = np.ones(256, bool)
-_IS_HEAD[[PLAIN, *b"onvslfh"]] = False
+# Without imported functions, and with them.
+_IS_HEAD = np.ones((2, 256), bool)
+_IS_HEAD[:, [PLAIN, *b"onvsl"]] = _IS_HEAD[1, list(b"fh")] = False
 
 
 def read_nl(data: bytes, path: str) -> Model:
@@ -42,11 +43,12 @@ def read_nl(data: bytes, path: str) -> Model:
 class _Body:
     def __init__(self, records: Records, header: Header, path: str) -> None:
         self.records, self.header, self.path = records, header, path
-        self.heads = np.flatnonzero(_IS_HEAD[records.kind])
+        is_head = _IS_HEAD[int(header.num_functions > 0)]
+        self.heads = np.flatnonzero(is_head[records.kind])
         self.ends = np.append(self.heads, len(records.kind))[1:]
         self.letters = records.kind[self.heads]
         self._complemented = NO_INDICES, NO_INDICES  # the rows, and their records
-        if len(records.kind) and not _IS_HEAD[records.kind[0]]:
+        if len(records.kind) and not is_head[records.kind[0]]:
             records.fail(0, "expected the letter of a segment after the header")
         fields = np.full(256, -1)
         fields[[ord(letter) for letter in _SEGMENTS]] = list(_SEGMENTS.values())

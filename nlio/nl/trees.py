@@ -49,7 +49,7 @@ def read_trees(
     records.require(end > start, start - 1, "an expression is missing here")
     lines = ranges(start, end - start)
     kind = records.kind[lines]
-    is_whole = records.count[lines] - (kind == ord("f")) == 1
+    is_whole = records.count[lines] == (1 + (kind == ord("f")) if functions else 1)
     records.require(is_whole, lines, "expected one operator, number or variable")
     counts_at, roots = lines[kind == PLAIN], offsets(end - start)[:-1]
     if len(counts_at):
@@ -86,7 +86,7 @@ def read_trees(
     is_total = (op[empty] == ops.SUM) | (op[empty] == COUNT)
     records.require(is_total, lines[empty], "this operator needs an operand")
     op[empty] = ops.NUMBER
-    if functions or records.strings or (kind == ord("f")).any():
+    if functions:
         calls, texts = np.flatnonzero(kind == ord("f")), np.flatnonzero(kind == ord("h"))
         arity[calls] = records.index(lines[calls], 1, len(lines), "argument count")
         called = records.index(lines[calls], 0, len(functions), "function")
