@@ -76,6 +76,7 @@ def test_every_combination_has_its_files_and_one_bad_model_stops_nothing(models)
     assert "GLPK Integer Optimizer" in Path(f"out/{last}.log").read_text()
 
 
+@pytest.mark.long
 def test_a_second_call_redoes_only_what_has_changed(models):
     def redone(*options):
         done = run("batch", *models, "--solver", "glpk", "--optfile", 1, "--out", "out", *options)
@@ -189,6 +190,7 @@ def solved_by_make():
     return sorted(line.split("'")[1] for line in output.splitlines() if " cbc " in line)
 
 
+@pytest.mark.long
 def test_the_example_pipeline_redoes_only_what_depends_on_a_file():
     shutil.copytree(
         EXAMPLES / "pipeline",

@@ -145,6 +145,7 @@ def munson(m):
     return zip(x.values(), rows, strict=True), x[0] + 10 * x[1] + 100 * x[2], 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("engine", ["auto", "ipopt", "scip"])
 @pytest.mark.parametrize("problem", [bard, linear, scholtes, dirkse_and_ferris, munson])
 def test_the_problems_of_pyomos_own_tests(problem, engine):

@@ -38,6 +38,7 @@ def test_the_seed_decides_the_starts():
     assert first == again != other
 
 
+@pytest.mark.long
 def test_auto_stops_by_itself_and_repeats_its_answer():
     first, again = (run_json(ripples()) for _ in range(2))
     assert first["objective"] == pytest.approx(0, abs=1e-6)

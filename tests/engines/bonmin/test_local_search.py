@@ -57,6 +57,7 @@ def sequence(size):
     return write_nl(m)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("threads", [1, 2])
 def test_auto_has_the_best_point_long_before_scip_has_a_proof(threads, tmp_path):
     started = time.monotonic()
