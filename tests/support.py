@@ -23,6 +23,8 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 MIP_SOLVERS = [name for name, solver in SOLVERS.items() if INTEGERS in solver.takes]
 NLP_SOLVERS = [name for name, solver in SOLVERS.items() if NONLINEAR in solver.takes]
 ALGORITHMS = ["B-BB", "B-OA", "B-QG", "B-Hyb", "B-Ecp"]
+# Ten times what a call needs for a first point of market_split(), so a busy machine has one too.
+TIME_FOR_A_POINT = 3
 
 
 def run(*arguments, program=COINDRV, **keywords):

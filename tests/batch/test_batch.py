@@ -15,6 +15,7 @@ from tests.support import (
     EXAMPLES,
     KNAPSACK_LP,
     TEXTBOOK_LP,
+    TIME_FOR_A_POINT,
     market_split,
     processes_in,
     run,
@@ -95,6 +96,7 @@ def test_a_second_call_redoes_only_what_has_changed(models):
     assert redone("optcr=0") == 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_a_batch_that_is_cut_short_resumes(number, code, tmp_path):
     command = [
@@ -105,7 +107,7 @@ def test_a_batch_that_is_cut_short_resumes(number, code, tmp_path):
         "glpk",
         "--out",
         "out",
-        "reslim=2",
+        f"reslim={TIME_FOR_A_POINT}",
     ]
     with subprocess.Popen([COINDRV, *command], stdout=subprocess.PIPE, text=True) as process:
         assert any(line.startswith("[1/2]") for line in process.stdout)

@@ -10,7 +10,16 @@ import pytest
 
 import nlio
 from tests.batch.test_batch import make, rows
-from tests.support import COINDRV, KNAPSACK_LP, market_split, run, run_json, wait_for, write
+from tests.support import (
+    COINDRV,
+    KNAPSACK_LP,
+    TIME_FOR_A_POINT,
+    market_split,
+    run,
+    run_json,
+    wait_for,
+    write,
+)
 
 RELEASED = Path(__file__).parents[1] / "released" / "format-1"
 
@@ -31,8 +40,17 @@ def test_what_the_first_release_stored_still_opens():
     )
 
 
+@pytest.mark.long
 def test_a_run_whose_worker_was_killed_is_done_again():
-    words = ["batch", market_split(), "--solver", "glpk", "--out", "out", "reslim=1.5"]
+    words = [
+        "batch",
+        market_split(),
+        "--solver",
+        "glpk",
+        "--out",
+        "out",
+        f"reslim={TIME_FOR_A_POINT}",
+    ]
     with subprocess.Popen([COINDRV, *words], stdout=subprocess.DEVNULL) as process:
         wait_for(lambda: len(psutil.Process(process.pid).children(recursive=True)) > 1)
         psutil.Process(process.pid).children()[0].kill()

@@ -20,6 +20,7 @@ from tests.support import (
     HS071_OPTIMUM,
     MIP_SOLVERS,
     TEXTBOOK_LP,
+    TIME_FOR_A_POINT,
     hs071,
     market_split,
     nl_text,
@@ -199,6 +200,7 @@ def test_pyomo_sos2(name):
     assert m.height() == pytest.approx(2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", MIP_PLUGINS)
 @pytest.mark.parametrize("has_point", [True, False])
 def test_pyomo_time_limit(has_point, name):
@@ -215,9 +217,8 @@ def test_pyomo_time_limit(has_point, name):
         ),
     )
     m.goal = pyo.Objective(expr=sum(m.x[j] for j in data.objective.columns.tolist()))
-    results = plugin(name).solve(
-        m, options={"limits/time" if name == "scip" else "reslim": 1.5}, load_solutions=False
-    )
+    limit = {"limits/time" if name == "scip" else "reslim": TIME_FOR_A_POINT if has_point else 1}
+    results = plugin(name).solve(m, options=limit, load_solutions=False)
     assert results.solver.termination_condition in (Ended.maxTimeLimit, Ended.maxIterations)
     assert any(len(solution.variable) for solution in results.solution) == has_point
 
@@ -339,7 +340,7 @@ def test_mindtpy_runs_on_our_ipopt():
 
 
 def test_gap_suffixes():
-    result = run_json("highs", market_split(), "reslim=1")
+    result = run_json("highs", market_split(), "nodlim=20")
     suffixes = {
         (s.name, s.target): s.values[0] for s in nlio.read_sol("split.sol").suffixes if s.target > 1
     }

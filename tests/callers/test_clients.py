@@ -12,7 +12,7 @@ from pyomo.common import Executable
 from pyomo.opt import TerminationCondition as Ended
 
 import nlio
-from tests.support import market_split
+from tests.support import TIME_FOR_A_POINT, market_split
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
@@ -67,6 +67,7 @@ def test_pyomo(case, name):
         assert [m.dual[m.rows[i]] for i in range(3)] == pytest.approx(PRICES)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "ended"),
     [("cbc", Ended.maxTimeLimit), ("appsi_cbc", Ended.maxTimeLimit), ("glpk", Ended.feasible)],
@@ -80,7 +81,7 @@ def test_pyomo_at_a_time_limit(name, ended):
     )
     m.cost = pyo.Objective(expr=sum(m.s.values()))
     loads = name != "appsi_cbc"  # which takes no point at a limit, from any cbc
-    results = pyomo_solver(name).solve(m, timelimit=2, load_solutions=loads)
+    results = pyomo_solver(name).solve(m, timelimit=TIME_FOR_A_POINT, load_solutions=loads)
     assert results.solver.termination_condition == ended
     if loads:
         assert [row() for row in m.rows.values()] == pytest.approx(sides)
@@ -106,6 +107,7 @@ def test_pulp(case, name):
         assert [row.pi for row in problem.constraints.values()] == pytest.approx(PRICES)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PULP)
 def test_pulp_at_a_time_limit(name):
     (weights, sides), problem = hard_rows(), pulp.LpProblem("split")
@@ -114,7 +116,7 @@ def test_pulp_at_a_time_limit(name):
     problem += pulp.lpSum(slacks)
     for row, slack, side in zip(weights.tolist(), slacks, sides.tolist(), strict=True):
         problem += pulp.lpDot(row, x) + slack == side
-    problem.solve(getattr(pulp, name)(msg=False, timeLimit=2))
+    problem.solve(getattr(pulp, name)(msg=False, timeLimit=TIME_FOR_A_POINT))
     assert weights @ [v.value() for v in x] + [s.value() for s in slacks] == pytest.approx(sides)
     if name in ("COIN_CMD", "HiGHS_CMD"):  # for the others, PuLP cannot tell it from optimal
         assert problem.sol_status == pulp.LpSolutionIntegerFeasible
@@ -143,6 +145,7 @@ def test_linopy(case, name):
         assert m.solve(name, io_api="lp", warmstart_fn="basis") == ("ok", "optimal")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "limit"), [("cbc", "sec"), ("glpk", "tmlim")])
 def test_linopy_at_a_time_limit(name, limit):
     (weights, sides), m = hard_rows(), linopy.Model()
@@ -152,5 +155,5 @@ def test_linopy_at_a_time_limit(name, limit):
     m.add_constraints((x * table).sum("j") + s == pd.Series(sides).rename_axis("i"))
     m.add_objective(s.sum())
     assert (
-        m.solve(name, io_api="lp", **{limit: 1})[1] == "unknown"
+        m.solve(name, io_api="lp", **{limit: TIME_FOR_A_POINT})[1] == "unknown"
     )  # as with the programs themselves

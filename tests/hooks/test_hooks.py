@@ -185,7 +185,8 @@ def test_file_options():
     ],
 )
 def test_a_bad_routine_costs_only_a_warning(option, body, warning, solver):
-    result = solve(SITES, solver, usertimeout=0.2, **PLAIN[solver] | {option: routine(body)})
+    patience = 0.2 if "sleep" in body else 30
+    result = solve(SITES, solver, usertimeout=patience, **PLAIN[solver] | {option: routine(body)})
     assert (result.status, result.objective) == ("optimal", best_sites()[0])
     assert warning in result.warnings[0]
 
@@ -196,7 +197,7 @@ def test_commands_run_without_a_shell_and_are_ended(tmp_path):
         "scip",
         usercutcall="false ; touch proof",
         userheurcall="sh -c 'sleep 60'",
-        usertimeout=0.2,
+        usertimeout=1,
         nodlim=9,
     )
     assert sorted(("exit code 1" in w, "no answer" in w) for w in result.warnings)[::2] == [

@@ -15,7 +15,15 @@ import nlio
 from coindrv import Refusal
 from coindrv.derivatives import Derivatives
 from coindrv.imported.libraries import with_libraries
-from tests.support import COINDRV, one_variable, processes_in, run, run_json, solve, write_nl
+from tests.support import (
+    TIME_FOR_A_POINT,
+    one_variable,
+    processes_in,
+    run,
+    run_json,
+    solve,
+    write_nl,
+)
 
 HERE = Path(__file__).parent
 HEADERS = glob.glob("/usr/include/ampl*/funcadd.h")
@@ -159,6 +167,7 @@ def test_a_function_that_is_missing_or_misused_is_named(library):
 def test_a_crash_or_a_hang_still_gives_a_sol(mishap, in_the_check, code, words, library, tmp_path):
     variables = {"MISHAP": mishap} | ({"EXIT_MARKER": "ended"} if in_the_check else {})
     path = single(library, lambda m: m.fragile(m.x))
-    done = run("ipopt", path, "reslim=1", program=COINDRV, env=os.environ | variables)
+    limit = TIME_FOR_A_POINT if mishap == "hang" else 60
+    done = run("ipopt", path, f"reslim={limit}", env=os.environ | variables)
     assert (nlio.read_sol("model.sol").code, processes_in(tmp_path)) == (code, [])
     assert words in done.stdout

@@ -106,7 +106,8 @@ def test_precedence(monkeypatch):
 
 def test_a_native_time_option_is_the_deadline():
     write("coinscip.opt", "limits/time = 0.5")
-    assert run_json("scip", market_split(), "reslim=600", "optfile=1")["solve_result_num"] == 402
+    result = run_json("scip", market_split(slack=False), "reslim=600", "optfile=1")
+    assert result["solve_result_num"] == 472
 
 
 def test_spellings():

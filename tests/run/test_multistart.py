@@ -7,7 +7,7 @@ import re
 import pyomo.environ as pyo
 import pytest
 
-from tests.support import nonlinear, one_variable, run, run_json, solve, write_nl
+from tests.support import TIME_FOR_A_POINT, nonlinear, one_variable, run, run_json, solve, write_nl
 
 
 def ripples(size=3, integer=False):
@@ -51,8 +51,9 @@ def test_a_convex_model_gets_one_start():
     assert ("one start is enough" in log, "Multistart" in log) == (True, False)
 
 
+@pytest.mark.long
 def test_a_time_limit_keeps_the_best_optimum_so_far():
-    result = solve(ripples(30), "ipopt", multistart=10**6, reslim=1)
+    result = solve(ripples(30), "ipopt", multistart=10**6, reslim=TIME_FOR_A_POINT)
     assert (result.status, result.objective < 30 * 8.9) == ("locally_optimal", True)
 
 

@@ -20,6 +20,7 @@ from tests.support import (
     COINDRV,
     EXAMPLES,
     KNAPSACK_LP,
+    TIME_FOR_A_POINT,
     engines_of,
     hs071,
     market_split,
@@ -84,8 +85,11 @@ def test_a_race_ends_with_the_first_proof(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_race_at_its_limit(tmp_path):
-    result = run_json(market_split(), "race=cbc,highs,scip", "reslim=2", "nodestrategy=depth")
+    result = run_json(
+        market_split(), "race=cbc,highs,scip", f"reslim={TIME_FOR_A_POINT}", "nodestrategy=depth"
+    )
     assert (result["solve_result_num"], result["check"]["passed"], result["bound"]) == (
         402,
         True,

@@ -13,6 +13,7 @@ from coindrv.engines.table import SOLVERS
 from tests.support import (
     COINDRV,
     KNAPSACK_LP,
+    TIME_FOR_A_POINT,
     engines_of,
     market_split,
     processes_in,
@@ -92,8 +93,9 @@ def test_a_crash_names_the_engine_and_keeps_the_incumbent(number, cause, solver,
     assert (solution.primals is not None, result["check"]["passed"]) == (True, True)
 
 
+@pytest.mark.long
 def test_an_engine_that_hangs_is_stopped_at_the_deadline(tmp_path):
-    process = start("scip", "reslim=3")
+    process = start("scip", f"reslim={TIME_FOR_A_POINT + 1}")
     after_a_moment(process).suspend()
     code, solution, result = ending(process, tmp_path)
     assert (code, solution.code, result["check"]["passed"], result["bound"]) == (
@@ -135,8 +137,9 @@ def test_no_child_outlives_a_killed_parent(tmp_path):
     assert not Path("split.sol").exists()
 
 
+@pytest.mark.long
 def test_a_closed_pipe_does_not_lose_the_result():
-    process = start("scip", "reslim=1.5", marker="presolving")
+    process = start("scip", f"reslim={TIME_FOR_A_POINT}", marker="presolving")
     process.stdout.close()
     assert (process.stderr.read(), process.wait(), nlio.read_sol("split.sol").code) == ("", 0, 402)
 

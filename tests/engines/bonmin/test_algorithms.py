@@ -7,7 +7,17 @@ import pyomo.environ as pyo
 import pytest
 
 import nlio
-from tests.support import ALGORITHMS, EXAMPLES, market_split, portfolio, run, solve, write, write_nl
+from tests.support import (
+    ALGORITHMS,
+    EXAMPLES,
+    TIME_FOR_A_POINT,
+    market_split,
+    portfolio,
+    run,
+    solve,
+    write,
+    write_nl,
+)
 
 
 def random_convex(seed):
@@ -115,13 +125,20 @@ def test_the_librarys_unreliable_algorithms_prove_nothing(algorithm):
     assert (result.solve_result_num, "optimal" in result.message) == (400, False)
 
 
+@pytest.mark.long
 def test_the_builtin_back_end_takes_over_when_the_library_dies():
     import subprocess
 
     from tests.supervise.test_supervision import engine_of
     from tests.support import COINDRV
 
-    command = [COINDRV, "bonmin", market_split(), "backend=library", "reslim=3"]
+    command = [
+        COINDRV,
+        "bonmin",
+        market_split(),
+        "backend=library",
+        f"reslim={2 * TIME_FOR_A_POINT}",
+    ]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
     ) as process:
@@ -185,9 +202,15 @@ def test_limits_and_cutoff(algorithm):
     assert solve(
         portfolio(), "bonmin", algorithm=algorithm, cutoff=best + 0.01
     ).objective == pytest.approx(best, rel=1e-4)
-    for options, code in (({"reslim": 1.2}, 402), ({"nodlim": 30}, 404)):
-        result = solve(market_split(), "bonmin", algorithm=algorithm, **options)
-        assert (result.solve_result_num, result.bound) == (code, pytest.approx(0, abs=1e-5))
+    result = solve(market_split(), "bonmin", algorithm=algorithm, nodlim=30)
+    assert (result.solve_result_num, result.bound) == (404, pytest.approx(0, abs=1e-5))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_time_limit_keeps_the_point_and_the_bound(algorithm):
+    result = solve(market_split(), "bonmin", algorithm=algorithm, reslim=TIME_FOR_A_POINT)
+    assert (result.solve_result_num, result.bound) == (402, pytest.approx(0, abs=1e-5))
 
 
 def test_an_unsolved_nlp_is_never_a_proof():
