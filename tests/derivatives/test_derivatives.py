@@ -7,6 +7,7 @@ from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
 import nlio
 from coindrv.derivatives import Derivatives, shapes
+from coindrv.derivatives.batch import BatchDerivatives
 from tests.nlio.test_nl import VALUES, A, B
 from tests.support import nl_text, write, write_nl
 
@@ -135,3 +136,19 @@ def test_long_sums_under_one_function():
     )
     model = nlio.read(write_nl(m))
     assert_matches_differences(model, model.start)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_batch_gives_what_each_point_gives_alone(seed):
+    model, chance = nlio.read(write_nl(random_model(seed))), np.random.default_rng(seed)
+    points = chance.uniform(-1, 1, (4, model.num_cols))
+    weights = chance.uniform(-1, 1, (4, model.num_rows + 1))
+    points[1] = np.nan  # which has to spoil no other
+    batch, alone = BatchDerivatives(model.normal, 4), Derivatives(model.normal)
+    assert batch.pattern.index.tolist() == alone.pattern.index.tolist()
+    assert np.array_equal(batch.hessian_pattern, alone.hessian_pattern)
+    for k in (0, 2, 3):
+        assert batch.values(points)[k] == pytest.approx(alone.values(points[k]))
+        assert batch.jacobian(points)[k] == pytest.approx(alone.jacobian(points[k]))
+        expected = alone.hessian(points[k], weights[k])
+        assert batch.hessian(points, weights)[k] == pytest.approx(expected)
