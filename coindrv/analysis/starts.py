@@ -86,6 +86,19 @@ class Starts:
         within = box or self.box
         return self._defined(lambda: self._near(np.clip(x, *within), within), within)
 
+    def with_a_few_anew(self, x: Array) -> Array:
+        def draw() -> Array:
+            count = 2 * max(len(x) / 8, 3) ** self.random.random()
+            is_anew = self.random.random(len(x)) < count / len(x)
+            return np.where(is_anew, self._anywhere(self.box), x)
+
+        return self._defined(draw, self.box)
+
+    def sizes(self) -> Array:
+        """How far each variable may be expected to move."""
+        span = self.box[1] - self.box[0]
+        return np.where(span > 1e-9 * self._unit, np.minimum(span, 10 * self._unit), self._unit)
+
     def completed(self) -> Array:
         """The user's start, with values away from zero and the bounds where it has none."""
         given, (lower, upper) = self.model.start, self.box
