@@ -11,6 +11,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
 from coindrv.contract.job import Job, Outcome, Scout, effort_of
 from coindrv.contract.status import Stop
+from coindrv.engines.scip.guard import Guard
 from coindrv.engines.scip.problem import Problem
 from coindrv.verify.gap import exceeds
 from coindrv.verify.point import check_point, tolerances_for
@@ -33,14 +34,14 @@ _BESIDE_A_SCOUT = {
 class Scouting(pyscipopt.Heur):
     def __init__(self, job: Job, problem: Problem, scout: Scout) -> None:
         self._job, self._problem, self._scout = job, problem, scout
-        self._told, self._error = 0, list[BaseException]()
+        self._told, self._guard = 0, Guard(problem.scip)
         self._best: Array | None = None  # the scout's
         self.value = math.inf  # of that point, as a minimisation
         problem.scip.includeHeur(self, "local", "a local search", "S", 10**6, timingmask=_OFTEN)
         own = job.settings.natives("scip")
         problem.scip.setParams({name: v for name, v in _BESIDE_A_SCOUT.items() if name not in own})
 
-    def _turn(self) -> bool:
+    def _turn(self) -> Any:
         problem, scip = self._problem, self._problem.scip
         is_new, self._told = scip.getNBestSolsFound() > self._told, scip.getNBestSolsFound()
         is_solving = scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING
@@ -50,7 +51,7 @@ class Scouting(pyscipopt.Heur):
             incumbent = None
             if self._keep(x):
                 is_taken |= scip.trySol(problem.whole_solution(x, self), printreason=False)
-        return is_taken
+        return SCIP_RESULT.FOUNDSOL if is_taken else SCIP_RESULT.DIDNOTFIND
 
     def _keep(self, x: Array) -> bool:
         model = self._problem.model
@@ -62,19 +63,13 @@ class Scouting(pyscipopt.Heur):
         return is_best
 
     def heurexec(self, *_: Any) -> dict[str, Any]:
-        try:
-            return {"result": SCIP_RESULT.FOUNDSOL if self._turn() else SCIP_RESULT.DIDNOTFIND}
-        except BaseException as error:  # PySCIPOpt would swallow it
-            self._error.append(error)
-            self.model.interruptSolve()
-            return {"result": SCIP_RESULT.DIDNOTRUN}
+        return self._guard.around(self._turn, SCIP_RESULT.DIDNOTRUN)()
 
     def finish(self, outcome: Outcome) -> Outcome:
         """With the scout's point, if SCIP has refused it or has stopped at one that fails."""
         if (x := self._scout.finish()) is not None:
             self._keep(x)
-        if self._error:
-            raise self._error[0]
+        self._guard.raise_if_failed()
         if self._best is None:
             return outcome
         model, objective = self._problem.model, self._problem.model.sense * self.value

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from coindrv.engines.bonmin.builtin.outer import Outer
 from coindrv.engines.bonmin.builtin.relaxations import Fate
 from coindrv.engines.bonmin.builtin.scip_tuning import parameters
 from coindrv.engines.scip.adapter import STATUSES, set_priorities
+from coindrv.engines.scip.guard import Guard
 from coindrv.engines.scip.problem import Problem
 from coindrv.engines.scip.routines import node_view
 from nlio.arrays import Array, distinct
@@ -51,21 +51,8 @@ class SingleTree:
         self._node, self._rounds, self._first_violation, self._repeats = -1, 0, 0.0, 0
         self._in_vain = 0
         self._nlp_solves: Counter[int] = Counter()
-        self._error: BaseException | None = None
+        self.guard = Guard(self.scip)
         self._stop: Stop | None = None
-
-    def guarded(self, method: Callable[..., Any], fallback: Any) -> Callable[..., dict[str, Any]]:
-        """PySCIPOpt would swallow an exception, and SCIP would go on without the rows."""
-
-        def call(*arguments: Any) -> dict[str, Any]:
-            try:
-                return {"result": method(*arguments)}
-            except BaseException as error:
-                self._error = self._error or error
-                self.scip.interruptSolve()
-                return {"result": fallback}
-
-        return call
 
     def _add(self, parts: list[Cuts], point: Array, force: bool) -> Any:
         cuts, local = Cuts.join(parts), self.controls["oa_cuts_scope"] == "local"
@@ -243,8 +230,7 @@ class SingleTree:
         if state.threshold < math.inf:
             scip.setObjlimit(state.threshold)
         scip.optimize()
-        if self._error:
-            raise self._error
+        self.guard.raise_if_failed()
         stop = STATUSES.get(scip.getStatus())
         if stop not in (Stop.OPTIMAL, Stop.INFEASIBLE, Stop.TIME, Stop.INTERRUPT):
             return None
@@ -266,11 +252,11 @@ class SingleTree:
 
 def _connect(tree: SingleTree) -> None:
     scip, pieces = tree.scip, tree.outer.pieces
-    check = tree.guarded(tree.check, SCIP_RESULT.INFEASIBLE)
-    enforce = tree.guarded(tree.enforce, SCIP_RESULT.CUTOFF)
-    separate = tree.guarded(tree.separate, SCIP_RESULT.DIDNOTRUN)
-    improve = tree.guarded(tree.improve, SCIP_RESULT.DIDNOTRUN)
-    on_event = tree.guarded(tree.on_event, None)
+    check = tree.guard.around(tree.check, SCIP_RESULT.INFEASIBLE)
+    enforce = tree.guard.around(tree.enforce, SCIP_RESULT.CUTOFF)
+    separate = tree.guard.around(tree.separate, SCIP_RESULT.DIDNOTRUN)
+    improve = tree.guard.around(tree.improve, SCIP_RESULT.DIDNOTRUN)
+    on_event = tree.guard.around(tree.on_event, None)
     inside = distinct(pieces.functions.linear.index).tolist()
 
     class Handler(pyscipopt.Conshdlr):
