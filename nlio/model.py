@@ -130,6 +130,11 @@ class Model:
         return bool(self.integer.any() or self.semi.any() or self.sos)
 
     @property
+    def is_combinatorial(self) -> bool:
+        """Whether it has choices that only a search over integers can make."""
+        return self.is_discrete or bool(len(self.logical))
+
+    @property
     def is_conditional(self) -> bool:
         """Whether something besides rows, bounds and discrete columns restricts the points."""
         return bool(len(self.logical) or len(self.complements.rows))

@@ -35,7 +35,7 @@ def rewritten_for(solver: Solver, model: Model, margin: float | None = None) -> 
         return None
 
 
-def lacking_in(solver: Solver, model: Model) -> list[str]:
+def lacking_in(solver: Solver, model: Model, margin: float | None = None) -> list[str]:
     """The model's features that a solver cannot take."""
     takes = solver.takes
     present = {
@@ -51,7 +51,7 @@ def lacking_in(solver: Solver, model: Model) -> list[str]:
     if kinds.IMPORTED in lacking:
         return lacking
     try:
-        model = rewritten.model if (rewritten := rewritten_for(solver, model)) else model
+        model = rewritten.model if (rewritten := rewritten_for(solver, model, margin)) else model
     except Refusal as refusal:
         return [*lacking, str(refusal)]
     if not model.normal.num_atoms or (NONLINEAR in takes and solver.has_all_functions):

@@ -34,7 +34,7 @@ def _with_conditions(model: Model) -> Kind:
         rewritten = rewritten_for(ranked(Kind.DISJUNCTIVE)[0].solver, model)
     except Refusal:
         rewritten = None
-    is_local = not (model.is_discrete or len(model.logical))
+    is_local = not model.is_combinatorial
     if rewritten is None or (
         is_local and (rewritten.model.normal.num_atoms or model_type(model) == "MCP")
     ):

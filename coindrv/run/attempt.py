@@ -53,9 +53,7 @@ def posed(model: Model, settings: Settings) -> Model:
             goal._replace(maximize=settings["sense"] == "max") for goal in model.objectives
         )
         model = model.changed(objectives=goals)
-    return (
-        relaxed(model) if settings["relax"] and (model.is_discrete or len(model.logical)) else model
-    )
+    return relaxed(model) if settings["relax"] and model.is_combinatorial else model
 
 
 class Attempt:
@@ -69,14 +67,14 @@ class Attempt:
         self.deadline: float = started + self.settings["reslim"] - _time_to_check(self.model)
         self._users_deadline = self.deadline
         self.original, self.made = model, time.monotonic()
-        if lacking := lacking_in(self.solver, self.model):
+        margin, self.loaded = self.settings["margin"], self.model  # the engine gets the latter
+        if lacking := lacking_in(self.solver, self.model, margin):
             others = ", ".join(other_solvers(self.model)) or "none"
             relax = "; relax=1 solves the relaxation" * (
                 not DISCRETE.isdisjoint(lacking) and LOGICAL not in lacking
             )
             cause = f"{self.solver.name} cannot take {' or '.join(lacking)}"
             raise Refusal(f"{cause}; solvers that can take this model: {others}{relax}")
-        margin, self.loaded = self.settings["margin"], self.model  # the engine gets the latter
         self._rewritten = rewritten_for(self.solver, self.model, margin)
         if self._rewritten:
             self.loaded = self._rewritten.model

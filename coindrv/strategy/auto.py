@@ -96,10 +96,8 @@ def _is_final(result: Result) -> bool:
 
 def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
     why, choices = ranking(asked := posed(model, general))
-    sequence, is_small = (
-        _Sequence(runner, model),
-        not (asked.is_discrete or len(asked.logical)) and asked.num_cols <= _SEARCHABLE,
-    )
+    sequence = _Sequence(runner, model)
+    is_small = not asked.is_combinatorial and asked.num_cols <= _SEARCHABLE
     results = sequence.results
     for place, choice in enumerate(choices):
         # A global search settles most small models sooner than many starts do.
