@@ -58,14 +58,14 @@ def branches_at(model: Model, x: Array) -> Array:
     return np.select([values > at - lower, -values > upper - at], [AT_LOWER, AT_UPPER], ROW_IS_ZERO)
 
 
-def on_branches(model: Model, branches: Array, width: float = 0.0) -> Model:
-    """A model without complementarity, whose points all have it. Rows may miss zero by `width`."""
+def on_branches(model: Model, branches: Array) -> Model:
+    """A model without complementarity, whose points all have it."""
     rows, columns, lower, upper = model.complements
     ends = [
         end.copy() for end in (model.row_lower, model.row_upper, model.col_lower, model.col_upper)
     ]
-    ends[0][rows] = np.where(branches == AT_UPPER, -np.inf, -width)
-    ends[1][rows] = np.where(branches == AT_LOWER, np.inf, width)
+    ends[0][rows] = np.where(branches == AT_UPPER, -np.inf, 0.0)
+    ends[1][rows] = np.where(branches == AT_LOWER, np.inf, 0.0)
     np.maximum.at(ends[2], columns, np.where(branches == AT_UPPER, upper, -np.inf))
     np.minimum.at(ends[3], columns, np.where(branches == AT_LOWER, lower, np.inf))
     fields = dict(zip(("row_lower", "row_upper", "col_lower", "col_upper"), ends, strict=True))

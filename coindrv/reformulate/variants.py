@@ -97,3 +97,12 @@ def elastic(model: Model, units: Array | None = None) -> tuple[Model, Array]:
     goal = Objective("violation", False, slacks, np.ones(len(slacks)))
     fields = {"objectives": (goal,), "objective_index": 0, "suffixes": {}, "dual_start": None}
     return extension.build(**fields), np.concatenate(parts)
+
+
+def with_freedom(model: Model, width: float) -> Model:
+    """More equations than variables become narrow ranges, which an interior-point method takes."""
+    is_equation = model.row_lower == model.row_upper
+    if is_equation.sum() <= (model.col_lower < model.col_upper).sum():
+        return model
+    room = width * is_equation
+    return model.changed(row_lower=model.row_lower - room, row_upper=model.row_upper + room)

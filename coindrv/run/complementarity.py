@@ -10,6 +10,7 @@ from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.reformulate import complementarity as forms
 from coindrv.reformulate.complementarity import AT_LOWER, AT_UPPER, ROW_IS_ZERO
+from coindrv.reformulate.variants import with_freedom
 from coindrv.verify.duals import price
 from coindrv.verify.gap import exceeds
 from nlio.arrays import Array
@@ -24,9 +25,8 @@ def _on(job: Job, branches: Array, start: Array) -> Outcome:
     """What holds on a branch holds for the model only if it is a point, or a ray."""
     branch = forms.on_branches(job.model, branches).changed(start=start)
     outcome = job.solve(replace(job, model=branch))
-    if outcome.stop is Stop.FREEDOM:  # as inequalities, the rows may outnumber the columns
-        loose = forms.on_branches(job.model, branches, _WIDTH).changed(start=start)
-        outcome = job.solve(replace(job, model=loose))
+    if outcome.stop is Stop.FREEDOM:
+        outcome = job.solve(replace(job, model=with_freedom(branch, _WIDTH)))
     if outcome.x is not None and outcome.duals is not None:
         outcome.reduced_costs, outcome.dual_residual = price(branch, outcome.x, outcome.duals)
     return replace(outcome, is_global=False, is_certified=False, bound=None)
