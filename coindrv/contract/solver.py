@@ -119,9 +119,9 @@ class Solver:
     shares_code_with: tuple[str, ...] = ()  # so their agreement is not that of two engines
     places: tuple[Place, ...] = ()
     trials: tuple[Mapping[str, object], ...] = ({},)  # options that reach each route, for `doctor`
-    variations: tuple[Mapping[str, object], ...] = (
-        {},
-    )  # options for a multistart's solves, in turn
+    # Options for a multistart's solves: in turn from random starts, and from near an optimum.
+    variations: tuple[Mapping[str, object], ...] = ({},)
+    from_nearby: Mapping[str, object] = field(default_factory=dict)
     options: OptionRules = field(default_factory=OptionRules)
     # The check's tolerances where they are not the usual ones, the option that tightens that of
     # feasibility, and the options that loosen each, with the margin that their scaling needs.

@@ -9,29 +9,23 @@ from dataclasses import replace
 import numpy as np
 
 from coindrv.analysis.starts import Starts, describe_optima
-from coindrv.analysis.units import units_for
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import SOLVED, Stop
-from coindrv.derivatives import derivatives_of
-from coindrv.run.retry import may_rescale
+from coindrv.engines.table import AUTO
+from coindrv.run.restarts import Restarts
+from coindrv.run.screening import Screening, can_screen
 from coindrv.run.trial import Trial, completed, judged
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.gap import exceeds
-from nlio.model import Model
 
 _PATIENCE, _PATIENCE_PER_OPTIMUM = 12, 8  # starts in a row that bring nothing better
 _WORK = 10.0  # about seconds, but counted, so that a run can be repeated
-_FEWEST_ITERATIONS, _MOST_ITERATIONS = 300, 1000
-_MOST_ERRORS = 300  # in evaluations, which make each step of a line search slow
-_WIDTH = 1e-7
+_BRIEF_WORK = 0.5  # for the few starts that auto asks for before a global search
+_IDLE_WORK_PER_OPTIMUM = 0.6  # of the screening, once the random starts have given up
+_TIGHT = 1e-6  # a violation
+_SHARE = 3  # of the screening, against that of the random starts
 _SETTLED = ("locally_optimal", "locally_infeasible")
 _IN_VAIN = (Stop.UNBOUNDED, Stop.DOMAIN, Stop.TIME, Stop.INTERRUPT)
-
-
-def _work_per_iteration(model: Model) -> float:
-    derivatives = derivatives_of(model.normal)
-    entries = len(derivatives.pattern.index) + len(derivatives.hessian_pattern[0])
-    return 8e-4 + 1.5e-6 * (model.num_cols + model.num_rows) + 3e-7 * entries
 
 
 def _merit(trial: Trial) -> float:
@@ -43,32 +37,22 @@ def _merit(trial: Trial) -> float:
     return trial.value + 2 * float(np.abs(duals) @ outside)
 
 
-def _with_freedom(model: Model) -> Model:
-    """Ipopt refuses more equations than variables, but takes them as narrow ranges."""
-    is_equation = model.row_lower == model.row_upper
-    if is_equation.sum() <= (model.col_lower < model.col_upper).sum():
-        return model
-    width = _WIDTH * is_equation
-    return model.changed(row_lower=model.row_lower - width, row_upper=model.row_upper + width)
+def _is_loose(trial: Trial) -> bool:
+    """Whether it is no optimum and needs a local solver's wide tolerance, at an unknown gain."""
+    check, is_optimum = trial.result.check, trial.result.status == "locally_optimal"
+    return not is_optimum and check is not None and check.worst.amount > _TIGHT
 
 
 class _Search:
     def __init__(self, job: Job, first: Outcome) -> None:
-        self.job, self.best = job, judged(job, first)
-        self.starts = Starts(job.model, 2 * job.settings["seed"] + (job.settings["multistart"] < 0))
+        self.job, self.restarts = job, Restarts(job, first)
+        self._is_by_rule = job.settings["multistart"] < 0
+        self._starts = Starts(job.model, 2 * job.settings["seed"] + self._is_by_rule)
+        is_screened = self._is_by_rule and can_screen(job.model)
+        self.screening = Screening(job.model, self._starts) if is_screened else None
         self.optima: list[float] = []
-        self.count = self.idle = 0
-        self._has_objective = job.model.normal.degree[job.model.num_rows] > 0
-        self._note(self.best)
-        usual = first.iterations or 0
-        self._iterlim = min(
-            max(2 * usual * (first.stop in SOLVED), _FEWEST_ITERATIONS), _MOST_ITERATIONS
-        )
-        self._iterations_left = _WORK / _work_per_iteration(job.model) - usual
-        self._costs = [0 for _ in job.settings.solver.variations]
-        self._costs[0] += first.stop not in SOLVED
-        self._form = _with_freedom(job.model)
-        self._units = units_for(job.model) if may_rescale(job) else None
+        self._note(trial := judged(job, first))
+        self._keep(trial)
 
     def _differs(self, difference: float, trial: Trial) -> bool:
         x, objective = trial.result.x, trial.result.objective
@@ -84,48 +68,68 @@ class _Search:
     def _beats_best(self, trial: Trial) -> bool:
         if trial.value == math.inf:
             return False
+        if self.best.value < math.inf and _is_loose(trial) != _is_loose(self.best):
+            return _is_loose(self.best)
         gain = _merit(self.best) - _merit(trial)
         if self._differs(abs(gain), trial):
             return gain > 0
         return trial.result.status == "locally_optimal" != self.best.result.status
 
-    def is_worth_more(self) -> bool:
-        if self.best.result.status == "locally_optimal" and not self._has_objective:
-            return False
-        if (wanted := self.job.settings["multistart"]) > 0:
-            return self.count < wanted
-        # As many failures in a row say less than a return to the same optimum does.
-        patience = _PATIENCE + _PATIENCE_PER_OPTIMUM * (len(self.optima) or 4)
-        return self.idle < patience and self._iterations_left > _FEWEST_ITERATIONS / 6
+    def _keep(self, trial: Trial) -> None:
+        self.best, self._idle = trial, 0
+        if (
+            self.screening
+            and trial.result.x is not None
+            and trial.value < math.inf
+            and not _is_loose(trial)
+        ):
+            self.screening.note_better(trial.result.x, _merit(trial))
 
-    def _solve(self) -> Outcome:
-        """Every other start is near the best point. The options that converge get more turns."""
-        job, x = self.job, self.best.result.x
-        is_near = self.count % 2 == 0 and x is not None and self.best.value < math.inf
-        start = self.starts.near(x) if is_near and x is not None else self.starts.anywhere()
-        inner = job.inner(self._form.changed(start=start, dual_start=None), units=self._units)
-        iterlim = min(self._iterlim, job.settings["iterlim"])
-        if job.settings["multistart"] < 0:
-            iterlim = min(iterlim, int(self._iterations_left))
-        turn = self._costs.index(min(self._costs))
-        variation = job.settings.solver.variations[turn].items()
-        unset = {name: value for name, value in variation if not job.settings.is_set(name)}
-        inner.settings = inner.settings.changed(
-            unset | {"iterlim": iterlim, "domlim": _MOST_ERRORS}
-        )
-        outcome = job.solve(inner)
-        self._iterations_left -= (
-            cost := (outcome.iterations or 0) + outcome.evaluation_errors // 2 + 5
-        )
-        self._costs[turn] += cost * (1 if outcome.stop in SOLVED else 3)
-        return outcome
+    @property
+    def _work_left(self) -> float:
+        spent = self.restarts.work + (self.screening.work if self.screening else 0)
+        return _WORK - spent if self._is_by_rule else math.inf
+
+    @property
+    def _has_patience(self) -> bool:
+        if self.screening and self.screening.is_confirmed:
+            return self._idle < _PATIENCE / 2
+        # As many failures in a row say less than a return to the same optimum does.
+        return self._idle < _PATIENCE + _PATIENCE_PER_OPTIMUM * (len(self.optima) or 4)
+
+    @property
+    def _may_screen(self) -> bool:
+        if not (self.screening and self.screening.has_patience):
+            return False
+        warranted = _IDLE_WORK_PER_OPTIMUM * (1 + (len(self.optima) or 4))
+        return self._has_patience or self.screening.idle_work < warranted
+
+    def is_worth_more(self) -> bool:
+        model, restarts = self.job.model, self.restarts
+        if self.best.result.status == "locally_optimal" and not model.normal.degree[model.num_rows]:
+            return False
+        if not self._is_by_rule:
+            _, wanted, source = self.job.settings.given["multistart"]
+            return restarts.count < wanted and (source != AUTO or restarts.work < _BRIEF_WORK)
+        return (self._has_patience or self._may_screen) and self._work_left > restarts.least_work
+
+    def _next_outcome(self) -> Outcome | None:
+        screening, restarts, x = self.screening, self.restarts, self.best.result.x
+        if screening and self._may_screen:
+            is_due = screening.cost + restarts.nearby_cost <= _SHARE * restarts.random_cost
+            if is_due or not self._has_patience:
+                start = screening.step()
+                left = max(self._work_left, restarts.least_work)
+                return None if start is None else restarts.from_nearby(start, left)
+        is_near = restarts.count % 2 == 1 and self.best.value < math.inf
+        start = self._starts.near(x) if is_near and x is not None else self._starts.anywhere()
+        self._idle += 1
+        return restarts.from_random(start, self._work_left)
 
     def step(self) -> bool:
-        """One more start. True if it leads to a better point."""
-        job, self.count = self.job, self.count + 1
-        outcome = self._solve()
-        self.idle += 1
-        if outcome.x is None or outcome.stop is Stop.UNBOUNDED:
+        """One more start, or a step of the screening. True if it leads to a better point."""
+        job, outcome = self.job, self._next_outcome()
+        if outcome is None or outcome.x is None or outcome.stop is Stop.UNBOUNDED:
             return False
         if outcome.stop in SOLVED:
             outcome = completed(job, outcome)
@@ -133,7 +137,7 @@ class _Search:
             outcome = replace(outcome, stop=Stop.UNPROVEN, claims_feasible=False, detail="")
         self._note(trial := judged(job, outcome))
         if is_better := self._beats_best(trial):
-            self.best, self.idle = trial, 0
+            self._keep(trial)
         return is_better
 
 
@@ -150,10 +154,14 @@ def from_more_starts(job: Job, first: Outcome, report: Callable[[Outcome], None]
         if search.step():
             result = search.best.result
             assert result.x is not None and result.objective is not None
-            job.log(f"Start {search.count + 1} reaches the objective {result.objective:.12g}")
+            job.log(
+                f"Start {search.restarts.count + 1} reaches the objective {result.objective:.12g}"
+            )
             job.listener.incumbent(result.x, result.objective)
             report(search.best.outcome)
-    job.log(describe_optima(search.count + 1, len(search.optima)))
+    job.log(describe_optima(search.restarts.count + 1, len(search.optima)))
+    if search.screening:
+        job.log(search.screening.describe())
     if (stop := job.halt()) and search.best.result.status not in _SETTLED:
         return replace(search.best.outcome, stop=stop, detail="")
     return search.best.outcome

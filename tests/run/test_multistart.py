@@ -46,6 +46,20 @@ def test_auto_stops_by_itself_and_repeats_its_answer():
     assert "Multistart" not in run(ripples(), "multistart=0").stdout
 
 
+@pytest.mark.long
+def test_the_screening_finds_an_optimum_among_very_many():
+    # Of 6 ** 12 wells, one has the value 0.
+    result = solve(ripples(12), "ipopt", multistart=-1)
+    assert (result.status, result.objective) == ("locally_optimal", pytest.approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "bonmin"])
+def test_the_rule_screens_starts_and_a_count_does_not(solver):
+    by_rule, by_count = (solve(ripples(1), solver, multistart=value) for value in (-1, 2))
+    assert by_rule.objective == pytest.approx(0, abs=1e-6)
+    assert ("rough descents" in by_rule.log, "rough descents" in by_count.log) == (True, False)
+
+
 def test_a_convex_model_gets_one_start():
     log = solve(write_nl(one_variable(lambda x: pyo.exp(x) - x)), "auto").log
     assert ("one start is enough" in log, "Multistart" in log) == (True, False)

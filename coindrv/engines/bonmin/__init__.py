@@ -58,6 +58,7 @@ SOLVER = Solver(
     ),
     trials=({}, {"backend": "library"}),
     variations=IPOPT.variations,
+    from_nearby=IPOPT.from_nearby,
     options=OptionRules(
         has_registry=True,
         found_file="bonmin.opt",

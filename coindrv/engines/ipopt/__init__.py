@@ -51,6 +51,11 @@ _SETTINGS_IN_TURN: tuple[dict[str, object], ...] = (
 
 # A small barrier keeps a solve near its start; a large one is the more robust.
 _VARIATIONS: tuple[dict[str, object], ...] = ({}, _MONOTONE | {"mu_init": 1e-3}, _MONOTONE)
+_STAYING_CLOSE: dict[str, object] = {
+    "mu_init": 1e-6,
+    "bound_mult_init_method": "mu-based",
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-6),
+}
 
 SOLVER = Solver(
     "ipopt",
@@ -72,6 +77,7 @@ SOLVER = Solver(
     ),
     trials=({"relax": True},),
     variations=tuple(QUICK_FACTORS | options for options in _VARIATIONS),
+    from_nearby=QUICK_FACTORS | _MONOTONE | _STAYING_CLOSE,
     options=OptionRules(
         has_registry=True,
         library_option="ipopt_library",
