@@ -32,6 +32,8 @@ _LAST = -4_000_000  # a priority behind all of SCIP's own handlers
 _MOST_REPEATS = 50
 # Ipopt's iterations on guesses that bring nothing: at first, and as a share of the LPs' iterations.
 _IN_VAIN, _LP_PER_NLP = 400, 40
+_PER_NLP = 8  # what a solve costs beside its iterations
+_CUTS_FIRST = 6  # rounds at a whole point before its NLP, once that budget is used up
 
 
 class SingleTree:
@@ -72,6 +74,17 @@ class SingleTree:
         self._candidates.append((float(goal.cost @ point) + goal.offset, point))
         return SCIP_RESULT.INFEASIBLE
 
+    def _can_afford_nlp(self) -> bool:
+        return self._in_vain <= _IN_VAIN + self.scip.getNLPIterations() / _LP_PER_NLP
+
+    def _visit(self, point: Array) -> Cuts:
+        state = self.state
+        threshold, iterations = state.threshold, state.iterations
+        cuts = self.outer.visit(point)
+        if state.best >= threshold:
+            self._in_vain += state.iterations - iterations + _PER_NLP
+        return cuts
+
     def _enter_node(self) -> None:
         if self._node != (node := self.scip.getNTotalNodes()):
             self._node, self._rounds, self._repeats = node, 0, 0
@@ -83,7 +96,9 @@ class SingleTree:
         is_feasible = self.linearizer.shortfall(point).max(initial=0) <= VIOLATED
         if has_lp and self._repeats < _MOST_REPEATS:
             self._repeats += 1
-            parts = [] if outer.has_visited(point) else [outer.visit(point)]
+            may_wait = self._ecp_every and self.state.is_convex and not is_feasible
+            waits = may_wait and self._repeats <= _CUTS_FIRST and not self._can_afford_nlp()
+            parts = [] if waits or outer.has_visited(point) else [self._visit(point)]
             if not is_feasible and (self.state.is_convex or not parts):
                 parts.append(self.linearizer.separating(point))
             self._tell_threshold()
@@ -177,16 +192,13 @@ class SingleTree:
         if hooks and has_point and (point := hooks.point(self._view(), state.model)) is not None:
             state.offer(point, "G")
         for value, point in candidates[:2]:
-            is_affordable = self._in_vain <= _IN_VAIN + self.scip.getNLPIterations() / _LP_PER_NLP
             if (
                 value < state.threshold
-                and (is_affordable or value == -math.inf)
+                and (self._can_afford_nlp() or value == -math.inf)
                 and not self.outer.has_visited(point)
                 and not state.job.halt()
             ):
-                best, iterations = state.best, state.iterations
-                self._pending.append(self.outer.visit(point))
-                self._in_vain += (state.iterations - iterations) * (state.best == best)
+                self._pending.append(self._visit(point))
         self._tell_threshold()
         return SCIP_RESULT.DIDNOTFIND
 
