@@ -33,7 +33,7 @@ _MOST_REPEATS = 50
 # Ipopt's iterations on guesses that bring nothing: at first, and as a share of the LPs' iterations.
 _IN_VAIN, _LP_PER_NLP = 400, 40
 _PER_NLP = 8  # what a solve costs beside its iterations
-_CUTS_FIRST = 6  # rounds at a whole point before its NLP, once that budget is used up
+_CUTS_FIRST = 6  # rounds at a whole point before its NLP, which they often make needless
 
 
 class SingleTree:
@@ -97,7 +97,7 @@ class SingleTree:
         if has_lp and self._repeats < _MOST_REPEATS:
             self._repeats += 1
             may_wait = self._ecp_every and self.state.is_convex and not is_feasible
-            waits = may_wait and self._repeats <= _CUTS_FIRST and not self._can_afford_nlp()
+            waits = may_wait and self._repeats <= _CUTS_FIRST
             parts = [] if waits or outer.has_visited(point) else [self._visit(point)]
             if not is_feasible and (self.state.is_convex or not parts):
                 parts.append(self.linearizer.separating(point))
