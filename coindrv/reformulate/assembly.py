@@ -103,6 +103,12 @@ class Assembly:
         self._whole |= {key} if whole else set()
         return Sum.of(key)
 
+    def unbounded_column(self, *bodies: Sum) -> str:
+        """What a user has to bound, if a column that stands for these sums has no bound."""
+        columns = [k for body in bodies for k in body.terms if 0 <= k < self._model.num_cols]
+        loose = [k for k in columns if np.isinf(self._box[1][k] - self._box[0][k])]
+        return f"{self._model.col_name(loose[0])} (in an if-then-else)" if loose else ""
+
     def binary(self) -> Sum:
         return self.column(0, 1, True)
 

@@ -68,6 +68,24 @@ class Comparisons:
             body = total((-min(signs), body))
             assembly.row(body, upper=self._below_zero(body, step > 0), when=when)
 
+    def span_of(self, target: Sum, body: Sum, signs: Signs) -> tuple[float, float]:
+        """The range of `target` where `body` has these signs, if the two are in proportion."""
+        if not body.terms or body.terms.keys() != target.terms.keys():
+            return -math.inf, math.inf
+        ratios = [target.terms[key] / weight for key, weight in body.terms.items()]
+        if max(ratios) - min(ratios) > 1e-14 * abs(ratios[0]):
+            return -math.inf, math.inf
+
+        def end(side: int) -> float:
+            if side in signs or 0 in signs:
+                return side * math.inf if side in signs else 0.0
+            step = self._step(body)
+            whole = total((side / (step or 1), body))
+            return side * (step or 1) * self._below_zero(whole, step > 0)
+
+        low, high = sorted(target.constant + ratios[0] * (end(s) - body.constant) for s in (-1, 1))
+        return low, high
+
     def _small_integer(self, body: Sum) -> int | None:
         """The sum's one column, if that has few values."""
         if len(body.terms) != 1 or not 0 <= (column := min(body.terms)) < self._model.num_cols:

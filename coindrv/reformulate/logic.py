@@ -14,7 +14,8 @@ from coindrv.analysis.memo import per_model
 from coindrv.contract.job import Outcome
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
 from coindrv.reformulate.comparisons import BOTH, OVER, SIGNS, UNDER, Comparisons
-from coindrv.reformulate.needs import Needs
+from coindrv.reformulate.domains import Domains
+from coindrv.reformulate.needs import Literal, Needs
 from nlio import ops
 from nlio.model import Model
 
@@ -36,11 +37,10 @@ class _Rewriter:
         self.box = box if (box[0] <= box[1]).all() else column_box(model)
         ranges, atom_ranges = form_ranges(self.normal, self.box)
         (self.low, self.high), self._is_huge = ranges, np.abs(atom_ranges).max(axis=0) >= HUGE
-        self.needs, self.assembly = (
-            Needs(model, self.normal, ranges),
-            Assembly(model, self.normal, self.box),
-        )
+        self.needs = Needs(model, self.normal, ranges)
+        self.assembly = Assembly(model, self.normal, self.box)
         self.comparisons = Comparisons(model, self.box, self.assembly, margin)
+        self.domains = Domains(self.normal, self.assembly)
         self.atoms: list[Sum] = []
 
     def _terms(self, form: int) -> Sum:
@@ -72,20 +72,15 @@ class _Rewriter:
             self.assembly.row(total((1, a), (1, b), (-1, result)), upper=1)
         return result
 
-    def _unbounded_column(self, *bodies: Sum) -> str:
-        """What a user has to bound, if the result of an if-then-else has no bound."""
-        columns = [k for body in bodies for k in body.terms if 0 <= k < self.model.num_cols]
-        loose = [k for k in columns if np.isinf(self.box[1][k] - self.box[0][k])]
-        return f"{self.model.col_name(loose[0])} (in an if-then-else)" if loose else ""
-
-    def _if(self, forms: range, need: int) -> Sum:
+    def _if(self, atom: int, forms: range, need: int) -> Sum:
         holds, then, otherwise = self._truth(forms[0]), *map(self._value, forms[1:])
+        self.domains.note(atom, forms[:1], (forms[1], minus(ONE, holds)), (forms[2], holds))
         if not holds.terms:
             return then if holds == ONE else otherwise
         if not (step := minus(then, otherwise)).terms:
             return total((1, otherwise), (step.constant, holds))
         grid = self.assembly.step_of(then, otherwise, with_constants=True)
-        name = self._unbounded_column(then, otherwise)
+        name = self.assembly.unbounded_column(then, otherwise)
         low, high = min(self.low[forms[1:]]), max(self.high[forms[1:]])
         if grid:
             low, high = np.ceil(low / grid - 1e-6), np.floor(high / grid + 1e-6)
@@ -95,32 +90,57 @@ class _Rewriter:
             self.assembly.row(minus(result, branch), *sides, when)
         return result
 
+    def _connective(self, atom: int, forms: range, need: int) -> Sum:
+        (a, b), is_and = map(self._truth, forms), self.normal.op[atom] == ops.AND
+        self.domains.note(atom, forms[:1], (forms[1], minus(ONE, a) if is_and else a))
+        if is_and:
+            return self._both(a, b, need)
+        turned = UNDER * bool(need & OVER) + OVER * (need & UNDER)
+        return minus(ONE, self._both(minus(ONE, a), minus(ONE, b), turned))
+
+    def _guarded_span(self, atom: int, operand: Sum) -> tuple[float, float]:
+        """What the linear conditions above an atom leave of its operand."""
+        low, high = -math.inf, math.inf
+        for first, signs in self.needs.known_comparisons(atom):
+            if not self.normal.terms.counts[first : first + 2].any():
+                body = minus(self._value(first), self._value(first + 1))
+                span = self.comparisons.span_of(operand, body, signs)
+                low, high = max(low, span[0]), min(high, span[1])
+        return low, high
+
     def _atom(self, atom: int) -> Sum:
-        op, forms, need = (
-            int(self.normal.op[atom]),
-            self.needs.operands(atom),
-            self.needs.of_atom[atom],
-        )
+        op, forms = int(self.normal.op[atom]), self.needs.operands(atom)
+        need = self.needs.of_atom[atom]
         if not need & BOTH:
             return ZERO
+        if op == ops.IF:
+            return self._if(atom, forms, need)
+        if op in (ops.AND, ops.OR):
+            return self._connective(atom, forms, need)
+        self.domains.note(atom, forms)
         if op in SIGNS:
             left, right = forms
             span = self.low[left] - self.high[right], self.high[left] - self.low[right]
             return self.comparisons.truth(minus(*map(self._value, forms)), SIGNS[op], span, need)
-        if op == ops.IF:
-            return self._if(forms, need)
-        if op == ops.AND:
-            return self._both(self._truth(forms[0]), self._truth(forms[1]), need)
         if op == ops.NOT:
             return minus(ONE, self._truth(forms[0]))
-        if op == ops.OR:
-            a, b = (minus(ONE, self._truth(form)) for form in forms)
-            return minus(ONE, self._both(a, b, UNDER * bool(need & OVER) + OVER * (need & UNDER)))
         operands = list(map(self._value, forms))
         whole = op in _MAKE_WHOLE or (op in _KEEP_WHOLE and all(map(self._is_whole, operands)))
+        if hazard := self.needs.guarded_hazard(atom):
+            span = self._guarded_span(atom, operand := operands[hazard.place])
+            operands[hazard.place] = self.domains.stand_in(atom, hazard, operand, span)
         # Next to a pole, copies would let a variable leave the function's domain.
         is_steep = bool(self._is_huge[atom]) and op not in _WITH_POLES
         return self.assembly.atom(op, operands, whole, is_steep)
+
+    def _clause(self, clause: list[Literal]) -> None:
+        """One of these holds, and each is evaluated only if none before it does."""
+        parts: list[tuple[float, Sum]] = []
+        for form, wanted in clause:
+            if self.needs.is_fragile(form):
+                self.domains.require(form, unless=total(*parts))
+            parts.append((1, self._truth(form) if wanted else minus(ONE, self._truth(form))))
+        self.assembly.row(total(*parts), 1)
 
     def _complements(self) -> None:
         """At each bound that a column has: it is there, or its row does not push it that way."""
@@ -143,12 +163,16 @@ class _Rewriter:
             self.atoms.append(self._atom(atom))
         for first, signs, assembly.name in self.needs.facts:
             comparisons.require_between(self._value(first), self._value(first + 1), signs)
+            for form in (first, first + 1):
+                self.domains.require(form)
         for clause, assembly.name in self.needs.clauses:
-            truths = [(self._truth(form), wanted) for form, wanted in clause]
-            assembly.row(total(*((1, t if wanted else minus(ONE, t)) for t, wanted in truths)), 1)
+            self._clause(clause)
         comparisons.finish()
         self._complements()
         rows = np.flatnonzero(self.normal.is_nonlinear[: self.model.num_rows + 1]).tolist()
+        for row in rows:
+            assembly.name = self.model.row_name(row)
+            self.domains.require(row)
         model = assembly.build({row: self._terms(row) for row in rows})
         return Rewritten(
             model, comparisons.uses_margin, comparisons.narrowest, comparisons.finest / 2

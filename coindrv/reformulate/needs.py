@@ -12,20 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from coindrv.analysis.intervals import Interval
-from coindrv.contract.errors import Refusal
 from coindrv.reformulate.comparisons import ANY_SIGN, BOTH, OVER, SIGNS, UNDER, Signs
+from coindrv.reformulate.domains import Hazard, hazard_of
 from nlio import ops
 from nlio.model import Model
 from nlio.normal import NormalForm
 
 Literal = tuple[int, bool]  # a form, and whether it has to be true
 _GUARDED = 4  # beside UNDER and OVER: it is evaluated only if some condition allows
+# What the first operand is, where each further one is evaluated.
+_GUARDS = {ops.IF: (True, False), ops.AND: (True,), ops.OR: (False,)}
 _TURNED = (0, OVER, UNDER, BOTH, 4, 6, 5, 7)
-# The open range of the first operand, in which a function is safe.
-_DOMAINS = dict.fromkeys((ops.LOG, ops.LOG10, ops.POWER), (0.0, np.inf))
-_DOMAINS |= {ops.SQRT: (-1e-300, np.inf), ops.ACOSH: (1 - 1e-15, np.inf), ops.ATANH: (-1, 1)}
-_DOMAINS |= dict.fromkeys((ops.ASIN, ops.ACOS), (-1 - 1e-15, 1 + 1e-15))
-_DIVISORS = {ops.RECIPROCAL: 0, ops.DIVIDE: 1, ops.REMAINDER: 1, ops.INTDIV: 1}
 
 
 class Fact(NamedTuple):
@@ -43,7 +40,11 @@ class Needs:
         self.of_atom = [0] * normal.num_atoms
         self.names = [""] * normal.num_atoms  # of a row that uses each atom
         self._is_logical = [False] * normal.num_atoms
+        self._hazards = [hazard_of(normal, ranges, atom) for atom in range(normal.num_atoms)]
+        self._fragile: list[bool] = []
+        self.premises: dict[int, frozenset[Literal]] = {}  # that hold where an atom is evaluated
         for atom, op in enumerate(normal.op.tolist()):
+            self._fragile.append(bool(self._hazards[atom]) or self.is_fragile(*self.operands(atom)))
             branches = self.operands(atom)[1:]
             self._is_logical[atom] = op in ops.LOGICAL or (
                 op == ops.IF and all(map(self.is_truth, branches))
@@ -55,6 +56,7 @@ class Needs:
         sides = np.append(sides, UNDER if model.objective.maximize else OVER)
         for row in np.flatnonzero(normal.is_nonlinear[: len(sides)]).tolist():
             self._want(row, int(sides[row]), model.row_name(row))
+            self._grant(row, frozenset())
         for atom in reversed(range(normal.num_atoms)):
             self._hand_down(atom)
 
@@ -115,10 +117,13 @@ class Needs:
                 continue
             if len(clause) != 1 or (atom := self._lone_truth(clause[0][0])) is None:
                 self.clauses.append((clause, name))
+                fragile = (k for k, (form, _) in enumerate(clause) if self.is_fragile(form))
+                last_fragile = max(fragile, default=-1)
                 for place, (form, wanted) in enumerate(clause):
-                    self._want_truth(
-                        form, (UNDER if wanted else OVER) | _GUARDED * (place > 0), name
-                    )
+                    need = BOTH if place < last_fragile else UNDER if wanted else OVER
+                    self._want_truth(form, need | _GUARDED * (place > 0), name)
+                    if place <= last_fragile:
+                        self._grant(form, frozenset((f, not w) for f, w in clause[:place]))
                 continue
             op, forms, wanted = int(self.normal.op[atom]), self.operands(atom), clause[0][1]
             if op == ops.IF:
@@ -128,23 +133,48 @@ class Needs:
                     Fact(forms[0], SIGNS[op] if wanted else ANY_SIGN - SIGNS[op], name)
                 )
                 self._want_signs(forms[0], self.facts[-1].signs, 0, name)
+                for form in forms:
+                    self._grant(form, frozenset())
             else:
                 waiting += [[(form, wanted)] for form in forms]
 
-    def _may_fail(self, op: int, first: int) -> bool:
-        low, high = self._low, self._high
-        exponent = self.normal.constant[first + 1] if op == ops.FIXED_POWER else 1
-        if op in _DOMAINS:
-            return not _DOMAINS[op][0] < low[first] <= high[first] <= _DOMAINS[op][1]
-        divisor = first + _DIVISORS.get(op, 0)
-        divides = (op in _DIVISORS or exponent < 0) and low[divisor] <= 0 <= high[divisor]
-        return bool(divides or (exponent % 1 and low[first] < 0))
+    def guarded_hazard(self, atom: int) -> Hazard | None:
+        return self._hazards[atom] if self.of_atom[atom] & _GUARDED else None
+
+    def is_fragile(self, *forms: int) -> bool:
+        """Whether something in them may be undefined, so that its guard has to be exact."""
+        atoms = (atom for form in forms for atom in self.normal.terms.line(form)[0].tolist())
+        return any(self._fragile[atom] for atom in atoms)
+
+    def _grant(self, form: int, premises: frozenset[Literal]) -> None:
+        for atom in self.normal.terms.line(form)[0].tolist():
+            if self._fragile[atom]:
+                self.premises[atom] = self.premises.get(atom, premises) & premises
+
+    def _guard_operands(self, atom: int, guard: int) -> None:
+        op, forms, premises = int(self.normal.op[atom]), self.operands(atom), self.premises[atom]
+        if op in _GUARDS and self.is_fragile(*forms[1:]):
+            self._want_truth(forms[0], BOTH | guard, self.names[atom])
+        for place, form in enumerate(forms):
+            is_guarded = op in _GUARDS and place > 0
+            own = {(forms[0], _GUARDS[op][place - 1])} if is_guarded else set()
+            self._grant(form, premises | own)
+
+    def known_comparisons(self, atom: int) -> Iterator[tuple[int, Signs]]:
+        """Wherever an atom is evaluated: a form, and the signs of its difference from the next."""
+        opposites = [(form, not holds) for form, holds in sorted(self.premises[atom])]
+        for form, fails in self._flattened(opposites):
+            test = self._lone_truth(form)
+            if test is not None and (signs := SIGNS.get(int(self.normal.op[test]))):
+                yield self.operands(test)[0], ANY_SIGN - signs if fails else signs
 
     def _hand_down(self, atom: int) -> None:
         op, forms, name = int(self.normal.op[atom]), self.operands(atom), self.names[atom]
         need, guard = self.of_atom[atom], self.of_atom[atom] & _GUARDED
         if not need:
             return
+        if self._fragile[atom]:
+            self._guard_operands(atom, guard)
         if op in SIGNS:
             for side, signs in ((UNDER, SIGNS[op]), (OVER, ANY_SIGN - SIGNS[op])):
                 if need & side:
@@ -163,11 +193,6 @@ class Needs:
             )
             for form in (then, otherwise):
                 self._want(form, need | _GUARDED, name)
-        elif guard and self._may_fail(op, forms[0]):
-            raise Refusal(
-                f"a condition in {name} that guards {ops.name_of(op)} against values "
-                "for which it is not defined (give its variables tighter bounds)"
-            )
         else:
             for form in forms:
                 self._want(form, BOTH | guard, name)

@@ -230,17 +230,6 @@ def test_a_missing_bound_is_named():
         solve(path, "ipopt")
 
 
-def test_a_condition_that_guards_a_domain_is_not_rewritten():
-    # The least value is -5, at x = -5, where the logarithm must not count.
-    path = write_nl(one_variable(lambda x: pyo.Expr_if(x >= 1, pyo.log(x), x), -5, 5))
-    with pytest.raises(Refusal, match="guards log"):
-        solve(path, "scip")
-    assert solve(path, "auto").objective == pytest.approx(-5)
-    path = logical_nl([(-5, 5)], "v0", "o20;o23;v0;n-4;o28;o43;v0;n0")
-    for arguments in ([], ["race=yes"]):
-        assert "take this model: none" in run(path, *arguments).stderr
-
-
 def test_the_commands_know_logic():
     rules = "o20;o23;v0;n1;o28;v0;n8", "o30;v0;v1", "o21;o28;v0;n3;o23;v0;n6"
     path = logical_nl([(0, 9)] * 2, "v0", *rules, integers=2)
