@@ -16,8 +16,10 @@ from coindrv.analysis.intervals import Interval
 from coindrv.contract.errors import Refusal
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
 from nlio import ops
+from nlio.arrays import Array
 from nlio.normal import NormalForm
 
+Span = tuple[float, float]
 _POSITIVE, _EVERYWHERE = (0.0, math.inf), (-math.inf, math.inf)
 _OPEN = dict.fromkeys((ops.LOG, ops.LOG10, ops.POWER), _POSITIVE) | {ops.ATANH: (-1.0, 1.0)}
 _CLOSED = {ops.SQRT: _POSITIVE, ops.ACOSH: (1.0, math.inf)}
@@ -38,6 +40,18 @@ class Hazard(NamedTuple):
         return any(low - _NEAR < pole < high + _NEAR for pole in self.poles)
 
 
+class Brink(NamedTuple):
+    """Only the margin keeps a column at this distance from a pole."""
+
+    tie: int
+    column: int
+    pole: float
+    distance: float
+
+    def holds_at(self, x: Array) -> bool:
+        return bool(x[self.tie] > 0.5 and abs(x[self.column] - self.pole) < 2 * abs(self.distance))
+
+
 def hazard_of(normal: NormalForm, ranges: Interval, atom: int) -> Hazard | None:
     op, first = int(normal.op[atom]), int(normal.first_operand[atom])
     place = _DIVISORS.get(op, 0)
@@ -56,6 +70,7 @@ class Domains:
     def __init__(self, normal: NormalForm, assembly: Assembly) -> None:
         self._normal, self._assembly = normal, assembly
         self._ties: dict[int, list[Sum]] = {}
+        self.brinks: list[Brink] = []
 
     def _of(self, forms: Iterable[int]) -> list[Sum]:
         atoms = (a for form in forms for a in self._normal.terms.line(form)[0].tolist())
@@ -76,8 +91,8 @@ class Domains:
         if ties:
             self._ties[atom] = ties
 
-    def stand_in(self, atom: int, hazard: Hazard, operand: Sum, span: tuple[float, float]) -> Sum:
-        """`span` holds the operand wherever the atom is evaluated."""
+    def stand_in(self, atom: int, hazard: Hazard, operand: Sum, span: Span, closure: Span) -> Sum:
+        """`span` holds the operand where the atom is evaluated; `closure` does without a margin."""
         assembly = self._assembly
         low, high = max(hazard.low, span[0]), min(hazard.high, span[1])
         is_never = low > high + _NEAR  # both evaluated and defined
@@ -95,5 +110,8 @@ class Domains:
         column = assembly.column(low, high, False, assembly.unbounded_column(operand))
         tie = ZERO if is_never else assembly.binary()
         assembly.row(minus(column, operand), 0, 0, tie)
+        for end, beyond in zip((low, high), closure, strict=True):
+            if tie.terms and hazard.has_pole_in(beyond, beyond):
+                self.brinks.append(Brink(min(tie.terms), min(column.terms), beyond, end - beyond))
         self._ties.setdefault(atom, []).append(tie)
         return column

@@ -12,9 +12,10 @@ from coindrv.analysis.features import normal_with_logic
 from coindrv.analysis.intervals import HUGE, column_box, form_ranges, tightened_box
 from coindrv.analysis.memo import per_model
 from coindrv.contract.job import Outcome
+from coindrv.contract.status import SOLVED, Stop
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
 from coindrv.reformulate.comparisons import BOTH, OVER, SIGNS, UNDER, Comparisons
-from coindrv.reformulate.domains import Domains
+from coindrv.reformulate.domains import Brink, Domains
 from coindrv.reformulate.needs import Literal, Needs
 from nlio import ops
 from nlio.model import Model
@@ -29,6 +30,7 @@ class Rewritten(NamedTuple):
     uses_margin: bool
     narrowest: float  # the least range of a continuous sum that a condition compares
     tie: float  # a difference that the check may take for none
+    brinks: list[Brink]
 
 
 class _Rewriter:
@@ -98,13 +100,14 @@ class _Rewriter:
         turned = UNDER * bool(need & OVER) + OVER * (need & UNDER)
         return minus(ONE, self._both(minus(ONE, a), minus(ONE, b), turned))
 
-    def _guarded_span(self, atom: int, operand: Sum) -> tuple[float, float]:
+    def _guarded_span(self, atom: int, operand: Sum, with_margin: bool) -> tuple[float, float]:
         """What the linear conditions above an atom leave of its operand."""
         low, high = -math.inf, math.inf
         for first, signs in self.needs.known_comparisons(atom):
             if not self.normal.terms.counts[first : first + 2].any():
                 body = minus(self._value(first), self._value(first + 1))
-                span = self.comparisons.span_of(operand, body, signs)
+                is_strict = with_margin or self.assembly.step_of(body)
+                span = self.comparisons.span_of(operand, body, signs if is_strict else signs | {0})
                 low, high = max(low, span[0]), min(high, span[1])
         return low, high
 
@@ -127,8 +130,9 @@ class _Rewriter:
         operands = list(map(self._value, forms))
         whole = op in _MAKE_WHOLE or (op in _KEEP_WHOLE and all(map(self._is_whole, operands)))
         if hazard := self.needs.guarded_hazard(atom):
-            span = self._guarded_span(atom, operand := operands[hazard.place])
-            operands[hazard.place] = self.domains.stand_in(atom, hazard, operand, span)
+            operand = operands[hazard.place]
+            spans = (self._guarded_span(atom, operand, margin) for margin in (True, False))
+            operands[hazard.place] = self.domains.stand_in(atom, hazard, operand, *spans)
         # Next to a pole, copies would let a variable leave the function's domain.
         is_steep = bool(self._is_huge[atom]) and op not in _WITH_POLES
         return self.assembly.atom(op, operands, whole, is_steep)
@@ -175,7 +179,11 @@ class _Rewriter:
             self.domains.require(row)
         model = assembly.build({row: self._terms(row) for row in rows})
         return Rewritten(
-            model, comparisons.uses_margin, comparisons.narrowest, comparisons.finest / 2
+            model,
+            comparisons.uses_margin,
+            comparisons.narrowest,
+            comparisons.finest / 2,
+            self.domains.brinks,
         )
 
 
@@ -191,11 +199,15 @@ def with_binaries(model: Model, margin: float) -> Rewritten:
     return known[margin]
 
 
-def restore(outcome: Outcome, model: Model) -> Outcome:
+def restore(outcome: Outcome, model: Model, rewritten: Rewritten) -> Outcome:
     """In the terms of the model before `with_binaries`.
 
     A certificate spoke of the rewritten model, and its objective may be worse than the true one.
     """
+    x = outcome.x
+    if outcome.stop in SOLVED and x is not None and any(b.holds_at(x) for b in rewritten.brinks):
+        detail = "only the margin keeps this point from a pole"
+        outcome = replace(outcome, stop=Stop.UNPROVEN, bound=None, detail=detail)
     width, height, sides = model.num_cols, model.num_rows, outcome.bound_duals
     has_duals = not len(model.complements.rows)  # a pair's price is spread over added rows
     duals, reduced = (outcome.duals, outcome.reduced_costs) if has_duals else (None, None)

@@ -162,7 +162,7 @@ class Attempt:
         if self._rewritten:
             from coindrv.reformulate.logic import restore
 
-            outcome = restore(outcome, self.model)
+            outcome = restore(outcome, self.model, self._rewritten)
         alternatives = partial(other_solvers, self.model, self.solver.name)
         result = judge(self.model, self.settings, outcome, points, self.is_relaxed, alternatives)
         if self._rewritten and self._rewritten.uses_margin:

@@ -43,6 +43,13 @@ def test_a_function_whose_pole_the_condition_leaves_in_reach_is_refused():
         solve(write_nl(one_variable(lambda x: IF(x >= -1, pyo.log(x), x), -5, 5)), "scip")
 
 
+@pytest.mark.parametrize("solver", ["scip", "bonmin"])
+def test_a_point_that_only_the_margin_keeps_from_a_pole_is_no_optimum(solver):
+    result = solve(write_nl(one_variable(lambda x: IF(x > 0, pyo.log(x), 0), -5, 5)), solver)
+    assert (result.status, result.bound, "a pole" in result.message) == ("feasible", None, True)
+    assert result.objective == pytest.approx(math.log(1e-4), rel=1e-2)
+
+
 class Hazards(Draws):
     """As in a .nl file, the parts of a statement are evaluated only as far as they are needed."""
 

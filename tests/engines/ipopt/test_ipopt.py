@@ -7,7 +7,6 @@ import pyomo.environ as pyo
 import pytest
 
 import nlio
-from coindrv import Refusal
 from coindrv.engines.ipopt.nlp import RETURN_CODES
 from tests.support import (
     HS071_OPTIMUM,
@@ -138,8 +137,6 @@ def test_rough_models():
         0,
     )
     assert "Optimal Solution Found" not in result.message
-    with pytest.raises(Refusal, match="scip cannot take a condition in objective that guards log"):
-        solve(stepped, "scip")
 
 
 def test_a_steep_start_does_not_pass_a_poor_point_off_as_optimal():
