@@ -127,6 +127,7 @@ def test_random_proofs_and_ranges_hold_at_random_points():
     assert proofs > 50
 
 
+@pytest.mark.long
 def test_random_members_of_the_families_are_what_they_are_shown_to_be():
     chance, points, proofs = random.Random(1), np.random.default_rng(1), 0
 
@@ -167,6 +168,7 @@ def test_random_members_of_the_families_are_what_they_are_shown_to_be():
     assert proofs > 40
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("generator", [models.grid, models.logistic])
 def test_large_convex_models_are_shown_convex_and_small_ones_end_optimal(generator):
     assert is_convex(generator(7))  # above 25,000 terms

@@ -187,6 +187,7 @@ def test_pyomo_verdicts_and_duals(name):
         )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", MIP_PLUGINS)
 def test_pyomo_sos2(name):
     # The curve through (0, 0), (1, 3), (2, 1), (3, 4) at 1.5; without the set it would be 0.75.
@@ -294,6 +295,7 @@ def appsi_ending(model, **options):
     return solver.solve(model).termination_condition.name
 
 
+@pytest.mark.long
 def test_appsi():
     solver, m = AppsiIpopt(), production()
     assert solver.solve(m).best_feasible_objective == pytest.approx(36)

@@ -122,6 +122,7 @@ def test_pulp_at_a_time_limit(name):
         assert problem.sol_status == pulp.LpSolutionIntegerFeasible
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["cbc", "glpk"])
 @pytest.mark.parametrize("case", CASES)
 def test_linopy(case, name):

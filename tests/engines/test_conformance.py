@@ -287,6 +287,7 @@ def test_a_mip_start_becomes_the_incumbent(solver):
     assert (result.status, result.x.tolist()) == ("optimal", planted.tolist())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", MIP_SOLVERS)
 def test_priorities_steer_the_search_or_warn(solver):
     model = nlio.read(multi_knapsack(width=16 if solver == "bonmin" else 45, rows=5))

@@ -80,6 +80,7 @@ def test_the_engine_follows_the_schedule(solver):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", HOOKED)
 def test_a_cut_tightens_the_bound_and_keeps_the_optimum(solver):
     model = nlio.read(market_split(rows=3))

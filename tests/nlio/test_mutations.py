@@ -130,6 +130,7 @@ def outcome_of(action, *arguments, **options):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["nl", "binary.nl", "mps", "lp", "sol"])
 def test_models_and_results(kind):
     generator, sources, outcomes = random.Random(kind), originals(kind), set()
@@ -147,6 +148,7 @@ def test_models_and_results(kind):
     assert len(outcomes) == 2
 
 
+@pytest.mark.long
 def test_option_files():
     generator, outcomes = random.Random(0), set()
     model = nlio.read(write("k.lp", KNAPSACK_LP))

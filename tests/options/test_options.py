@@ -325,6 +325,7 @@ def test_listing_by_pattern():
     assert "at most 1. Default: 1e-06." in listed
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_the_engines_listings_are_read_in_an_ascii_locale(solver, monkeypatch):
     expected = run("options", solver, "--names").stdout

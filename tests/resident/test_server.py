@@ -62,6 +62,7 @@ def test_a_call_gets_its_callers_folder_environment_umask_and_streams(served):
     assert (later["solver"], later["objective"], later["options"]) == ("highs", 36, [])
 
 
+@pytest.mark.long
 def test_the_client_imports_next_to_nothing(served):
     environment = served | {"PYTHONPROFILEIMPORTTIME": "1"}
     model = write("t.lp", TEXTBOOK_LP)

@@ -68,7 +68,9 @@ def ending(process, folder):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.long)]
+)
 def test_an_interrupt_writes_the_best_point(number, solver, tmp_path):
     process = start(solver)
     after_a_moment(process)
@@ -80,7 +82,8 @@ def test_an_interrupt_writes_the_best_point(number, solver, tmp_path):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(
-    ("number", "cause"), [(signal.SIGSEGV, "SIG"), (signal.SIGKILL, "SIGKILL")]
+    ("number", "cause"),
+    [(signal.SIGSEGV, "SIG"), pytest.param(signal.SIGKILL, "SIGKILL", marks=pytest.mark.long)],
 )
 def test_a_crash_names_the_engine_and_keeps_the_incumbent(number, cause, solver, tmp_path):
     process = start(solver)
@@ -152,6 +155,7 @@ def test_memlim():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_without_fork(solver, monkeypatch):
     monkeypatch.setenv("COINDRV_START", "spawn")

@@ -158,6 +158,7 @@ def hyperbola():
     return m
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_claims_without_convexity(algorithm):
     local = solve(write_nl(hyperbola()), "bonmin", algorithm=algorithm)
@@ -192,6 +193,7 @@ def test_sets_without_bounds_and_infeasible_and_unbounded_models(algorithm):
     assert outcome("max;z + x;st;[ x^2 ] - z <= 0;binary;x")[0] == "unbounded"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_limits_and_cutoff(algorithm):
     best = solve(portfolio(), "scip").objective
@@ -213,6 +215,7 @@ def test_a_time_limit_keeps_the_point_and_the_bound(algorithm):
     assert (result.solve_result_num, result.bound) == (402, pytest.approx(0, abs=1e-5))
 
 
+@pytest.mark.long
 def test_an_unsolved_nlp_is_never_a_proof():
     for behaviour in ("stop", "fathom"):
         result = solve(

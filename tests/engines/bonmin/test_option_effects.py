@@ -33,6 +33,7 @@ BONMIN = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("group", BONMIN)
 def test_builtin_bonmin(group):
     context, options = BONMIN[group]

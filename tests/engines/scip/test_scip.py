@@ -32,6 +32,7 @@ def test_scip_is_not_believed_near_a_pole_or_its_infinity(model):
     assert (result.bound, "optimal" in result.message) == (None, False)
 
 
+@pytest.mark.long
 def test_scip_has_each_function_that_it_claims():
     # With x fixed by a row, the optimum is the function's value.
     functions = [
