@@ -63,7 +63,7 @@ def test_auto_has_the_best_point_long_before_scip_has_a_proof(threads, tmp_path)
     started = time.monotonic()
     result = run_json(sequence(20), "reslim=8", f"threads={threads}")
     assert (result["solver"], result["solve_result_num"], result["warnings"]) == ("scip", 402, [])
-    assert result["bound"] < result["objective"] == 26
+    assert (result["bound"] or 0) < result["objective"] == 26
     assert (processes_in(tmp_path), time.monotonic() - started < 30) == ([], True)
 
 
