@@ -20,11 +20,6 @@ _MASTER = {
     "separating/gomory/freq": 0,
     "separating/gomory/maxroundsroot": 3,
     "separating/zerohalf/freq": -1,
-    # Strong branching on fewer candidates, and without propagation, which sees no nonlinear row.
-    "branching/relpscost/initcand": 20,
-    "branching/relpscost/maxlookahead": 4,
-    "branching/relpscost/maxproprounds": 0,
-    "branching/relpscost/probingbounds": False,
     **{f"heuristics/{name}/freq": -1 for name in SLOW_HEURISTICS},
     "misc/catchctrlc": False,
 }
