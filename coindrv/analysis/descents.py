@@ -40,7 +40,7 @@ def seconds_per_step(model: Model) -> float:
     """Of one descent: an estimate from sizes alone, so that it is the same in every run."""
     derivatives, size = derivatives_of(model.normal), model.num_cols
     pairs = float(np.square(derivatives.pattern.counts[:-1], dtype=float).sum())
-    entries = len(derivatives.pattern.index) + len(derivatives.hessian_pattern[0])
+    entries = derivatives.num_entries
     dense = 1.6e-8 * size**2 + 3e-11 * size**3
     return 3e-5 + dense + 2e-8 * pairs + 5e-8 * (entries + len(model.normal.constant))
 
@@ -78,6 +78,8 @@ class Descents:
         entries = np.arange(pattern.start[-2])
         partners = Sparse(pattern.start[:-1], entries, entries, 0).take(pattern.row[entries])
         self._pairs = partners.row, partners.index  # of entries in one row
+        self._pair_rows = pattern.row[partners.row]
+        self._pair_places = pattern.index[partners.row] * len(sizes) + pattern.index[partners.index]
         self._multipliers = np.zeros((count, model.num_rows))
         self._penalty, self._damping, self._violation = np.ones((3, count))
         self._gain = np.zeros(count)  # that the last step promised
@@ -102,9 +104,8 @@ class Descents:
         gradient = _line_sums(pattern.index, slopes * weights[:, pattern.row], size)
         (left, right), (i, j) = self._pairs, derivatives.hessian_pattern
         stiffness = penalty * ((excess != 0) | (self._sides[0] == self._sides[1]))
-        products = slopes[:, left] * slopes[:, right] * stiffness[:, pattern.row[left]]
-        places = pattern.index[left] * size + pattern.index[right]
-        hessian = _line_sums(places, products, size**2).reshape(-1, size, size)
+        products = slopes[:, left] * slopes[:, right] * stiffness[:, self._pair_rows]
+        hessian = _line_sums(self._pair_places, products, size**2).reshape(-1, size, size)
         curvature = _finite(derivatives.hessian(x, weights * self._scales) * sizes[i] * sizes[j])
         hessian[:, i, j] += curvature
         hessian[:, j, i] += curvature * (i != j)

@@ -81,6 +81,11 @@ class Derivatives:
         """The rows and columns of the lower triangle."""
         return np.divmod(self._curvatures[1], max(self.width, 1))
 
+    @property
+    def num_entries(self) -> int:
+        """Of the Jacobian and the Hessian together."""
+        return len(self.pattern.index) + len(self._curvatures[1])
+
     def values(self, x: Array) -> Array:
         if self._point is None or not (self._point == x).all():
             self._point, self._jacobian = x.copy(), None

@@ -91,17 +91,21 @@ class _Search:
         return _WORK - spent if self._is_by_rule else math.inf
 
     @property
+    def _ruggedness(self) -> int:
+        """The optima so far. Failures alone say less than a return to the same optimum does."""
+        return len(self.optima) or 4
+
+    @property
     def _has_patience(self) -> bool:
         if self.screening and self.screening.is_confirmed:
             return self._idle < _PATIENCE / 2
-        # As many failures in a row say less than a return to the same optimum does.
-        return self._idle < _PATIENCE + _PATIENCE_PER_OPTIMUM * (len(self.optima) or 4)
+        return self._idle < _PATIENCE + _PATIENCE_PER_OPTIMUM * self._ruggedness
 
     @property
     def _may_screen(self) -> bool:
         if not (self.screening and self.screening.has_patience):
             return False
-        warranted = _IDLE_WORK_PER_OPTIMUM * (1 + (len(self.optima) or 4))
+        warranted = _IDLE_WORK_PER_OPTIMUM * (1 + self._ruggedness)
         return self._has_patience or self.screening.idle_work < warranted
 
     def is_worth_more(self) -> bool:

@@ -21,8 +21,7 @@ _WIDTH = 1e-7
 
 
 def _seconds_per_iteration(model: Model) -> float:
-    derivatives = derivatives_of(model.normal)
-    entries = len(derivatives.pattern.index) + len(derivatives.hessian_pattern[0])
+    entries = derivatives_of(model.normal).num_entries
     passes = 2.5e-5 * len(model.normal.groups)
     return 7e-4 + passes + 1.5e-6 * (model.num_cols + model.num_rows) + 3e-7 * entries
 
