@@ -10,7 +10,7 @@ MODELS ?= $(CORPUS)
 OPTIONS ?= reslim=20
 JOBS ?= 1
 
-.PHONY: demo test test-long test-server test-cyipopt browser clients lint man bench corpus wheel-check
+.PHONY: demo test test-long test-server test-cyipopt browser clients lint man bench corpus untidy wheel-check
 
 demo: $(VENV)/.installed
 	$(BIN)/coindrv bonmin examples/plant.nl
@@ -51,6 +51,10 @@ corpus: $(VENV)/.installed
 	$(if $(CORPUS),,$(error name a folder that has a manifest.csv: make corpus CORPUS=dir))
 	$(BIN)/coindrv batch $(MODELS) $(SOLVERS:%=--solver %) --reference $(CORPUS)/manifest.csv \
 		--only-wrong-fails -j $(JOBS) --out build/corpus $(OPTIONS)
+
+untidy: $(VENV)/.installed
+	$(if $(CORPUS),,$(error name a folder that has a manifest.csv: make untidy CORPUS=dir))
+	$(BIN)/python -m benchmarks.untidy $(CORPUS)/manifest.csv $(CORPUS)/lp $(CORPUS)/mip -j $(JOBS)
 
 wheel-check: $(VENV)/.installed-dev
 	$(BIN)/python -m build
