@@ -24,6 +24,7 @@ _MOST_ATOMS = 20_000  # that are looked at one by one
 
 # (convex, concave, rising, falling), from the range of the operand and the other, fixed operand.
 _Shape = tuple[Any, Any, Any, Any]
+_Affine = tuple[float, Array, Array]  # a constant, columns and their coefficients
 
 
 def _power_shape(low: Array, high: Array, p: Array) -> _Shape:
@@ -155,9 +156,7 @@ class Curvature:
         if scale < 0:
             open_terms, quadratic = ~self.composed(atoms, weights), self.is_quadratic[atoms]
             if (open_terms & quadratic).any():
-                if not is_positive_semidefinite(
-                    *self.products(atoms[quadratic], weights[quadratic])[2:]
-                ):
+                if not self._is_convex_quadratic(atoms[quadratic], weights[quadratic]):
                     return False
                 open_terms &= ~quadratic
             atoms, weights = atoms[open_terms], weights[open_terms]
@@ -165,6 +164,39 @@ class Curvature:
             self.atom_holds(int(atom), CONVEX if weight > 0 else CONCAVE, depth + 1, scale)
             for atom, weight in zip(atoms, weights, strict=True)
         )
+
+    def _is_convex_quadratic(
+        self, atoms: Array, weights: Array, affine: _Affine | None = None
+    ) -> bool:
+        """With an affine part, whether the sum with it is nowhere negative.
+
+        Multiplying a square out can bury a smaller term in rounding, so the rest gets a look alone.
+        """
+        first = self.normal.first_operand[atoms]
+        length = self.normal.linear.counts[first]
+        if affine is not None:
+            length = length + (self.normal.constant[first] != 0)
+        is_long_square = self.composed(atoms, weights) & (length > 1)
+        rest = self._entries(atoms[~is_long_square], weights[~is_long_square], affine)
+        if is_positive_semidefinite(*rest):
+            return True
+        if not is_long_square.any():
+            return False
+        return is_positive_semidefinite(*self._entries(atoms, weights, affine), is_exact=False)
+
+    def _entries(
+        self, atoms: Array, weights: Array, affine: _Affine | None
+    ) -> tuple[Array, Array, Array]:
+        """The products of a quadratic. With an affine part, a last column stands for 1."""
+        constant, linear, left, right, weight = self.products(atoms, weights)
+        if affine is None:
+            return left, right, weight
+        one = self.normal.linear.width
+        columns = np.concatenate([linear.index, affine[1], [one]])
+        values = np.concatenate([linear.value, affine[2], [constant + affine[0]]])
+        last = Sparse.of(0 * columns, columns, values, 1, one + 1)
+        right = np.append(right, np.full(len(last.index), one))
+        return np.append(left, last.index), right, np.append(weight, last.value)
 
     def products(self, atoms: Array, weights: Array) -> tuple[float, Sparse, Array, Array, Array]:
         """A sum of quadratic atoms as constant, linear part, left and right columns, weights."""
@@ -244,14 +276,9 @@ class Curvature:
         atoms, weights = normal.terms.line(form)
         if not self.is_quadratic[atoms].all():
             return False
-        constant, linear, left, right, weight = self.products(atoms, weights)
-        one = normal.linear.width  # a column for the number 1 makes the form homogeneous
         columns, values = normal.linear.line(form)
-        columns = np.concatenate([linear.index, columns, [one]])
-        values = np.concatenate([linear.value, values, [constant + normal.constant[form]]])
-        left, right = np.append(left, columns), np.append(right, np.full(len(columns), one))
-        weight = sign * np.append(weight, values)
-        return is_positive_semidefinite(left[weight != 0], right[weight != 0], weight[weight != 0])
+        affine = sign * float(normal.constant[form]), columns, sign * values
+        return self._is_convex_quadratic(atoms, sign * weights, affine)
 
     def _is_square_over_linear(self, first: int, sign: int) -> bool:
         positive = self._affine[first + 1] and self.low[first + 1] >= 0

@@ -66,10 +66,12 @@ def model_type(model: Model) -> str:
 
 
 def is_convex_qp(model: Model) -> bool:
+    """Whether it is convex enough for a QP solver. A claim needs `Convexity` as well."""
     normal = model.normal
     if model.is_discrete or normal.is_nonlinear[:-1].any() or normal.degree[model.num_rows] > 2:
         return False
-    from coindrv.analysis.quadratics import is_positive_semidefinite
+    from coindrv.analysis.quadratics import EIGENVALUE_TOLERANCE, is_positive_semidefinite
 
     _, _, products, right = normal.quadratic(normal.terms.take(np.array([model.num_rows])))
-    return is_positive_semidefinite(products.column, right, model.sense * products.value)
+    weight = model.sense * products.value
+    return is_positive_semidefinite(products.column, right, weight, tolerance=EIGENVALUE_TOLERANCE)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 from nlio.arrays import Array, distinct, numbered, runs, sums
 
 LARGEST_BLOCK = 1500  # eigenvalues of a larger one would cost more than they are worth
-EIGENVALUE_TOLERANCE = 1e-12
+EIGENVALUE_TOLERANCE = 1e-12  # for each column of a block, where no claim rests on it
+_ROUNDING = 2e-15  # of the largest eigenvalue, in the data and in the eigenvalues
+_HARMLESS_CURVATURE = 1e-7  # below the engines' tolerances, so rounding may hide this much
+_LARGEST_EXACT = 30  # columns of a block that is worth rational arithmetic
 
 
 def components(left: Array, right: Array, size: int) -> Array:
@@ -44,20 +48,70 @@ def blocks(left: Array, right: Array, weight: Array) -> Iterator[tuple[Array, Ar
         yield columns[members], half + half.T
 
 
-def is_positive_semidefinite(left: Array, right: Array, weight: Array) -> bool:
+def _is_exactly_dominant(left: Array, right: Array, weight: Array) -> bool:
+    """Whether no row of the matrix outweighs its diagonal, in sums without rounding."""
+    rows = np.append(left, right)
+    entries = np.tile(np.where(left == right, weight, -np.abs(weight)), 2)
+    order = np.argsort(rows, kind="stable")
+    return all(math.fsum(entries[order[run]]) >= 0 for run in runs(rows[order]))
+
+
+def _is_exactly_semidefinite(matrix: Array) -> bool:
+    """By elimination in rational arithmetic."""
+    if len(matrix) > _LARGEST_EXACT:
+        return False
+    from fractions import Fraction
+
+    rest = np.array([[Fraction(entry) for entry in line] for line in matrix.tolist()])
+    while len(rest):
+        pivot, line = rest[0, 0], rest[0, 1:]
+        if pivot < 0 or (pivot == 0 and line.any()):
+            return False
+        rest = rest[1:, 1:] - np.outer(line, line) / (pivot or 1)
+    return True
+
+
+def _is_semidefinite(matrix: Array, is_exact: bool, tolerance: float) -> bool:
+    diagonal = np.diag(matrix)
+    # With a unit diagonal, rounding does not depend on how the variables are scaled.
+    scaled = matrix / np.outer(np.sqrt(diagonal), np.sqrt(diagonal))
+    if not np.isfinite(scaled).all():
+        return False
+    values = np.linalg.eigvalsh(scaled)
+    rounding = _ROUNDING * values[-1]
+    if values[0] > (-tolerance * len(matrix) if tolerance else rounding):
+        return True
+    if values[0] < -rounding:
+        return False
+    if rounding * diagonal.max() <= _HARMLESS_CURVATURE:
+        return True
+    return is_exact and _is_exactly_semidefinite(matrix)
+
+
+def is_positive_semidefinite(
+    left: Array, right: Array, weight: Array, is_exact: bool = True, tolerance: float = 0.0
+) -> bool:
+    """Whether sum(weight * x[left] * x[right]) is shown to be convex.
+
+    Where a direction is flat within rounding, that holds only if the curvature that rounding may
+    hide is harmless, or if exact arithmetic confirms it. The latter needs weights that are the
+    model's own, and no sums. With a `tolerance` for the eigenvalues, the answer is no proof.
+    """
     size = int(max(left.max(initial=0), right.max(initial=0))) + 1
     square = left == right
     diagonal = sums(left[square], weight[square], size)
     beside = sum(sums(side[~square], np.abs(weight[~square]) / 2, size) for side in (left, right))
-    if (diagonal >= beside * (1 - EIGENVALUE_TOLERANCE)).all():
+    rounding = _ROUNDING * beside
+    excused = np.where(rounding <= _HARMLESS_CURVATURE, rounding, -rounding)
+    is_dominant = diagonal >= beside - (tolerance * beside if tolerance else excused)
+    if is_dominant.all():
         return True
     if (diagonal <= 0)[(beside > 0) | (diagonal != 0)].any():
         return False
-    # With a unit diagonal, the tolerance does not depend on how the variables are scaled.
-    scaled = weight / np.sqrt(diagonal[left] * diagonal[right])
-    for _, matrix in blocks(left, right, scaled):
-        if matrix is None or not np.isfinite(matrix).all():
-            return False
-        if np.linalg.eigvalsh(matrix)[0] < -EIGENVALUE_TOLERANCE * len(matrix):
-            return False
-    return True
+    is_nearly_dominant = (diagonal >= beside - rounding).all()
+    if is_exact and is_nearly_dominant and _is_exactly_dominant(left, right, weight):
+        return True
+    return all(
+        matrix is not None and _is_semidefinite(matrix, is_exact, tolerance)
+        for _, matrix in blocks(left, right, weight)
+    )
