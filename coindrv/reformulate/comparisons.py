@@ -24,6 +24,8 @@ SIGNS: dict[int, Signs] = {
 UNDER, OVER, BOTH = 1, 2, 3
 _MOST_VALUES = 200  # of an integer that gets a binary for each
 _ROUNDING = 1e-9
+# Bounds that miss a tie by no more than this leave it to the engine: 0.1 + 0.2 <= 0.3 holds.
+_TIE, _LAST_DIGITS = 1e-7, 1e-14
 
 
 def _sign(value: float) -> int:
@@ -121,7 +123,9 @@ class Comparisons:
     def truth(self, body: Sum, signs: Signs, span: tuple[float, float], need: int) -> Sum:
         """`span` is the range of the sum."""
         low, high = span if body.terms else (_sign(body.constant),) * 2
-        possible = {-1} if high < 0 else {1} if low > 0 else {0, -int(low < 0), int(high > 0)}
+        tie = _TIE + _LAST_DIGITS * abs(body.constant)
+        reached = {-1: low < 0, 0: low <= tie and high >= -tie, 1: high > 0}
+        possible = {sign for sign, is_reached in reached.items() if is_reached}
         if possible <= signs or not possible & signs:
             return ONE if possible <= signs else ZERO
         if not self._step(body):

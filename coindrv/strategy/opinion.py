@@ -39,6 +39,13 @@ def _share_code(one: Solver, other: Solver) -> bool:
     return one.name in other.shares_code_with or other.name in one.shares_code_with
 
 
+def _are_independent(first: Attempt, claim: Result, second: Result) -> bool:
+    """Not if both rest on our rewrite of conditions, or if ours settled it before an engine ran."""
+    if first.loaded is not first.model or not (claim.engine_message and second.engine_message):
+        return False
+    return not _share_code(SOLVERS[claim.solver], SOLVERS[second.solver])
+
+
 def _seconds_for(claim: Result, first: Attempt) -> float:
     """How long a second engine may take; 0 if none is asked."""
     asked, took = first.settings["verify"], time.monotonic() - first.made
@@ -69,7 +76,7 @@ def _weighed(runner: Runner, first: Attempt, claim: Result, second: Result) -> R
         runner.console.warn(objection)
         return combined([claim, second])
     if second.status == claim.status and not contradiction(second, [claim]):
-        is_apart = not _share_code(SOLVERS[claim.solver], SOLVERS[second.solver])
+        is_apart = _are_independent(first, claim, second)
         stronger = TWO_ENGINES if second.proof == ENGINE and is_apart else second.proof
         note = f"{second.solver} also finds the model {second.status}"
         return replace(claim, proof=stronger, notes=[*claim.notes, note])

@@ -242,3 +242,17 @@ def test_the_commands_know_logic():
     assert (checked.returncode, "the logical constraint ends" in checked.stdout) == (1, True)
     assert "logical constraints, which" in run("convert", path, "m.lp").stderr
     assert "relax cannot be used" in run(path, "relax=1").stderr
+
+
+@pytest.mark.parametrize("solver", MIP_SOLVERS)
+def test_bounds_that_miss_a_tie_by_rounding_settle_nothing(solver):
+    # x >= 5 or x + y <= 3.3, where 1.1 + 2.2 is a little more than 3.3.
+    path = logical_nl([(1.1, 4), (2.2, 4)], "o0;v0;v1", "o20;o28;v0;n5;o23;o0;v0;v1;n3.3")
+    result = solve(path, solver)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3.3))
+
+
+def test_two_engines_on_one_rewrite_are_not_two_opinions():
+    path = logical_nl([(1, 4), (2, 4)], "v0", "o20;o28;v0;n5;o23;o0;v0;v1;n2")
+    result = solve(path, "cbc", verify="yes")
+    assert (result.status, result.proof) == ("infeasible", "engine")
