@@ -158,7 +158,12 @@ def run(job: Job) -> Outcome:
     if stop := job.halt():
         return Outcome(stop)
     scip.setParam("limits/time", job.remaining())
-    scip.optimize()
+    try:
+        scip.optimize()
+    except Exception as error:  # PySCIPOpt has no narrower class
+        if "error in LP solver" not in str(error):
+            raise
+        return Outcome(Stop.STEP_ERROR, str(error), problem.best_point())
     if settings["gams/print_statistics"] and not job.quiet:
         scip.printStatistics()
     words = scip.getStatus()

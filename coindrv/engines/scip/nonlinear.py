@@ -9,6 +9,7 @@ from ctypes import c_double, c_void_p
 import numpy as np
 import pyscipopt
 
+from coindrv.analysis.intervals import HUGE, column_box, form_ranges
 from coindrv.engines.scip.c_calls import Handle, clipped
 from nlio import ops
 from nlio.arrays import Array
@@ -16,6 +17,8 @@ from nlio.model import Model
 
 _LARGEST_COPY = 200  # SCIP copies shared expressions, so larger ones get a variable
 _DEEPEST = 100
+_KINKS = (ops.ABS, ops.MIN, ops.MAX, ops.LESS)
+_FAR_OFFSET = 1e4  # times its coefficients: the square of such a constant takes eight digits
 
 
 class _Builder:
@@ -23,6 +26,9 @@ class _Builder:
         self.scip, self.c, self.normal, self.pointers = scip, Handle(scip), model.normal, pointers
         self.columns: dict[int, int] = {}
         self.atoms: list[int] = []
+        self.added: list[pyscipopt.Variable] = []
+        low, high = form_ranges(model.normal, column_box(model))[0]
+        self.is_unbounded = ~(np.maximum(-low, high) < HUGE)
         self.rules: dict[int, Callable[..., int]] = {
             **{op: self.function(name) for op, name in _NATIVE.items()},
             ops.TIMES: self.product,
@@ -68,6 +74,25 @@ class _Builder:
     def distance(self, a: int, b: int) -> int:
         return self.apply(ops.ABS, self.sum([a, b], [1, -1]))
 
+    def unbounded_kink(self, op: int, operands: list[int]) -> int:
+        """By the two parts of a difference, since SCIP bounds abs falsely where it has no end."""
+        difference = operands[0] if op == ops.ABS else self.sum(operands, [1, -1])
+        parts = [self.new_variable(lower=0) for _ in "+-"]
+        self.scip.addConsSOS1(self.added[-2:])
+        self.constrain("parts", self.sum([difference, *parts], [1, -1, 1]), 0, 0)
+        if op == ops.ABS:
+            return self.sum(parts, [1, 1])
+        if op == ops.LESS:
+            return parts[0]
+        return self.sum([operands[1], parts[op == ops.MIN]], [1, -1 if op == ops.MIN else 1])
+
+    def operand(self, form: int, op: int) -> int:
+        """SCIP multiplies products out, which loses the digits of (x - 5e6)^2."""
+        weights = np.abs(self.normal.linear.line(form)[1])
+        is_far = len(weights) and abs(self.normal.constant[form]) >= _FAR_OFFSET * weights.max()
+        built = self.form(form)
+        return self.kept_apart(built) if is_far and op in (ops.SQUARE, ops.TIMES) else built
+
     def variable(self, pointer: int) -> int:
         if pointer not in self.columns:
             self.columns[pointer] = self.c.create("ExprVar", pointer, None, None)
@@ -90,10 +115,21 @@ class _Builder:
             "addCons", self.c.create("ConsBasicNonlinear", name.encode(), expression, *sides)
         )
 
+    def new_variable(self, lower: float | None = None, cost: float = 0.0) -> int:
+        self.added.append(self.scip.addVar(f"_defined{len(self.added)}", lb=lower, obj=cost))
+        return self.variable(self.added[-1].ptr())
+
     def defined(self, expression: int, lower: float, upper: float, cost: float = 0.0) -> int:
         """A new variable, with lower <= expression - variable <= upper."""
-        own = self.variable(self.scip.addVar(f"_defined{len(self.atoms)}", lb=None, obj=cost).ptr())
+        own = self.new_variable(cost=cost)
         self.constrain("definition", self.sum([expression, own], [1, -1]), lower, upper)
+        return own
+
+    def kept_apart(self, expression: int) -> int:
+        """A variable for the expression, which the presolver may not replace by it again."""
+        own = self.defined(expression, 0, 0)
+        self.scip.markDoNotAggrVar(self.added[-1])
+        self.scip.markDoNotMultaggrVar(self.added[-1])
         return own
 
     def build_atoms(self) -> None:
@@ -106,8 +142,10 @@ class _Builder:
                 built = self.power(self.form(first), float(normal.constant[first + 1]))
             elif op == ops.FIXED_BASE:
                 built = self.exp(self.form(first + 1), math.log(normal.constant[first]))
+            elif op in _KINKS and self.is_unbounded[first:end].any():
+                built = self.unbounded_kink(op, list(map(self.form, range(first, end))))
             else:
-                built = self.apply(op, *map(self.form, range(first, end)))
+                built = self.apply(op, *(self.operand(form, op) for form in range(first, end)))
             if len(below := terms.index[terms.start[first] : terms.start[end]]):
                 repeats = 1 if op in _NATIVE or op == ops.TIMES else 2
                 size[atom], depth[atom] = 1 + repeats * size[below].sum(), 1 + depth[below].max()
