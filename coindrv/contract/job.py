@@ -40,6 +40,7 @@ class Outcome:
     detail: str = ""  # from the driver, for the message
     engine: str = ""  # what ran, with its version
     is_unsettled: bool = False  # it ended without a proof for numerical reasons
+    curves_down: bool = False  # a local solver ended on negative curvature, as at a saddle
     is_assumed_convex: bool = False  # on the user's word
     # Added after the engine has run.
     is_certified: bool = False  # verify/ has confirmed the claim on the model as it was read

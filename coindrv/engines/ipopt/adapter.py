@@ -196,33 +196,38 @@ def _solve(job: Job) -> Outcome:
         bound_duals=(model.sense * lower, -model.sense * upper),
         iterations=result.iterations,
         evaluation_errors=nlp.errors,
+        curves_down=result.curves_down and stop in SOLVED,
         detail=explain_failure(model, result.x) if stop is Stop.INVALID_NUMBER else "",
     )
 
 
-def nudged(model: Model, x: Array, start: Array, box: Interval) -> Array | None:
-    """A nearby point, if some variables never left the start because their slopes were zero."""
-    normal, inside = model.normal, np.zeros(model.num_cols, bool)
-    inside[normal.linear.index[normal.linear.start[normal.outputs] :]] = True
-    flat = inside & (box[0] < box[1]) & (np.abs(x - start) <= 1e-8 * np.maximum(np.abs(start), 1))
-    if flat.any():
-        jacobian = linearised(model, x)[1]
-        flat &= sums(jacobian.index, np.abs(jacobian.value), len(x)) <= 1e-7
-    if not flat.any() or is_shown_convex(model):
+def nudged(model: Model, x: Array, start: Array, box: Interval, curves_down: bool) -> Array | None:
+    """A nearby start, if the point may be a maximum or a saddle.
+
+    That is so where variables never left the start because their slopes were zero, and where the
+    run from a start that the user has not given ends on negative curvature.
+    """
+    moved = model.normal.inner_columns() & (box[0] < box[1])
+    is_given = model.start is not None and not np.isnan(model.start[moved]).any()
+    if is_given or not curves_down:
+        moved &= np.abs(x - start) <= 1e-8 * np.maximum(np.abs(start), 1)
+        if moved.any():
+            jacobian = linearised(model, x)[1]
+            moved &= sums(jacobian.index, np.abs(jacobian.value), len(x)) <= 1e-7
+    if not moved.any() or is_shown_convex(model):
         return None
     reach = 0.1 * np.minimum(np.maximum(np.abs(x), 1), box[1] - box[0])
-    shift = np.random.default_rng(0).uniform(0.5, 1, len(x)) * reach * flat
+    shift = np.random.default_rng(0).uniform(0.5, 1, len(x)) * reach * moved
     return np.where(x + shift < box[1], x + shift, x - shift)
 
 
-def _beyond_a_flat_start(job: Job, outcome: Outcome) -> Outcome:
-    """A maximum or a saddle at the start stops Ipopt just as a minimum does."""
-    model = job.model
+def _beyond_a_saddle(job: Job, outcome: Outcome) -> Outcome:
+    """A maximum or a saddle stops Ipopt just as a minimum does."""
+    model, box = job.model, (job.model.col_lower, job.model.col_upper)
     assert outcome.x is not None and outcome.objective is not None
-    start = nudged(model, outcome.x, _start_of(model), (model.col_lower, model.col_upper))
-    if start is None:
+    if (start := nudged(model, outcome.x, _start_of(model), box, outcome.curves_down)) is None:
         return outcome
-    job.log("Ipopt stopped where it started, with a zero gradient; trying a nearby start.")
+    job.log("Ipopt may have stopped at a maximum or a saddle; trying a nearby start.")
     settings = job.settings.changed({"iterlim": min(job.settings["iterlim"], _MOST_ITERATIONS)})
     second = _solve(replace(job, model=model.changed(start=start), settings=settings))
     if second.objective is None or second.stop not in (*SOLVED, Stop.UNBOUNDED):
@@ -251,7 +256,7 @@ def run(job: Job) -> Outcome:
     if job.quiet:
         return outcome
     if may_restart and outcome.stop in (*SOLVED, Stop.INFEASIBLE):
-        outcome = _beyond_a_flat_start(job, outcome)
+        outcome = _beyond_a_saddle(job, outcome)
     jumps = has_jumps(job.model, but_branches=job.settings["accept_branches"])
     claims = (*SOLVED, Stop.INFEASIBLE, Stop.UNBOUNDED)
     if outcome.stop in claims and (turned_around or jumps):

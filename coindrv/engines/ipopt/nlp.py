@@ -34,6 +34,8 @@ RETURN_CODES = {
     -102: (Stop.MEMORY, "Insufficient_Memory"),
     -199: (Stop.INTERNAL, "Internal_Error"),
 }
+# Ipopt adds to the Hessian until it is convex along the rows. On a flat one, the amount dies away.
+_FLAT = 1e-8
 _OUR_REASONS = {Stop.TINY_STEP: "No_Progress", Stop.UNBOUNDED: "Diverging_Iterates"}
 
 
@@ -52,6 +54,7 @@ class NlpResult(NamedTuple):
     objective: float  # as it is minimised
     multipliers: Multipliers
     iterations: int
+    curves_down: bool = False  # its last step met negative curvature, as at a saddle
 
 
 class Nlp:
@@ -72,7 +75,7 @@ class Nlp:
         self._entries = slice(pattern.start[last]) if rows is None else pattern.entries(rows)
         self._goal = slice(pattern.start[last], None)
         self._stop: Stop | None = None
-        self.iterations = 0
+        self.iterations, self._regularisation = 0, 0.0
         self.point: Array | None = None  # where the derivatives were last asked for
 
     def on_error(self, x: Array, in_derivative: bool) -> None:
@@ -122,8 +125,9 @@ class Nlp:
         return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0.0)
 
     def intermediate(
-        self, mode: int, count: int, objective: float, primal: float, dual: float, *_: float
+        self, mode: int, count: int, objective: float, primal: float, dual: float, *more: float
     ) -> bool:
+        _barrier, _step, self._regularisation, *_ = more
         self.iterations = count
         self.on_iteration(objective, primal, dual, bool(mode))
         self._stop = self._halt()
@@ -151,4 +155,5 @@ class Nlp:
         words = _OUR_REASONS.get(stop, words) if stop is self._stop else words
         multipliers = Multipliers(*prices)
         objective = self._sense * float(self._derivatives.values(x)[-1])
-        return NlpResult(stop, words, x, objective, multipliers, self.iterations)
+        curves_down = self._regularisation > _FLAT
+        return NlpResult(stop, words, x, objective, multipliers, self.iterations, curves_down)

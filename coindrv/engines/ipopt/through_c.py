@@ -25,7 +25,7 @@ _Function = CFUNCTYPE(c_int, *_AT_A_POINT, _P)
 _Rows = CFUNCTYPE(c_int, *_AT_A_POINT, c_int, _P)
 _Jacobian = CFUNCTYPE(c_int, *_AT_A_POINT, c_int, *_STRUCTURE)
 _Hessian = CFUNCTYPE(c_int, *_AT_A_POINT, c_double, c_int, _P, c_bool, *_STRUCTURE)
-_Iteration = CFUNCTYPE(c_int, c_int, c_int, c_double, c_double, c_double)
+_Iteration = CFUNCTYPE(c_int, c_int, c_int, *[c_double] * 6)
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "CreateIpoptProblem": (_P, c_int, _P, _P, c_int, _P, _P, c_int, c_int, c_int, *[_P] * 5),
     "FreeIpoptProblem": (None, _P),

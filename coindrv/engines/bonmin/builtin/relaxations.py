@@ -57,6 +57,7 @@ class Relaxed(NamedTuple):
     multipliers: Multipliers | None = None
     box: Interval | None = None  # the given one, tightened
     shortfall: float = 0.0  # by how much the bound that its duals prove lies below the value
+    curves_down: bool = False  # it may be a saddle
 
     @property
     def bound(self) -> float:
@@ -151,7 +152,7 @@ class Relaxations:
         found, is_convex = (result.x, result.multipliers, box), self.state.is_convex
         if result.stop in SOLVED:
             shortfall = self._shortfall(result, box) if is_convex else 0.0
-            return Relaxed(Fate.SOLVED, result.objective, *found, shortfall)
+            return Relaxed(Fate.SOLVED, result.objective, *found, shortfall, result.curves_down)
         if result.stop is Stop.UNBOUNDED:
             return Relaxed(Fate.UNBOUNDED, -math.inf, *found)
         if (

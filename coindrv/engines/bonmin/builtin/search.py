@@ -122,7 +122,8 @@ def _root(relaxations: Relaxations) -> Relaxed:
         root = relaxations.solve(state.box)
     if root.x is None or state.is_convex:
         return root
-    if (start := nudged(state.model, root.x, relaxations.start, state.box)) is None:
+    start = nudged(state.model, root.x, relaxations.start, state.box, root.curves_down)
+    if start is None:
         return root
     other = relaxations.solve(state.box, start)
     if other.fate is not Fate.SOLVED or (root.fate is Fate.SOLVED and other.value >= root.value):
