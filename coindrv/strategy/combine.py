@@ -9,6 +9,9 @@ from coindrv.contract.status import CERTIFICATE, ENGINE
 from coindrv.verify.gap import exceeds
 
 VERDICTS = ("optimal", "infeasible", "unbounded")
+_SOLVED = ("optimal", "locally_optimal")
+_OF_THE_POINT = ("x", "objective", "check", "duals", "reduced_costs", "suffixes")
+_SAME_VALUE = 1e-9  # relative; the message, which states the objective, then stays true
 _WORTH = (
     "optimal",
     "unbounded",
@@ -40,6 +43,17 @@ def contradiction(claim: Result, others: list[Result]) -> str | None:
         ):
             return f"solvers disagree: {claim.solver} gives the bound {limit:.12g}, but {found}"
     return None
+
+
+def _with_duals_of(best: Result, others: list[Result]) -> Result:
+    """With the point and the duals of another result that is as good, if there is one."""
+    for other in others if best.objective is not None else ():
+        if other.duals is None or other.x is None or other.objective is None:
+            continue
+        loss = best.model.sense * (other.objective - (best.objective or 0))
+        if other.status in _SOLVED and loss <= _SAME_VALUE * abs(other.objective):
+            return replace(best, **{name: getattr(other, name) for name in _OF_THE_POINT})
+    return best
 
 
 def combined(results: list[Result]) -> Result:
@@ -74,6 +88,8 @@ def combined(results: list[Result]) -> Result:
     ]
     if best.proof == CERTIFICATE:
         bound = best.bound
+    if best.duals is None:
+        best = _with_duals_of(best, standing)
     proof = best.proof or (None if bound is None else ENGINE)
     return replace(
         best, bound=bound, proof=proof, notes=[*best.notes, *notes, *filter(None, objections)]

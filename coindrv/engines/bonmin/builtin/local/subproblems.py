@@ -8,7 +8,7 @@ from coindrv.analysis.intervals import Interval
 from coindrv.analysis.units import natural_units
 from coindrv.derivatives import derivatives_of
 from coindrv.reformulate.extend import Extension
-from nlio.arrays import Array, Sparse, distinct, sums
+from nlio.arrays import NO_INDICES, Array, Sparse, distinct, sums
 from nlio.model import Model, Objective, linear_model
 
 _STEEPEST = 1e7
@@ -60,7 +60,7 @@ class Subproblems:
 
     def _connected(self, count: int) -> Array:
         """About this many of the choices, near each other by the rows that they share."""
-        reached, order = np.zeros(self.model.num_cols, bool), list[Array]()
+        reached, order = np.zeros(self.model.num_cols, bool), [NO_INDICES]
         while (reached & self.choices).sum() < count:
             front = self.random.choice(np.flatnonzero(self.choices & ~reached), 1)
             for _ in range(self.random.integers(2, 6)):
