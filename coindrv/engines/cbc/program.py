@@ -38,6 +38,7 @@ _AS_IT_STANDS = dict.fromkeys(
 )
 _LONGEST_COMMAND = 700
 _ACTIONS = {"dual": "-dualSimplex", "primal": "-primalSimplex", "barrier": "-barrier"}
+_NEED_INITIAL_SOLVE = {"lpMethod", "idiotCrash", "sprintCrash", "crash"}
 
 
 @cache
@@ -68,11 +69,18 @@ def _basic(path: str, width: int, height: int) -> tuple[Array, Array]:
     return columns, rows
 
 
+def _action(chosen: dict[str, str]) -> str:
+    """The dual simplex, as in the program's own `solve`, unless an option asks for more."""
+    if _NEED_INITIAL_SOLVE.isdisjoint(chosen):
+        return _ACTIONS["dual"]
+    return _ACTIONS.get(chosen.get("lpMethod", ""), "-initialSolve")
+
+
 def solve_lp(job: Job) -> Outcome:
     model, chosen = job.model, parameters(job, {})
     _save(job, job.file("model"))
     open(job.file("basis"), "w").close()  # the program writes only a basis file that exists
-    action = _ACTIONS.get(chosen.get("lpMethod", ""), "-initialSolve")
+    action = _action(chosen)
     chosen = insist(job, chosen, _AS_IT_STANDS, "on an LP")
     chosen["lpseconds"] = str(job.remaining())
     chosen["maxIterations"] = str(int_limit(job.settings["iterlim"]))
