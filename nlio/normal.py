@@ -121,6 +121,12 @@ class NormalForm:
     def operand_span(self, atoms: slice) -> slice:
         return slice(int(self.first_operand[atoms.start]), int(self.first_operand[atoms.stop]))
 
+    def inner_columns(self) -> Array:
+        """A mask of the columns that some atom depends on."""
+        mask = np.zeros(self.linear.width, bool)
+        mask[self.linear.index[self.linear.start[self.outputs] :]] = True
+        return mask
+
     def operators(self) -> list[int]:
         return distinct(self.op).tolist()
 

@@ -33,8 +33,7 @@ def find_definitions(model: Model) -> Definitions:
     matrix, cost = normal.linear.head(height), model.sense * normal.linear.dense_row(height)
     row, column, weight = matrix.row, matrix.index, matrix.value
     equality = normal.is_nonlinear[:height] & (model.row_lower == model.row_upper)
-    usable = (cost != 0) & ~model.integer & ~model.semi
-    usable[normal.linear.index[normal.linear.start[normal.outputs] :]] = False
+    usable = (cost != 0) & ~model.integer & ~model.semi & ~normal.inner_columns()
     for members in model.sos:
         usable[members.columns] = False
     equality[model.indicators.rows] = False

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from coindrv.analysis.outliers import without_residue
 from nlio import ops
 from nlio.arrays import Array, Sparse, sums
 from nlio.model import Model
@@ -108,6 +109,15 @@ def form_ranges(normal: NormalForm, box: Interval) -> tuple[Interval, Interval]:
     return (low, high), atoms
 
 
+def pole_operands(normal: NormalForm) -> Array:
+    """The forms at whose zero some atom has a pole."""
+    first = normal.first_operand[:-1]
+    second = np.minimum(first + 1, len(normal.constant) - 1)
+    own = np.isin(normal.op, (ops.LOG, ops.LOG10, ops.RECIPROCAL))
+    own |= (normal.op == ops.FIXED_POWER) & (normal.constant[second] < 0)
+    return np.append(first[own], second[normal.op == ops.DIVIDE])
+
+
 def column_box(model: Model) -> Interval:
     """The bounds of the columns, with zero inside those of a semi-continuous one."""
     lower = np.where(model.semi, np.minimum(model.col_lower, 0), model.col_lower)
@@ -126,9 +136,12 @@ def _rest_of_row(row: Array, parts: Array, others: Array, infinity: float) -> Ar
     return np.where(sums(row, infinite, len(others))[row] > infinite, infinity, total)
 
 
-def tightened_box(model: Model, rounds: int = 10) -> Interval:
-    """Bounds that every feasible point obeys. They cross if the rows show that there is none."""
-    normal, height = model.normal, model.num_rows
+def tightened_box(model: Model, rounds: int = 10, largest: float = HUGE) -> Interval:
+    """Bounds that every feasible point obeys. They cross if the rows show that there is none.
+
+    No bound beyond `largest` is derived.
+    """
+    normal, height = without_residue(model).normal, model.num_rows
     matrix, terms = normal.linear.head(height), normal.terms.head(height)
     row_lower = model.row_lower - normal.constant[:height]
     row_upper = model.row_upper - normal.constant[:height]
@@ -143,8 +156,8 @@ def tightened_box(model: Model, rounds: int = 10) -> Interval:
             least = (row_lower[row] - _rest_of_row(row, high, nonlinear[1], np.inf)) / weight
             least, most = np.where(weight > 0, least, most), np.where(weight > 0, most, least)
             new_lower, new_upper = lower.copy(), upper.copy()
-            np.maximum.at(new_lower, column, np.where(np.abs(least) < HUGE, least, -np.inf))
-            np.minimum.at(new_upper, column, np.where(np.abs(most) < HUGE, most, np.inf))
+            np.maximum.at(new_lower, column, np.where(np.abs(least) < largest, least, -np.inf))
+            np.minimum.at(new_upper, column, np.where(np.abs(most) < largest, most, np.inf))
             new_lower = np.where(model.integer, np.ceil(new_lower - 1e-6), new_lower)
             new_upper = np.where(model.integer, np.floor(new_upper + 1e-6), new_upper)
             moved = (new_lower > lower + 1e-4) | (new_upper < upper - 1e-4)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from coindrv.analysis.memo import per_model
+from coindrv.analysis.outliers import significant_entries
 from nlio.arrays import Array, sums
 from nlio.model import Model
 
@@ -58,7 +59,7 @@ def pure_rows(model: Model) -> tuple[Array, Array]:
 @per_model
 def leverage(model: Model) -> Array:
     """For each integer, the most that a step of it can shift another variable of a row."""
-    matrix = model.normal.linear.head(model.num_rows)
+    matrix = significant_entries(model).head(model.num_rows)
     sizes, most = np.abs(matrix.value), np.zeros(model.num_cols)
     smallest = matrix.reduced(np.minimum, sizes, np.inf)
     np.maximum.at(most, matrix.index, sizes / smallest[matrix.row])

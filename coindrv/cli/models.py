@@ -99,7 +99,7 @@ def _range_warnings(model: Model) -> Iterator[str]:
         yield (
             f"extreme ranges in the {' and '.join(extreme).lower()}: solvers are made for numbers "
             f"from {ORDINARY[0]:g} up to {ORDINARY[1]:g}"
-            + "; coindrv will rescale the model"
+            + "; coindrv can rescale the model"
             * (units_for(model) is not None)
         )
     if (most := leverage(model).max(initial=0)) >= BIG_M:

@@ -73,6 +73,7 @@ ENDINGS = {
 SOLVED = (Stop.OPTIMAL, Stop.ACCEPTABLE, Stop.SQUARE)
 BASIC, AT_LOWER, AT_UPPER, AT_BOTH, BETWEEN = 1, 3, 4, 5, 6  # values of AMPL's suffix sstatus
 STUCK = (Stop.TINY_STEP, Stop.RESTORATION, Stop.STEP_ERROR)
+LIMITS = (Stop.TIME, Stop.ITERATIONS, Stop.NODES, Stop.SOLUTIONS, Stop.DOMAIN, Stop.CUTOFF)
 
 # What backs a global claim, as the JSON key `proof` and in words.
 CERTIFICATE, TWO_ENGINES, ENGINE = "certificate", "two_engines", "engine"

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coindrv.analysis.units import degrees
+from coindrv.analysis.sizes import degrees
 from coindrv.contract.job import Job, Listener, Outcome, Units
 from nlio import ops
 from nlio.arrays import Array, Sparse, offsets, sums

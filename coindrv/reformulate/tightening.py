@@ -6,6 +6,7 @@ import numpy as np
 
 from coindrv.analysis.intervals import Interval, activity, column_box, form_ranges, tightened_box
 from coindrv.analysis.linear import LinearData
+from coindrv.analysis.outliers import penalties, tidied
 from coindrv.analysis.ranges import pure_rows
 from coindrv.reformulate.extend import Extension
 from coindrv.reformulate.variants import without_rows
@@ -14,6 +15,7 @@ from nlio.model import Model
 
 _LARGEST_DENSE = 4_000_000  # entries of the equations whose rank is worked out
 _DEPENDENT = 1e-10
+_UNUSED = 1e-7  # the distance from its bound up to which a penalised column is at rest
 
 
 def _inwards(lower: Array, upper: Array, whole: Array) -> Interval:
@@ -24,6 +26,37 @@ def _inwards(lower: Array, upper: Array, whole: Array) -> Interval:
 
 def integer_bounds(model: Model) -> Interval:
     return _inwards(model.col_lower, model.col_upper, model.integer)
+
+
+def empty_rows(model: Model) -> Array:
+    normal, height = model.normal, model.num_rows
+    return (normal.linear.counts[:height] == 0) & ~normal.is_nonlinear[:height]
+
+
+def _met_halfway(lower: Array, upper: Array, is_crossed: Array) -> Interval:
+    lower, upper = lower.copy(), upper.copy()
+    lower[is_crossed] = upper[is_crossed] = (lower[is_crossed] + upper[is_crossed]) / 2
+    return lower, upper
+
+
+def uncrossed(model: Model) -> Model:
+    """For a model whose bounds contradict each other by no more than the check allows."""
+    is_firm = np.ones(model.num_rows, bool)
+    is_firm[model.indicators.rows] = False
+    lower, upper = integer_bounds(model)
+    is_crossed = (lower > upper) & ~model.semi
+    lower, upper = _met_halfway(model.col_lower, model.col_upper, is_crossed)
+    is_rounded = is_crossed & model.integer
+    lower[is_rounded] = upper[is_rounded] = np.rint(lower[is_rounded])
+    is_crossed = is_firm & (model.row_lower > model.row_upper)
+    least, most = _met_halfway(model.row_lower, model.row_upper, is_crossed)
+    is_empty, values = is_firm & empty_rows(model), model.normal.constant[: model.num_rows]
+    return model.changed(
+        col_lower=lower,
+        col_upper=upper,
+        row_lower=np.where(is_empty, np.minimum(least, values), least),
+        row_upper=np.where(is_empty, np.maximum(most, values), most),
+    )
 
 
 def with_whole_bounds(model: Model) -> Model:
@@ -116,6 +149,30 @@ def with_small_big_ms(model: Model, objective: float | None) -> Model:
     rows, change = part.row[cut], (np.sign(part.value) * (needed - sizes))[cut]
     shift = sums(rows, change * (sign[rows] * part.value[cut] > 0), height)
     return _with_changes(model, rows, part.index[cut], change, shift)
+
+
+def without_outliers(model: Model, x: Array | None) -> Model:
+    """Stand-in bounds are dropped, and a penalty that the point avoids becomes a fixed column."""
+    tidy, costs = tidied(model), model.normal.linear.dense_row(model.num_rows)
+    names = ("col_lower", "col_upper", "row_lower", "row_upper")
+    bounds = {
+        name: np.where(np.isinf(getattr(tidy, name)), getattr(tidy, name), getattr(model, name))
+        for name in names
+    }
+    rest = np.where(model.sense * costs > 0, model.col_lower, model.col_upper)
+    is_avoided = penalties(model) & (x is not None and np.abs(x - rest) <= _UNUSED)
+    if not is_avoided.any():
+        is_same = all(np.array_equal(bounds[name], getattr(model, name)) for name in names)
+        return model if is_same else model.changed(**bounds)
+    for name in names[:2]:
+        bounds[name] = np.where(is_avoided, rest, bounds[name])
+    goal = model.objective
+    is_gone = is_avoided[goal.columns]
+    goal = goal._replace(
+        coefficients=np.where(is_gone, 0.0, goal.coefficients),
+        constant=goal.constant + float(goal.coefficients[is_gone] @ rest[goal.columns[is_gone]]),
+    )
+    return model.changed(objectives=(goal,), objective_index=0, **bounds)
 
 
 def with_pinned_columns(model: Model) -> Model:

@@ -99,6 +99,17 @@ def elastic(model: Model, units: Array | None = None) -> tuple[Model, Array]:
     return extension.build(**fields), np.concatenate(parts)
 
 
+def widened_to(model: Model, x: Array) -> Model:
+    """Each bound that the point passes is moved to it."""
+    rows = model.evaluate(x).rows
+    return model.changed(
+        col_lower=np.minimum(model.col_lower, x),
+        col_upper=np.maximum(model.col_upper, x),
+        row_lower=np.minimum(model.row_lower, rows),
+        row_upper=np.maximum(model.row_upper, rows),
+    )
+
+
 def with_freedom(model: Model, width: float) -> Model:
     """More equations than variables become narrow ranges, which an interior-point method takes."""
     is_equation = model.row_lower == model.row_upper

@@ -6,22 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from coindrv.analysis.features import continuity
+from coindrv.analysis.intervals import Interval, form_ranges, pole_operands, tightened_box
 from coindrv.analysis.ranges import magnitudes
 from coindrv.analysis.units import natural_units, units_for
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.solver import NONLINEAR
 from coindrv.contract.status import SOLVED, STUCK, Stop
 from coindrv.reformulate.variants import relaxation, without_objective
+from coindrv.run.long_directions import best_far_out, furthest_walk
 from coindrv.run.side import side_solve
 from coindrv.verify import certificates
 from coindrv.verify.duals import price
-from coindrv.verify.gap import allowed_gap, exceeds, noise, slack
+from coindrv.verify.gap import LAST_DIGITS, allowed_gap, exceeds, noise, slack
 from coindrv.verify.point import check_point, rounded, tolerances_for
+from nlio import ops
 from nlio.arrays import Array
-from nlio.model import Model
+from nlio.model import INFINITE_BOUND, Model
 
 _FAR = 1e9  # in natural units
 _WIDE = 100  # times the largest bound of a model
+_NEARLY_ALL = 0.9  # of the tolerance, so that a point that uses it up still passes
 _RESOLUTION = 1e-6  # the engines take smaller differences in the objective for none
 
 
@@ -29,7 +34,7 @@ def passes(job: Job, x: Array | None) -> bool:
     return x is not None and check_point(job.model, x, tolerances_for(job.settings)).passed
 
 
-def _searches_globally(job: Job) -> bool:
+def searches_globally(job: Job) -> bool:
     """Whether the engine's claim on a continuous model comes from a search, and not from duals."""
     solver = job.settings.solver
     return job.model.normal.num_atoms > 0 and NONLINEAR in solver.takes and not solver.is_local
@@ -40,16 +45,27 @@ def _is_far(model: Model, x: Array) -> bool:
     return bool((np.abs(x) > _FAR * np.exp2(natural_units(model).columns)).any())
 
 
-def _has_fallen(job: Job, x: Array | None) -> bool:
-    """Whether a checked point has an objective beyond all the numbers of the model."""
-    model = job.model
+def _has_no_floor(model: Model, box: Interval) -> bool:
+    """Whether the bounds leave the objective room to improve without end."""
+    low, high = form_ranges(model.normal, box)[0]
+    return bool(np.isinf((high if model.objective.maximize else low)[model.num_rows]))
+
+
+def _falls_without_end(job: Job, x: Array | None) -> bool:
+    """Whether a checked point has an objective beyond all the model's numbers, and a way on."""
+    model, normal, row = job.model, job.model.normal, job.model.num_rows
     if x is None or not passes(job, x):
         return False
-    unit = np.exp2(natural_units(model).forms[model.num_rows])
-    return bool(
-        model.sense * model.evaluate(x).objective
-        < -_FAR * max(unit, abs(model.normal.constant[model.num_rows]))
-    )
+    size = max(np.exp2(natural_units(model).forms[row]), abs(normal.constant[row]))
+    if not model.sense * model.evaluate(x).objective < -_FAR * size:
+        return False
+    box = tightened_box(model, largest=INFINITE_BOUND)
+    if not _has_no_floor(model, box):
+        return False
+    poles, (low, high) = pole_operands(normal), form_ranges(normal, box)[0]
+    has_pole = bool(((low[poles] <= 0) & (high[poles] >= 0)).any())
+    is_free = np.isinf(np.where(x > 0, box[1], box[0]))
+    return has_pole or _is_far(model, x * is_free) or furthest_walk(job, x, box).is_endless
 
 
 def _has_ray(job: Job, x: Array) -> bool:
@@ -57,16 +73,28 @@ def _has_ray(job: Job, x: Array) -> bool:
     return any(certificates.ray_from(job.model, x, solve) is not None for solve in solves)
 
 
+def _may_hide_a_ray(job: Job, near: Array) -> bool:
+    """Whether only disjunctions keep the objective finite. SCIP has one for each unbounded kink."""
+    model = job.model
+    has_kinks = searches_globally(job) and continuity(model) == ops.KINKED
+    if has_kinks and not certificates.is_shown_convex(model):
+        box = tightened_box(model)
+        if np.isinf(box).any() and _has_no_floor(model, box):
+            return True
+    if not (model.sos or len(model.indicators.rows) or model.semi.any()):
+        return False
+    solve = side_solve(job, job.deadline)
+    return certificates.ray_from(relaxation(model), near, solve) is not None
+
+
 def _in_a_large_box(job: Job, x: Array | None) -> Array | None:
-    """The best checked point within wide bounds, if only disjunctions keep the objective finite.
+    """The best checked point within wide bounds, if a branch of the model may be unbounded.
 
     Engines drop a branch whose LP is unbounded, or stop at it; the point shows which has a ray.
     """
     model = job.model
-    if not (model.sos or len(model.indicators.rows) or model.semi.any()) or job.halt():
-        return None
-    near, solve = np.zeros(model.num_cols) if x is None else x, side_solve(job, job.deadline)
-    if certificates.ray_from(relaxation(model), near, solve) is None:
+    near = np.zeros(model.num_cols) if x is None else x
+    if job.halt() or not _may_hide_a_ray(job, near):
         return None
     ends = model.col_lower, model.col_upper
     reach = _WIDE * magnitudes(near, *ends, model.row_lower, model.row_upper).max(initial=1)
@@ -110,7 +138,7 @@ def _unbounded(job: Job, outcome: Outcome) -> Outcome:
         return Outcome(Stop.UNBOUNDED, words, x, is_certified=True)
     if (far := _in_a_large_box(job, x)) is not None and _has_ray(job, x := rounded(model, far)):
         return Outcome(Stop.UNBOUNDED, words, x, is_certified=True)
-    if model.normal.num_atoms and _has_fallen(job, outcome.x):
+    if model.normal.num_atoms and _falls_without_end(job, outcome.x):
         return replace(outcome, stop=Stop.UNBOUNDED, bound=None, is_global=True)
     return Outcome(
         job.halt() or Stop.UNPROVEN, words, x, doubt="no ray leads on from a feasible point"
@@ -118,24 +146,33 @@ def _unbounded(job: Job, outcome: Outcome) -> Outcome:
 
 
 def _infeasible(job: Job, outcome: Outcome) -> Outcome:
-    model, x, duals = without_objective(job.model), outcome.x, outcome.duals
+    """The claim is that no point passes the check, and not just that none is exact."""
+    model, tolerance = without_objective(job.model), tolerances_for(job.settings).feasibility
     is_convex = not model.is_discrete and certificates.is_shown_convex(model)
     certified = replace(outcome, is_certified=True, is_global=True)
-    if (
-        x is not None
-        and duals is not None
-        and is_convex
-        and certificates.is_refuted_by(model, x, job.model.sense * duals)
-    ):
+
+    def refutes(found: Outcome, sense: float = 1.0) -> bool:
+        if found.x is None or found.duals is None:
+            return False
+        return certificates.is_refuted_by(model, found.x, sense * found.duals, tolerance)
+
+    if is_convex and refutes(outcome, job.model.sense):
         return certified
-    deadline = job.deadline if is_convex else job.brief_deadline()
-    for careful in (False, True)[: 1 + is_convex]:
-        is_proven, nearest = certificates.least_violation(model, side_solve(job, deadline, careful))
-        if is_proven:
+    if is_convex:
+        searches = [
+            (side_solve(job, job.deadline), 0.0),
+            (side_solve(job, job.deadline, careful=True), _NEARLY_ALL * tolerance),
+        ]
+    else:
+        searches = [(side_solve(job, job.brief_deadline()), 0.0)]
+    for solve, leeway in searches:
+        nearest = certificates.least_violation(model, solve, leeway)
+        if passes(job, nearest.x):
+            doubt = "a point passes the check"
+            return Outcome(Stop.UNPROVEN, outcome.words, nearest.x, doubt=doubt)
+        if refutes(nearest):
             return certified
-        if passes(job, nearest):
-            return Outcome(Stop.UNPROVEN, outcome.words, nearest, doubt="a point passes the check")
-    if is_convex and not _searches_globally(job):
+    if is_convex and not searches_globally(job):
         return replace(outcome, doubt="no certificate confirms that")
     return outcome
 
@@ -172,11 +209,11 @@ def _optimal(job: Job, outcome: Outcome) -> Outcome:
         return outcome
     objective = model.evaluate(x).objective
     bound = certificates.proven_bound(model, x, duals, objective - sense * noise(objective) / 10)
-    if exceeds(abs(objective - bound), model, x, objective):
-        room = allowed_gap(job.settings, objective) + slack(model, x, objective)
+    if not abs(objective - bound) <= noise(objective):
+        room = allowed_gap(job.settings, objective) + slack(model, x, objective, LAST_DIGITS)
         bound = certificates.proven_bound(model, x, duals, objective - sense * room)
         if not abs(objective - bound) <= room:
-            if outcome.stop not in SOLVED or _searches_globally(job):
+            if outcome.stop not in SOLVED or searches_globally(job):
                 return outcome
             proven = f"only the bound {bound:.12g}" if np.isfinite(bound) else "no bound"
             return replace(outcome, doubt=f"its duals prove {proven}")
@@ -190,6 +227,27 @@ def _optimal(job: Job, outcome: Outcome) -> Outcome:
         is_certified=is_shown,
         detail="",
     )
+
+
+def with_long_directions_tested(job: Job, outcome: Outcome) -> Outcome:
+    """The outcome of a search on a nonlinear model, in doubt if its bound fails far out."""
+    model, sense, x, bound = job.model, job.model.sense, outcome.x, outcome.bound
+    if x is None or bound is None or outcome.is_certified or not model.normal.num_atoms:
+        return outcome
+    if job.halt() or not passes(job, x) or not (walk := best_far_out(job, rounded(model, x))):
+        return outcome
+    objective = sense * walk.value
+    if exceeds(sense * bound - walk.value, model, walk.x, objective, 10):
+        doubt = "a point far out is better than its bound"
+    elif _is_far(model, walk.x) and exceeds(
+        walk.value - sense * bound - allowed_gap(job.settings, objective), model, walk.x, objective
+    ):
+        doubt = "its point is so far out that its own infinity may be all that bounds it"
+    else:
+        return outcome
+    job.listener.incumbent(walk.x, objective)
+    stop = Stop.UNPROVEN if outcome.stop in SOLVED else outcome.stop
+    return Outcome(stop, outcome.words, walk.x, objective, nodes=outcome.nodes, doubt=doubt)
 
 
 def with_verdict_backed(job: Job, outcome: Outcome) -> Outcome:

@@ -7,8 +7,8 @@ import numpy as np
 from coindrv.contract.check import Tolerances
 from coindrv.contract.job import Outcome
 from coindrv.contract.status import Stop
-from coindrv.reformulate.tightening import integer_bounds
-from coindrv.verify.point import check_point
+from coindrv.reformulate.tightening import empty_rows, integer_bounds, uncrossed
+from coindrv.verify.point import check_point, loosened, row_violations
 from nlio.arrays import Array
 from nlio.model import Model
 
@@ -17,20 +17,24 @@ def _crossed(lower: Array, upper: Array) -> Array:
     return (lower > upper) | (lower == np.inf) | (upper == -np.inf)
 
 
-def _contradiction(model: Model) -> str | None:
-    for j in np.flatnonzero(_crossed(*integer_bounds(model)) & ~model.semi)[:1].tolist():
+def _contradiction(model: Model, tolerance: float) -> str | None:
+    """A column or a row that no value can meet, even with the check's tolerance."""
+    normal, height = model.normal, model.num_rows
+    values, is_empty = normal.constant[:height], empty_rows(model)
+    is_broken = is_empty & ((values < model.row_lower) | (values > model.row_upper))
+    is_crossed = _crossed(*integer_bounds(model)) & ~model.semi
+    if not (
+        is_crossed.any() or is_broken.any() or _crossed(model.row_lower, model.row_upper).any()
+    ):
+        return None
+    loose = loosened(model, tolerance)
+    for j in np.flatnonzero(_crossed(*integer_bounds(loose)) & ~model.semi)[:1].tolist():
         span = f"from {model.col_lower[j]:.12g} to {model.col_upper[j]:.12g}"
         return f"the bounds of {model.col_name(j)} leave it no value ({span})"
-    normal, height = model.normal, model.num_rows
-    empty = (normal.linear.counts[:height] == 0) & ~normal.is_nonlinear[:height]
-    values = normal.constant[:height]
-    outside = (
-        np.maximum(model.row_lower - values, values - model.row_upper)
-        > 1e-9 * np.abs(values) + 1e-14
-    )
-    broken = _crossed(model.row_lower, model.row_upper) | (empty & outside)
-    broken[model.indicators.rows] = False
-    for i in np.flatnonzero(broken)[:1].tolist():
+    amounts, allowed = row_violations(model, np.zeros(model.num_cols), values, tolerance)
+    is_broken = (is_broken & (amounts > allowed)) | _crossed(loose.row_lower, loose.row_upper)
+    is_broken[model.indicators.rows] = False
+    for i in np.flatnonzero(is_broken)[:1].tolist():
         span = f"from {model.row_lower[i]:.12g} to {model.row_upper[i]:.12g}"
         return f"row {model.row_name(i)} can never lie within its bounds ({span})"
     return None
@@ -50,7 +54,7 @@ def oversized(model: Model) -> Outcome | None:
     return None
 
 
-def settle(model: Model) -> Outcome | None:
+def settle(model: Model, tolerances: Tolerances) -> Outcome | None:
     """The outcome, if it is plain without solving."""
     normal = model.normal
     numbers = (normal.constant, normal.linear.value, normal.terms.value)
@@ -59,11 +63,12 @@ def settle(model: Model) -> Outcome | None:
         return Outcome(
             Stop.INVALID_NUMBER, detail=f"a constant of the model is not finite: {cause}"
         )
-    if contradiction := _contradiction(model):
+    if contradiction := _contradiction(model, tolerances.feasibility):
         return Outcome(Stop.INFEASIBLE, detail=contradiction, is_certified=True)
-    if (model.col_lower != model.col_upper).any() or model.semi.any():
+    if (model.col_lower < model.col_upper).any() or model.semi.any():
         return None
-    check = check_point(model, model.col_lower, Tolerances())
+    x = uncrossed(model).col_lower
+    check = check_point(model, x, tolerances)
     if not check.passed:
         return Outcome(
             Stop.INFEASIBLE,
@@ -74,7 +79,7 @@ def settle(model: Model) -> Outcome | None:
     return Outcome(
         Stop.OPTIMAL,
         "",
-        model.col_lower,
+        x,
         value,
         value,
         duals=np.zeros(model.num_rows),

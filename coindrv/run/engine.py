@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 
 from coindrv import reformulate
+from coindrv.analysis.outliers import without_residue
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.engines.table import part_of
-from coindrv.reformulate.tightening import with_whole_bounds
+from coindrv.reformulate.tightening import uncrossed, with_whole_bounds
 from coindrv.run import degenerate
 from coindrv.supervise.child import stop_requested
+from coindrv.verify.point import tolerances_for
 from nlio.model import Model
 
 
@@ -21,12 +23,13 @@ def new_job(model: Model, settings: Settings, deadline: float, scratch: str) -> 
 
 def _solve(job: Job) -> Outcome:
     model, solver = job.model, job.settings.solver
-    loaded = reformulate.for_engine(model, solver)
-    if loaded is not model and (outcome := degenerate.settle(loaded)):
+    loaded, tolerances = reformulate.for_engine(model, solver), tolerances_for(job.settings)
+    if loaded is not model and (outcome := degenerate.settle(loaded, tolerances)):
         return replace(reformulate.restore(outcome, model), is_certified=False)
     if not solver.is_local and (outcome := degenerate.oversized(loaded)):
         return outcome
-    outcome = part_of(solver, "adapter").run(replace(job, model=with_whole_bounds(loaded)))
+    loaded = with_whole_bounds(uncrossed(without_residue(loaded)))
+    outcome = part_of(solver, "adapter").run(replace(job, model=loaded))
     if outcome.stop is Stop.INTERRUPT and not job.is_interrupted():
         outcome.stop = job.halt() or outcome.stop  # our own callback stopped it, at the deadline
     return reformulate.restore(outcome, model)
@@ -34,7 +37,7 @@ def _solve(job: Job) -> Outcome:
 
 def solve_in_process(job: Job) -> Outcome:
     """Any model that the job's solver takes, with its outcome in that model's terms."""
-    if outcome := degenerate.settle(job.model):
+    if outcome := degenerate.settle(job.model, tolerances_for(job.settings)):
         return outcome
     if len(job.model.complements.rows):
         from coindrv.run.complementarity import by_relaxation

@@ -60,6 +60,7 @@ def solve_fixed(job: Job, outcome: Outcome) -> Outcome:
     inner = _fixed_job(job, fixed := with_fixed_choices(model, x))
     found = Outcome(Stop.TIME) if inner.halt() else job.solve(inner)
     if found.stop in SOLVED and found.x is not None and found.duals is not None:
+        found.x = rounded(model, found.x)
         after, duals = check_point(model, found.x, tolerances), found.duals
         loss = model.sense * (after.objective - before.objective)
         if after.passed and (

@@ -8,15 +8,20 @@ from functools import partial
 
 import numpy as np
 
+from coindrv.analysis.intervals import column_box
 from coindrv.analysis.starts import Starts
-from coindrv.analysis.units import natural_units, units_at, units_for
+from coindrv.analysis.units import is_loadable, natural_units, units_at, units_for
 from coindrv.contract.job import Job, Outcome, Units
-from coindrv.contract.status import SOLVED, STUCK, Stop
+from coindrv.contract.status import LIMITS, SOLVED, STUCK, Stop
 from coindrv.reformulate import tightening
+from coindrv.reformulate.variants import widened_to
+from coindrv.run.claims import searches_globally
+from coindrv.run.long_directions import furthest_walk
 from coindrv.run.trial import Trial, judged, try_form
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.duals import linearised
 from coindrv.verify.gap import exceeds
+from coindrv.verify.verdict import basis_statuses
 from nlio.arrays import Array
 from nlio.model import Model
 
@@ -35,6 +40,16 @@ def _unset_start(model: Model) -> Array:
     return np.ones(model.num_cols, bool) if model.start is None else np.isnan(model.start)
 
 
+def _has_loose_certificate(job: Job, outcome: Outcome) -> bool:
+    """A vertex of an LP is optimal or it is not, so a gap shows that the engine stopped early."""
+    model, x, objective = job.model, outcome.x, outcome.objective
+    if model.normal.num_atoms or job.settings.solver.is_local or not outcome.is_certified:
+        return False
+    if x is None or objective is None or outcome.bound is None:
+        return False
+    return exceeds(abs(objective - outcome.bound), model, x, objective)
+
+
 def complaint(job: Job, trial: Trial) -> str | None:
     """Why a trial is not the end, where another may do better."""
     model, outcome, result = job.model, trial.outcome, trial.result
@@ -43,6 +58,8 @@ def complaint(job: Job, trial: Trial) -> str | None:
             outcome.stop in SOLVED and job.settings["cheat"] > 0 and result.bound is not None
         )
         return None if skips_nodes else result.notes[0]
+    if _has_loose_certificate(job, outcome):
+        return f"its duals prove only the bound {outcome.bound:.12g}"
     if outcome.stop is Stop.INVALID_NUMBER and outcome.x is not None and _unset_start(model).any():
         return outcome.detail
     is_stuck = outcome.stop in (*STUCK, Stop.FAILURE) or outcome.is_unsettled
@@ -53,23 +70,35 @@ def complaint(job: Job, trial: Trial) -> str | None:
     return None
 
 
+def _with_basis_of(trial: Trial, form: Model) -> Model:
+    basic, x = trial.outcome.basic, trial.raw
+    if basic is None or x is None or form.is_discrete or form.normal.num_atoms:
+        return form
+    if sum(map(np.count_nonzero, basic)) != form.num_rows:
+        return form
+    statuses = {(on, "sstatus"): values for on, values in basis_statuses(form, x, basic).items()}
+    return form.changed(suffixes=form.suffixes | statuses)
+
+
 class _Tries:
-    def __init__(self, job: Job, first: Trial) -> None:
-        self.job, self.form, self.units = job, job.model, job.units
+    def __init__(self, job: Job, first: Trial, natural: Units | None) -> None:
+        """`natural` are the units that suit the model, if its own do not."""
+        self.job, self.form, self.units, self.natural = job, job.model, job.units, natural
         self.last = self.best = first  # the best has the best checked point
 
-    def _step(self, what: str, careful: bool = True) -> Step:
+    def _step(self, what: str, careful: bool = True, form: Model | None = None) -> Step:
         job = replace(self.job, units=self.units, careful=careful)
-        return what, partial(try_form, job, self.form)
+        return what, partial(try_form, job, _with_basis_of(self.last, form or self.form))
 
     def _reformed(self, form: Model) -> bool:
         is_new, self.form = form is not self.form, form
         return is_new
 
     def _rescaled(self, units: Units | None) -> bool:
-        if may_rescale(self.job):
+        is_usable = may_rescale(self.job) and is_loadable(self.job.model, units)
+        if is_usable:
             self.units = units
-        return may_rescale(self.job)
+        return is_usable
 
     def _repairs(self) -> Iterator[Step]:
         """For what stops a local solver."""
@@ -91,15 +120,30 @@ class _Tries:
             x = self.best.result.x if before < np.inf else self.last.raw
             if x is None or not np.isfinite(x).all():
                 return
-            if not self._rescaled(units_at(model, x, self.best.result.objective)):
+            objective = self.best.result.objective
+            if objective is not None and model.normal.num_atoms:
+                x = furthest_walk(self.job, x, column_box(model)).x
+            if not self._rescaled(units_at(model, x, objective)):
                 return
             self.form = self.form.changed(start=x)
             yield self._step("the units of the point reached, and tighter tolerances")
             if not self.best.value < before - 1e-4 * abs(self.best.value):
                 return
 
+    def _other_bounds(self) -> Iterator[Step]:
+        x = None if self.best.result.objective is None else self.best.result.x
+        if self.last.claimed is Stop.INFEASIBLE and x is not None:
+            form = widened_to(self.form, x).changed(start=x)
+            yield self._step("the bounds moved to a point that passes the check", False, form)
+        if (form := tightening.without_outliers(self.form, x)) is not self.form:
+            yield self._step("stand-in bounds dropped and unused penalties fixed", False, form)
+
     def _continuous(self) -> Iterator[Step]:
         model = self.job.model
+        if self.natural and not self.units:
+            self.units = self.natural
+            yield self._step("the model in other units", careful=False)
+        yield from self._other_bounds()
         if self.job.settings.solver.is_local:
             yield from self._repairs()
             if self.last.outcome.stop in (Stop.FREEDOM, Stop.INVALID_NUMBER) or not (
@@ -107,15 +151,15 @@ class _Tries:
             ):
                 return
             yield from self._from_points()
-            self.units, self.form = self.job.units, self.form.changed(start=model.start)
+            self.units, self.form = self.natural, self.form.changed(start=model.start)
             yield self._step("tighter tolerances")
         else:
             yield self._step("tighter tolerances")
             yield from self._from_points()
-        if self.best.result.status != "locally_optimal" or self.job.units:
+        if self.best.result.status != "locally_optimal" or self.natural:
             self.form = self.form.changed(start=model.start)
-            if self._rescaled(None if self.job.units else natural_units(model)):
-                yield self._step("the model's own units" if self.job.units else "other units")
+            if self._rescaled(None if self.natural else natural_units(model)):
+                yield self._step("the model's own units" if self.natural else "other units")
 
     def _discrete(self) -> Iterator[Step]:
         from coindrv.run.splitting import split_and_solve
@@ -143,28 +187,42 @@ class _Tries:
                 trial.value - self.best.value, best.model, best.x, best.objective, 20
             ):
                 outcome = replace(trial.outcome, is_global=True, doubt="an earlier point is better")
-                trial = judged(self.job, outcome, trial.raw)
+                trial = judged(self.job, outcome, trial.raw)._replace(claimed=trial.claimed)
         self.last = trial
         self.best = min(self.best, trial, key=lambda each: each.value)
         return trial
 
 
-def _worth(trial: Trial) -> tuple[bool, float]:
-    return trial.result.status != "locally_optimal", trial.value
+def _worth(trial: Trial) -> tuple[bool, bool, float]:
+    status = trial.result.status
+    return status != "optimal", status != "locally_optimal", trial.value
+
+
+def _goes_as_written(job: Job) -> bool:
+    """Whether a certificate can judge the engine's answer, so that other units can wait."""
+    model = job.model
+    if model.is_discrete or searches_globally(job) or not job.settings["retry"]:
+        return False
+    return is_loadable(model, None) and is_shown_convex(model)
 
 
 def persist(job: Job, report: Callable[[Outcome], None]) -> Outcome:
     """The outcome of the first try that stands, or of the best. `report` hears of early ones."""
-    if may_rescale(job) and (units := units_for(job.model)):
-        job = replace(job, units=units)
+    natural = units_for(job.model) if may_rescale(job) else None
+    if natural and not _goes_as_written(job):
+        job = replace(job, units=natural)
         job.log(
             "The model's ranges are extreme, so the engine gets it, and logs it, in other units."
         )
     kept = try_form(job, job.model, report)
     why = complaint(job, kept)
+    if natural and not (
+        why or job.units or kept.outcome.is_certified or kept.outcome.stop in LIMITS
+    ):
+        why = f"the engine said {kept.outcome.words!r}, with no certificate"
     if not why or not job.settings["retry"]:
         return kept.outcome
-    tries = _Tries(job, kept)
+    tries = _Tries(job, kept, natural)
     for what, step in tries.steps():
         report(kept.outcome)
         if job.halt():

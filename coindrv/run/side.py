@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from coindrv.analysis.units import natural_units, units_for
-from coindrv.contract.job import Job, Outcome
+from coindrv.analysis.units import is_loadable, natural_units, units_for
+from coindrv.contract.job import Job, Outcome, Units
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Kind
 from coindrv.engines.ranking import ranked
@@ -13,7 +13,9 @@ from nlio.model import Model
 _MOST_ITERATIONS = 500
 
 
-def side_solve(job: Job, deadline: float, careful: bool = False) -> Solve:
+def side_solve(
+    job: Job, deadline: float, careful: bool = False, units: Units | None = None
+) -> Solve:
     """For continuous models. An LP goes to an engine that ends at a vertex, with exact duals."""
     solver = job.settings.solver
 
@@ -24,9 +26,11 @@ def side_solve(job: Job, deadline: float, careful: bool = False) -> Solve:
             )
         else:
             settings = Settings(ranked(Kind.LINEAR)[0].solver if solver.is_local else solver)
-        units = natural_units(model) if careful else units_for(model)
+        chosen = units or units_for(model)
+        if careful and not units and is_loadable(model, natural_units(model)):
+            chosen = natural_units(model)
         return job.solve(
-            job.inner(model, settings=settings, deadline=deadline, units=units, careful=careful)
+            job.inner(model, settings=settings, deadline=deadline, units=chosen, careful=careful)
         )
 
     return solve

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from coindrv.contract.job import Job, Listener, Outcome
 from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
-from coindrv.run.claims import with_optimum_backed, with_verdict_backed
+from coindrv.run.claims import with_long_directions_tested, with_optimum_backed, with_verdict_backed
 from coindrv.run.fixed import solve_fixed
+from coindrv.verify.point import off_penalties
 from coindrv.verify.verdict import judge
 from nlio.arrays import Array
 from nlio.model import Model
@@ -21,6 +22,7 @@ class Trial(NamedTuple):
     outcome: Outcome
     result: Result
     raw: Array | None  # the engine's point, before any rounding
+    claimed: Stop | None = None  # the engine's, before any check
 
     @property
     def value(self) -> float:
@@ -58,12 +60,19 @@ def judged(
     return Trial(outcome, judge(job.model, job.settings, outcome, earlier, False), raw)
 
 
+def _off_penalties(model: Model, outcome: Outcome) -> Outcome:
+    if outcome.x is None or (x := off_penalties(model, outcome.x)) is outcome.x:
+        return outcome
+    return replace(outcome, x=x, objective=model.evaluate(x).objective)
+
+
 def completed(job: Job, outcome: Outcome, report: Callable[[Outcome], None] = _ignore) -> Outcome:
     """With duals, and with what backs its claim. `report` hears of it before a further solve."""
-    outcome = with_verdict_backed(job, outcome)
+    outcome = with_verdict_backed(job, _off_penalties(job.model, outcome))
     if outcome.x is not None and outcome.stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE):
         if job.model.is_discrete or (outcome.duals is None and outcome.claims_feasible):
             outcome = replace(outcome, duals=None, bound_duals=None, basic=None)
+            outcome = with_long_directions_tested(job, outcome)
             report(with_optimum_backed(job, outcome))
             outcome = solve_fixed(job, outcome)
         outcome = with_optimum_backed(job, outcome)
@@ -75,4 +84,5 @@ def try_form(job: Job, form: Model, report: Callable[[Outcome], None] = _ignore)
     recorder = _Recorder(job.listener, form.num_cols)
     outcome = job.solve(replace(job, model=form, listener=recorder))
     outcome.is_certified &= form is job.model
-    return judged(job, completed(job, outcome, report), outcome.x, tuple(recorder.points))
+    trial = judged(job, completed(job, outcome, report), outcome.x, tuple(recorder.points))
+    return trial._replace(claimed=outcome.stop)

@@ -9,7 +9,7 @@ from coindrv.analysis.features import has_conditions
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
-from coindrv.contract.status import Stop
+from coindrv.contract.status import LIMITS, Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import AUTO, SOLVERS
 from coindrv.options.resolve import Resolved, resolve
@@ -22,7 +22,6 @@ from nlio.model import Model
 _SHORT_SEARCH, _MOST_SECONDS = {"nodlim": 1000, "iterlim": 20_000}, 2.0
 _SEARCHABLE = 300  # variables up to which such a search is worth a try
 _BRIEF = {"multistart": 6, "iterlim": 600}  # for the local solver before that search
-_LIMITS = (Stop.TIME, Stop.ITERATIONS, Stop.NODES, Stop.SOLUTIONS, Stop.DOMAIN, Stop.CUTOFF)
 
 
 def with_choice(resolved: Resolved, choice: Choice) -> Resolved:
@@ -91,7 +90,7 @@ def _is_local_optimum(result: Result) -> bool:
 
 
 def _is_final(result: Result) -> bool:
-    return result.status in VERDICTS or result.stop in _LIMITS or _is_local_optimum(result)
+    return result.status in VERDICTS or result.stop in LIMITS or _is_local_optimum(result)
 
 
 def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
@@ -113,7 +112,7 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
             sequence.log(why := f"auto chose {choice.solver.name}: {why}")
         if not (result := sequence.run(attempt)):
             continue
-        is_open = result.status not in VERDICTS and result.stop not in _LIMITS
+        is_open = result.status not in VERDICTS and result.stop not in LIMITS
         if is_small and is_open and (is_brief or _is_local_optimum(result)):
             result = sequence.beyond_a_local_result(choice, choices[place + 1 :])
         if _is_final(result) or runner.halt(attempt):

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from coindrv.analysis.features import continuity
 from coindrv.analysis.intervals import Interval, column_box, tightened_box
 from coindrv.analysis.memo import per_model
-from coindrv.analysis.units import natural_units
+from coindrv.analysis.units import natural_units, units_for
 from coindrv.contract.job import Outcome
 from coindrv.reformulate.variants import elastic, linear_part, relaxation
 from coindrv.verify.duals import Tangent
+from coindrv.verify.point import loosened
 from coindrv.verify.rays import cone, is_ray
 from nlio import ops
 from nlio.arrays import Array
@@ -56,27 +58,36 @@ def proven_bound(model: Model, x: Array, duals: Array, wanted: float) -> float:
     return sense * best
 
 
-def is_refuted_by(model: Model, x: Array, prices: Array) -> bool:
-    """Whether these prices on its rows show that a convex continuous model has no point."""
-    return any(tangent.refutes(prices) for tangent in _tangents(model, x))
+def _loosened_but_convex(model: Model, tolerance: float) -> Model:
+    """A function that is convex only within its variables' bounds keeps those bounds."""
+    loose = loosened(model, tolerance)
+    if is_shown_convex(relaxation(loose)):
+        return loose
+    is_inner = model.normal.inner_columns()
+    return loose.changed(
+        col_lower=np.where(is_inner, model.col_lower, loose.col_lower),
+        col_upper=np.where(is_inner, model.col_upper, loose.col_upper),
+    )
 
 
-def least_violation(model: Model, solve: Solve) -> tuple[bool, Array | None]:
-    """Whether even the relaxation has no point, and the point that came nearest.
+def is_refuted_by(model: Model, x: Array, prices: Array, tolerance: float = 0.0) -> bool:
+    """Whether these prices on its rows show that no point meets them within the tolerance."""
+    part = _convex_part(model, tolerance)
+    return any(tangent.refutes(prices) for tangent in _tangents(part, x))
 
-    Rows that are not shown to be convex are left out.
-    """
-    loose = relaxation(model)
-    if loose.normal.num_atoms and not is_shown_convex(loose):
-        loose = linear_part(loose)
-    elif loose.normal.num_atoms:
-        lower, upper, *_ = _convex_reading(loose)
-        loose = loose.changed(row_lower=lower, row_upper=upper)
-    least = solve(elastic(loose, np.exp2(natural_units(model).forms[: model.num_rows]))[0])
-    if least.x is None:
-        return False, None
-    x = least.x[: model.num_cols]
-    return least.duals is not None and is_refuted_by(loose, x, least.duals), x
+
+def _convex_part(model: Model, tolerance: float) -> Model:
+    """The relaxation, loosened by the tolerance. Unless it is shown convex, its linear rows."""
+    loose = relaxation(_loosened_but_convex(model, tolerance) if tolerance else model)
+    return loose if is_shown_convex(loose) else linear_part(loose)
+
+
+def least_violation(model: Model, solve: Solve, tolerance: float = 0.0) -> Outcome:
+    """The point that is nearest to meeting the convex part of the model, with the rows' prices."""
+    units = units_for(model)
+    weights = None if units is None else np.exp2(units.forms[: model.num_rows])
+    least = solve(elastic(_convex_part(model, tolerance), weights)[0])
+    return least if least.x is None else replace(least, x=least.x[: model.num_cols])
 
 
 def ray_from(model: Model, x: Array, solve: Solve) -> Array | None:

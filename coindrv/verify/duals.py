@@ -8,18 +8,29 @@ the box is therefore a bound, however the multipliers were found.
 from __future__ import annotations
 
 import math
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from coindrv.analysis.intervals import Interval
+from coindrv.analysis.outliers import residue
+from coindrv.analysis.units import units_for
+from coindrv.verify.refinement import relative_changes
 from nlio.arrays import Array, Sparse, sums
 from nlio.model import Model
 
-# A reduced cost below this share of the terms that cancelled in it is rounding, and not a slope.
-_ROUNDING = 1e-14
-_ROUNDING_WITHOUT_BOUND = {False: 1e-11, True: 1e-9}  # by whether the model is nonlinear
+# Shares of the terms that cancelled in a reduced cost.
+_ROUNDING = 1e-14  # below this it is rounding, and not a slope
+_ROUNDING_OF_CURVES = 1e-9  # the same in a nonlinear model, where it is still charged for
+_LAST_DIGIT = 2e-16  # a slope that may have been lost in the sum
+_MEANT_AS_ZERO = 1e-11  # refinement keeps such a one at zero, for a column between its bounds
+_CORRECTABLE = 1e-5  # refinement does not try to remove a larger one
+
+_REACH = 100  # times a variable's size: how far an excused slope of a curve is followed
 _MARGIN = 1e-9  # by which a proof of infeasibility has to stand out from its terms
-_NEGLIGIBLE = (1e-13, 1e-10, 1e-7, 1e-5)  # shares of the largest multiplier, to drop in turn
+_NEGLIGIBLE = (0, *(10.0**k for k in range(-17, -4, 2)))  # shares of the largest term, to drop
+_REFINEMENTS = 10
 
 
 def linearised(model: Model, x: Array) -> tuple[Array, Sparse]:
@@ -55,6 +66,16 @@ def price(model: Model, x: Array, duals: Array) -> tuple[Array, float]:
         return reduced, worst / np.abs(terms).max(initial=1.0)
 
 
+class _Plane(NamedTuple):
+    """The tangent plane of a weighted sum of the rows and the objective."""
+
+    weights: Array
+    level: float
+    terms: Array  # the weighted entries of the Jacobian
+    slopes: Array
+    cancelled: Array  # for each slope, the sum of the sizes of its terms
+
+
 class Tangent:
     """A convex model linearised at a point of the box. All values are those of a minimisation."""
 
@@ -67,13 +88,17 @@ class Tangent:
         idle = (box[0] == box[1])[jacobian.index] & self.is_curved
         self.jacobian = jacobian.with_values(np.where(idle, 0.0, jacobian.value))
 
-    def _losses(self, slopes: Array, cancelled: Array, more: Array | float = 0.0) -> Array:
-        """How far the plane falls along each column, up to the bound that its slope selects."""
-        room = self.x - np.where(slopes > 0, *self.box)
-        share = np.where(np.isinf(room), _ROUNDING_WITHOUT_BOUND[self.is_curved], _ROUNDING)
-        return np.where(np.abs(slopes) <= share * cancelled + more, 0.0, slopes * room)
+    @cached_property
+    def _residue(self) -> Sparse:
+        part = self.model.normal.linear.where(residue(self.model)).head(self.model.num_rows + 1)
+        return part.with_values(np.abs(part.value))
 
-    def _lowest(self, prices: Array, cost: float, wanted: float) -> float:
+    @cached_property
+    def _sizes(self) -> Array:
+        units = units_for(self.model)
+        return np.maximum(np.abs(self.x), 1.0 if units is None else np.exp2(units.columns))
+
+    def _plane(self, prices: Array, cost: float) -> _Plane:
         model, jacobian = self.model, self.jacobian
         sides = np.where(prices > 0, model.row_lower, model.row_upper)
         weights = np.append(np.where(np.isfinite(sides), -prices, 0.0), cost)
@@ -81,35 +106,79 @@ class Tangent:
         level = float(weights[used] @ (self.values - sides)[used])
         terms = np.where(used[jacobian.row], jacobian.value * weights[jacobian.row], 0.0)
         slopes, cancelled = (sums(jacobian.index, t, len(self.x)) for t in (terms, np.abs(terms)))
-        if not (math.isfinite(level) and np.isfinite(cancelled).all()):
-            return -math.inf
         if not cost:
             level -= _MARGIN * (np.abs(weights * sides)[used].sum() + cancelled @ np.abs(self.x))
-        loss = float(self._losses(slopes, cancelled).sum())
-        if self.is_curved and level >= wanted > level - loss:
+        if not (math.isfinite(level) and np.isfinite(cancelled).all()):
+            level = -math.inf
+        return _Plane(weights, level, terms, slopes, cancelled)
+
+    def _losses(self, plane: _Plane, more_rounding: Array | float = 0.0) -> Array:
+        """How far the plane falls along each column, up to the bound that its slope selects."""
+        slopes, room = plane.slopes, self.x - np.where(plane.slopes > 0, *self.box)
+        share = _ROUNDING_OF_CURVES if self.is_curved else _ROUNDING
+        rounding = share * plane.cancelled + self._residue.dot_transposed(np.abs(plane.weights))
+        is_excused = np.abs(slopes) <= rounding + more_rounding
+        if not self.is_curved:
+            return np.where(is_excused, 0.0, slopes * room)
+        # Far out on log(x), a real slope is as small as rounding. Its worth gives it away.
+        worth = np.abs(slopes) * np.minimum(np.abs(room), _REACH * self._sizes)
+        worth += _LAST_DIGIT * plane.cancelled * np.minimum(np.abs(room), self._sizes)
+        return np.where(is_excused, worth, slopes * room)
+
+    def _lowest_of_curve(self, plane: _Plane, wanted: float) -> float:
+        loss = float(self._losses(plane).sum())
+        if plane.level >= wanted > plane.level - loss:
             from coindrv.verify.further import look_further
 
-            fall, slopes, more = look_further(
-                model, self.x, self.box, weights, slopes, level - wanted
+            fall, slopes, rounding = look_further(
+                self.model, self.x, self.box, plane.weights, plane.slopes, plane.level - wanted
             )
-            loss = min(loss, fall + float(self._losses(slopes, cancelled, more).sum()))
-        return level - loss
+            rest = self._losses(plane._replace(slopes=slopes), rounding)
+            loss = min(loss, fall + float(rest.sum()))
+        return plane.level - loss
+
+    def _lowest_of_plane(self, plane: _Plane, wanted: float) -> float:
+        """With refined multipliers, where only their last digits spoil the bound."""
+        losses, is_held = self._losses(plane), np.zeros(len(self.x), bool)
+        best, is_inside = plane.level - float(losses.sum()), (self.x != np.array(self.box)).all(0)
+        for _ in range(_REFINEMENTS):
+            shares = np.abs(plane.slopes) / plane.cancelled
+            is_correctable = shares <= _CORRECTABLE
+            spare = plane.level - float(losses[~is_correctable].sum()) - wanted
+            is_harmful = is_correctable & (losses > spare / len(losses))
+            if best >= wanted or not spare >= 0 or not (is_harmful & ~is_held).any():
+                break
+            is_held |= is_harmful | (shares <= np.where(is_inside, _MEANT_AS_ZERO, _ROUNDING))
+            plane = self._refined(plane, is_held)
+            losses = self._losses(plane)
+            best = max(best, plane.level - float(losses.sum()))
+        return best
+
+    def _refined(self, plane: _Plane, is_held: Array) -> _Plane:
+        """The plane with no slope in the columns that are held."""
+        jacobian, height = self.jacobian, self.model.num_rows
+        scale = np.where(is_held, 1 / plane.cancelled, 0.0)
+        shares = jacobian.with_values(plane.terms * scale[jacobian.index]).head(height)
+        shares = shares.where(shares.value != 0)
+        changes = relative_changes(shares, plane.slopes * scale, _ROUNDING / 2)
+        prices = -plane.weights[:height]
+        return self._plane(prices + prices * changes, plane.weights[height])
 
     def _best(self, prices: Array, cost: float, wanted: float) -> float:
         """Engines leave dust on rows that do not bind, and it may be all that spoils a bound."""
+        lowest = self._lowest_of_curve if self.is_curved else self._lowest_of_plane
+        prices, jacobian = np.nan_to_num(prices), self.jacobian
+        best, kept = -math.inf, len(prices) + 1
         with np.errstate(all="ignore"):
-            best = self._lowest(prices := np.nan_to_num(prices), cost, wanted)
-            if best >= wanted:
-                return best
-            jacobian = self.jacobian
-            reach = np.abs(np.nan_to_num(jacobian.value))
-            sizes = np.abs(np.append(prices, cost)) * jacobian.reduced(np.maximum, reach, 0.0)
-            kept = np.count_nonzero(prices)
+            reach = jacobian.reduced(np.maximum, np.abs(np.nan_to_num(jacobian.value)), 0.0)
+            sizes = np.abs(np.append(prices, cost)) * reach
             for share in _NEGLIGIBLE:
-                cleaned = np.where(sizes[:-1] > share * sizes.max(), prices, 0.0)
-                if best < wanted and np.count_nonzero(cleaned) < kept:
-                    kept = np.count_nonzero(cleaned)
-                    best = max(best, self._lowest(cleaned, cost, wanted))
+                cleaned = np.where(sizes[:-1] >= share * sizes.max(), prices, 0.0)
+                if (count := int(np.count_nonzero(cleaned))) < kept:
+                    kept = count
+                    best = max(best, lowest(self._plane(cleaned, cost), wanted))
+                if best >= wanted:
+                    break
         return best
 
     def bound(self, duals: Array, wanted: float) -> float:

@@ -6,12 +6,14 @@ import numpy as np
 
 from coindrv.analysis.intervals import form_ranges
 from coindrv.analysis.memo import per_model
+from coindrv.analysis.outliers import significant_entries, tidied
 from coindrv.analysis.units import term_sizes, units_for
 from coindrv.contract.settings import Settings
 from nlio.arrays import Array
 from nlio.model import Model
 
-_CANCELLATION = 1e-9  # of the objective's terms
+_CANCELLATION = 1e-9  # of the objective's terms, between two values that engines have found
+LAST_DIGITS = 1e-13  # the same in a certificate, which is our own arithmetic
 _ZERO = 1e-6  # of the smallest cost, in natural units
 
 
@@ -23,10 +25,12 @@ def noise(objective: float) -> float:
 @per_model
 def zero_of(model: Model) -> float:
     """An objective below this counts as zero, for which there is no relative gap."""
-    normal, row, units = model.normal, model.num_rows, units_for(model)
-    parts = normal.linear, normal.terms
+    row, units = model.num_rows, units_for(model)
+    parts = significant_entries(model), model.normal.terms
     sizes = [np.abs(part.value) for part in parts]
     if units is not None:
+        normal = tidied(model).normal
+        parts = normal.linear, normal.terms
         sizes = [np.exp2(exponents) for exponents in term_sizes(normal, units)]
     costs = np.concatenate(
         [
@@ -47,10 +51,10 @@ def _terms(model: Model, x: Array) -> float:
     return float(total)
 
 
-def slack(model: Model, x: Array, objective: float) -> float:
+def slack(model: Model, x: Array, objective: float, share: float = _CANCELLATION) -> float:
     """The noise in the objective of a point, also where its terms cancel or it is zero."""
     zero = zero_of(model)
-    return noise(objective) + _CANCELLATION * _terms(model, x) + 2 * zero * (abs(objective) <= zero)
+    return noise(objective) + share * _terms(model, x) + 2 * zero * (abs(objective) <= zero)
 
 
 def exceeds(difference: float, model: Model, x: Array, objective: float, times: float = 1) -> bool:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from coindrv.analysis.memo import per_model
+from coindrv.analysis.outliers import significant_entries, tidied
 from coindrv.analysis.ranges import pure_rows
+from coindrv.analysis.sizes import HUGE, TINY
 from coindrv.analysis.units import term_sizes, units_for
 from coindrv.contract.check import Check, Tolerances
 from coindrv.contract.settings import Settings
@@ -16,8 +18,8 @@ from nlio.model import Model
 
 _ROUNDING = 1e-11  # what a row may lose to cancellation, per unit of its continuous terms
 _LAST_DIGITS = 1e-15  # the same for its integer terms, which no engine has had to compute
+_OVERSHOOT = 1e-4  # the loosest of the usual tolerances for a bound
 EXACT = 1e-9  # for a row of whole numbers, whose bound may be 2.9999999999999996
-_DUST = 1e-14  # a bound below this share of its row's size is a zero that was computed
 
 
 def tolerances_for(settings: Settings) -> Tolerances:
@@ -31,8 +33,22 @@ def tolerances_for(settings: Settings) -> Tolerances:
     return Tolerances(**usual)
 
 
+def off_penalties(model: Model, x: Array) -> Array:
+    """A slack of -1e-7 at a cost of 1e9 would be worth 100, so it goes back to its bound."""
+    goal = model.objective
+    columns = goal.columns[np.abs(goal.coefficients) >= HUGE]
+    moves = np.clip(x[columns], model.col_lower[columns], model.col_upper[columns]) - x[columns]
+    if not moves.any():
+        return x
+    is_near = np.abs(moves) <= _OVERSHOOT * _least_sizes(model)[0][columns]
+    x = x.copy()
+    x[columns[is_near]] += moves[is_near]
+    return x
+
+
 def rounded(model: Model, x: Array) -> Array:
     """The point with exact integers, so that a big coefficient cannot hide behind a tolerance."""
+    x = off_penalties(model, x)
     with np.errstate(invalid="ignore"):
         return np.where(model.integer & (np.abs(x - np.rint(x)) <= 1e-5), np.rint(x), x) + 0.0
 
@@ -60,10 +76,12 @@ def _least_sizes(model: Model) -> tuple[Array, Array]:
 
     That is 1, except in tiny units.
     """
-    normal, height, units = model.normal, model.num_rows, units_for(model)
-    linear, terms = normal.linear, normal.terms
+    height, units = model.num_rows, units_for(model)
+    linear, terms = significant_entries(model), model.normal.terms
     columns, entries, nonlinear = np.ones(model.num_cols), np.abs(linear.value), np.abs(terms.value)
-    if units is not None and (units.columns.any() or units.forms[normal.outputs :].any()):
+    if units is not None and (units.columns.any() or units.forms[height + 1 :].any()):
+        normal = tidied(model).normal
+        linear, terms = normal.linear, normal.terms
         columns = np.where(model.integer, 1.0, np.minimum(np.exp2(units.columns + 2), 1))
         entries, nonlinear = (np.exp2(sizes + 2) for sizes in term_sizes(normal, units))
     continuous = linear.reduced(np.maximum, entries * ~model.integer[linear.index], 0.0)
@@ -82,8 +100,8 @@ def _beyond(values: Array, lower: Array, upper: Array, widening: float) -> tuple
 
 
 def _size(side: Array, reached: Array, least: Array) -> Array:
-    """A tiny bound is no zero: the values have to come near it, or be far larger."""
-    tiny = np.where(side > _DUST * least, 1e3 * np.maximum(side, reached), np.inf)
+    """A small bound is no zero, unless it is residue: values come near it, or are far larger."""
+    tiny = np.where(side > TINY * least, 1e3 * np.maximum(side, reached), np.inf)
     return np.maximum(side, np.minimum(least, tiny))
 
 
@@ -118,6 +136,21 @@ def row_violations(
     outside[broken] = np.where(whole, outside[broken], amounts)
     tolerances[broken[whole]] = EXACT
     return outside, tolerances
+
+
+def loosened(model: Model, tolerance: float) -> Model:
+    """The model with each bound moved out as far as the check lets a point pass it."""
+    columns, rows = _least_sizes(model)
+    constants, is_whole = model.normal.constant[: model.num_rows], pure_rows(model)[1]
+    moved = {}
+    for end, outwards in (("lower", -1), ("upper", 1)):
+        bounds, sides = getattr(model, f"col_{end}"), getattr(model, f"row_{end}")
+        sizes = np.nan_to_num(np.abs(bounds), posinf=0)
+        room = tolerance * _size(sizes, sizes, columns)
+        moved[f"col_{end}"] = bounds + outwards * np.where(model.integer, tolerance, room)
+        room = tolerance * np.maximum(np.nan_to_num(np.abs(sides - constants), posinf=0), rows)
+        moved[f"row_{end}"] = sides + outwards * np.where(is_whole, EXACT, room)
+    return model.changed(**moved)
 
 
 def _complement_violations(model: Model, x: Array, values: Array) -> Array:

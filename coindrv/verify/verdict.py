@@ -62,11 +62,6 @@ class _Verdict:
             if not self.check.passed and outcome.claims_feasible:
                 self.downgrade(Stop.REJECTED, f"the check {self.check.describe()}")
                 self.bound = None
-        if outcome.is_certified and self.stop is Stop.INFEASIBLE:
-            self.x, self.check = (
-                (None, None) if self.objective is not None else (self.x, self.check)
-            )
-            return  # whatever passes does so by the tolerance alone
         for point in reversed(earlier):
             check = check_point(model, x := rounded(model, point), self.tolerances)
             if check.passed:
@@ -187,12 +182,9 @@ class _Verdict:
                 Suffix.of(ON_COLUMNS, "ipopt_zU_out", upper),
                 Suffix.of(ON_COLUMNS, "ipopt_zL_out", lower),
             ]
-        if outcome.basic and duals is not None and self.x is not None and self.check:
-            for target, basic, *at in (
-                (ON_COLUMNS, outcome.basic[0], self.x, model.col_lower, model.col_upper),
-                (ON_ROWS, outcome.basic[1], self.check.rows, model.row_lower, model.row_upper),
-            ):
-                found.append(Suffix.of(target, "sstatus", _basis_status(basic, *at)))
+        if outcome.basic and duals is not None and self.x is not None:
+            for target, statuses in basis_statuses(model, self.x, outcome.basic).items():
+                found.append(Suffix.of(target, "sstatus", statuses))
         for target, members in enumerate(outcome.iis or ()):
             found.append(Suffix.of(target, "iis", members))
         return found
@@ -201,6 +193,15 @@ class _Verdict:
 def _basis_status(basic: Array, values: Array, lower: Array, upper: Array) -> Array:
     low, high = (np.isclose(values, bound, rtol=1e-6, atol=1e-6) for bound in (lower, upper))
     return np.select([basic, low & high, low, high], [BASIC, AT_BOTH, AT_LOWER, AT_UPPER], BETWEEN)
+
+
+def basis_statuses(model: Model, x: Array, basic: tuple[Array, Array]) -> dict[int, Array]:
+    """AMPL's sstatus of the columns and of the rows, from the masks of the basic ones."""
+    rows = model.evaluate(x).rows
+    return {
+        ON_COLUMNS: _basis_status(basic[0], x, model.col_lower, model.col_upper),
+        ON_ROWS: _basis_status(basic[1], rows, model.row_lower, model.row_upper),
+    }
 
 
 def judge(

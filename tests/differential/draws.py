@@ -208,9 +208,13 @@ def case(seed):
     """A draw, maximised or minimised, with its objective, rows and columns in other units."""
     rng = random.Random(seed)
     family = FAMILIES[seed % len(FAMILIES)]
-    draw = family(rng)
+    return written(f"{family.__name__} {seed}", family(rng), rng, in_other_units=True)
 
+
+def written(name, draw, rng, in_other_units):
     def units(count):
+        if not in_other_units:
+            return [1.0] * count
         shared = 10.0 ** rng.randint(-10, 10)
         mixed = [10.0 ** rng.randint(-10, 10) for _ in range(count)]
         return rng.choice([[1.0] * count, [1.0] * count, [shared] * count, mixed])
@@ -241,4 +245,4 @@ def case(seed):
         sense=pyo.minimize if sign > 0 else pyo.maximize,
     )
     answer = draw.answer if isinstance(draw.answer, str) else sign * unit * float(draw.answer)
-    return Case(f"{family.__name__} {seed}", m, answer, unit)
+    return Case(name, m, answer, unit)

@@ -51,7 +51,7 @@ def test_a_well_scaled_model_is_left_alone():
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_values_duals_and_the_bound_come_back_in_the_users_units(solver):
-    result = solve(lp_file(ODD_UNITS), solver)
+    result = solve(lp_file(ODD_UNITS), solver, retry="no")  # the one try is then in other units
     assert "in other units" in result.log
     assert [*result.x, result.bound, *result.duals[1:]] == pytest.approx(
         [2e6, 6, 36e-9, 1.5e-9, 1e-18], rel=1e-5, abs=0

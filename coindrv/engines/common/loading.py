@@ -39,13 +39,13 @@ def given_basis(job: Job) -> tuple[Array, Array] | None:
     return None
 
 
-def safe_integer_tolerance(job: Job) -> float | None:
+def safe_integer_tolerance(job: Job, big_m: float = BIG_M) -> float | None:
     """A tighter tolerance for a model with big-M rows, unless the user has set one.
 
     Under the usual one, a binary at 1e-7 opens such a row, and Cbc calls the rounded point optimal.
     """
     ratio = leverage(job.model).max(initial=0)
-    is_needed = ratio >= BIG_M and not job.settings.is_set("tol_integer")
+    is_needed = ratio >= big_m and not job.settings.is_set("tol_integer")
     return max(1e-3 / ratio, 1e-14) if is_needed else None
 
 

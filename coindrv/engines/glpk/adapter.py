@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,13 @@ from coindrv.engines.common.loading import (
     int_limit,
     safe_integer_tolerance,
 )
+from coindrv.engines.glpk.c_calls import address, from_one, library, values_of
+from coindrv.reformulate.tightening import with_small_big_ms
 from coindrv.verify.point import check_point
 from nlio.arrays import Array
 from nlio.model import Model
 
-_library = ctypes.CDLL(glp._swiglpk.__file__)
-_library.glp_ios_node_bound.restype = ctypes.c_double
+library.glp_ios_node_bound.restype = ctypes.c_double
 _Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 
 _SCALING = {"equilibrium": glp.GLP_SF_EQ, "mean": glp.GLP_SF_GM}
@@ -44,6 +46,10 @@ _CAREFUL = (
     ("tol_integer", "iocp", "tol_int"),
 )
 _LEAST_COLUMN_FACTOR = 2**-10
+_BIG_M = 1e3  # lower than for the others, since its own tolerance for integers is 1e-5
+_SMALL = 20_000  # nonzeros; pseudo-costs start with a copy of the model for each variable
+_LARGEST_COST = 1000
+_FINEST_TOLERANCE = 1e-13  # the last digit of such a cost
 _STATUSES = {
     glp.GLP_OPT: (Stop.OPTIMAL, "optimal"),
     glp.GLP_NOFEAS: (Stop.INFEASIBLE, "no feasible solution"),
@@ -64,14 +70,6 @@ class _SearchControls(ctypes.Structure):
 
 def title(job: Job | None = None) -> str:
     return f"GLPK {glp.glp_version()}"
-
-
-def _address(wrapped: Any) -> ctypes.c_void_p:
-    return ctypes.c_void_p(int(getattr(wrapped, "this", wrapped)))
-
-
-def _from_one(values: Array, dtype: type) -> Any:
-    return np.concatenate([[0], values]).astype(dtype).ctypes
 
 
 def _set_bounds(setter: Any, problem: Any, lower: Array, upper: Array) -> None:
@@ -95,9 +93,9 @@ def _load(job: Job) -> Any:
     for j in np.flatnonzero(model.integer).tolist():
         glp.glp_set_col_kind(problem, j + 1, glp.GLP_IV)
     matrix = data.matrix
-    arrays = _from_one(matrix.row + 1, np.intc), _from_one(matrix.index + 1, np.intc)
-    _library.glp_load_matrix(
-        _address(problem), len(matrix.value), *arrays, _from_one(matrix.value, float)
+    arrays = from_one(matrix.row + 1, np.intc), from_one(matrix.index + 1, np.intc)
+    library.glp_load_matrix(
+        address(problem), len(matrix.value), *arrays, from_one(matrix.value, float)
     )
     glp.glp_sort_matrix(problem)
     if job.settings["names"]:
@@ -127,6 +125,10 @@ def _controls(job: Job, problem: Any) -> tuple[Any, Any]:
     chose_cuts = job.settings.is_set("gomorycuts") or job.settings["cuts"]
     if job.model.is_discrete and not chose_cuts and is_delicate(job.model):
         blocks["iocp"].gmi_cuts = glp.GLP_OFF  # there they can cut the optimum off
+        if not job.settings.is_set("mircuts"):
+            blocks["iocp"].mir_cuts = glp.GLP_ON  # a big M needs some cut
+    if not job.settings.is_set("branching") and len(job.model.matrix.value) <= _SMALL:
+        blocks["iocp"].br_tech = glp.GLP_BR_PCH
     glp.glp_set_bfcp(problem, blocks["bfcp"])
     return blocks["smcp"], blocks["iocp"]
 
@@ -160,8 +162,10 @@ def _ending(code: int, status: int) -> tuple[Stop, str]:
     return _STATUSES.get(status, (Stop.INFEASIBLE_OR_UNBOUNDED, "no dual feasible solution"))
 
 
-def _values(getter: Any, problem: Any, count: int) -> Array:
-    return np.array([getter(problem, k) for k in range(1, count + 1)], float)
+def _cost_divisor(job: Job, problem: Any) -> float:
+    """GLPK divides the scaled costs until the largest is 1000, and then applies its tolerance."""
+    costs = LinearData.of(job.model).cost * values_of(glp.glp_get_sjj, problem, job.model.num_cols)
+    return max(float(np.abs(costs).max()) / _LARGEST_COST, 1.0)
 
 
 def _solve_lp(job: Job, problem: Any, controls: Any) -> Outcome:
@@ -170,21 +174,21 @@ def _solve_lp(job: Job, problem: Any, controls: Any) -> Outcome:
     stop, words = _ending(code, glp.glp_get_status(problem))
     outcome, model = Outcome(stop, words, iterations=glp.glp_get_it_cnt(problem)), job.model
     if glp.glp_get_prim_stat(problem) == glp.GLP_FEAS and not model.is_discrete:
-        outcome.x = _values(glp.glp_get_col_prim, problem, model.num_cols)
+        outcome.x = values_of(glp.glp_get_col_prim, problem, model.num_cols)
         outcome.objective = glp.glp_get_obj_val(problem)
     if stop is Stop.OPTIMAL:
         outcome.bound = glp.glp_get_obj_val(problem)
-        outcome.duals = _values(glp.glp_get_row_dual, problem, model.num_rows)
+        outcome.duals = values_of(glp.glp_get_row_dual, problem, model.num_rows)
         outcome.basic = (
-            _values(glp.glp_get_col_stat, problem, model.num_cols) == glp.GLP_BS,
-            _values(glp.glp_get_row_stat, problem, model.num_rows) == glp.GLP_BS,
+            values_of(glp.glp_get_col_stat, problem, model.num_cols) == glp.GLP_BS,
+            values_of(glp.glp_get_row_stat, problem, model.num_rows) == glp.GLP_BS,
         )
     return outcome
 
 
 def _rebalance_scaling(problem: Any, model: Model) -> bool:
     """GLPK may shrink the columns for a large row, and with them the costs, until it sees none."""
-    columns = _values(glp.glp_get_sjj, problem, model.num_cols)
+    columns = values_of(glp.glp_get_sjj, problem, model.num_cols)
     shift = float(np.exp2(np.rint(np.log2(columns).mean())))
     if shift > _LEAST_COLUMN_FACTOR:
         return False
@@ -220,15 +224,15 @@ class _Search:
     def point(self) -> tuple[Array, float] | None:
         if glp.glp_mip_status(self.problem) not in (glp.GLP_FEAS, glp.GLP_OPT):
             return None
-        x = _values(glp.glp_mip_col_val, self.problem, self.job.model.num_cols)
+        x = values_of(glp.glp_mip_col_val, self.problem, self.job.model.num_cols)
         return x, glp.glp_mip_obj_val(self.problem)
 
-    def __call__(self, address: int, _: int) -> None:
-        tree, listener = ctypes.c_void_p(address), self.job.listener
-        reason = _library.glp_ios_reason(tree)
+    def __call__(self, handle: int, _: int) -> None:
+        tree, listener = ctypes.c_void_p(handle), self.job.listener
+        reason = library.glp_ios_reason(tree)
         self.nodes += reason == glp.GLP_ISELECT
         if reason == glp.GLP_IHEUR and self._start is not None:
-            _library.glp_ios_heur_sol(tree, _from_one(self._start, float))
+            library.glp_ios_heur_sol(tree, from_one(self._start, float))
             self._start = None
         objective = glp.glp_mip_obj_val(self.problem)
         if objective != self._objective and (found := self.point()):
@@ -240,23 +244,27 @@ class _Search:
         # Finding the best node walks over all of them.
         if self.stop or (reason == glp.GLP_ISELECT and time.monotonic() > self._next_bound):
             self._next_bound = time.monotonic() + 0.05
-            if (best := _library.glp_ios_best_node(tree)) and abs(
-                bound := _library.glp_ios_node_bound(tree, best)
+            if (best := library.glp_ios_best_node(tree)) and abs(
+                bound := library.glp_ios_node_bound(tree, best)
             ) < 1e19:
                 self.bound = bound
                 listener.bound(bound)
         if self.stop:
-            _library.glp_ios_terminate(tree)
+            library.glp_ios_terminate(tree)
 
 
 def run(job: Job) -> Outcome:
     glp.glp_term_out(glp.GLP_OFF if job.quiet else glp.GLP_ON)
+    if job.model.is_discrete:  # as its MIP presolver would
+        job = replace(job, model=with_small_big_ms(job.model, None))
     problem, sense = _load(job), job.model.sense
     simplex, controls = _controls(job, problem)
     if basis := given_basis(job):
         simplex.presolve = glp.GLP_OFF
     if not simplex.presolve:
         _prepare_basis(job, problem, basis)
+    if job.careful and not job.settings.is_set("tol_dual"):
+        simplex.tol_dj = max(simplex.tol_dj / _cost_divisor(job, problem), _FINEST_TOLERANCE)
     root = _solve_lp(job, problem, simplex)
     if not job.model.is_discrete or root.stop is not Stop.OPTIMAL:
         return root
@@ -274,7 +282,7 @@ def run(job: Job) -> Outcome:
         min(job.settings["optcr"], 1e9),
         int_limit(1000 * job.remaining() + 20),
     )
-    controls.tol_int = min(safe_integer_tolerance(job) or 1, controls.tol_int)
+    controls.tol_int = min(safe_integer_tolerance(job, _BIG_M) or 1, controls.tol_int)
     code = glp.glp_intopt(problem, controls)
     stop, words = _ending(code, glp.glp_mip_status(problem))
     x, objective = search.point() or (None, None)

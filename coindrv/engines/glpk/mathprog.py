@@ -9,48 +9,33 @@ import numpy as np
 import swiglpk as glp
 
 from coindrv.contract.errors import Refusal
-from nlio.arrays import Sparse, offsets
+from coindrv.engines.glpk.c_calls import each, matrix_of, values_of
 from nlio.model import Model, Objective, linear_model
 
 
 def _model_of(problem: Any, name: str) -> Model:
-    rows, columns = (
-        range(1, count(problem) + 1) for count in (glp.glp_get_num_rows, glp.glp_get_num_cols)
-    )
-
-    def each(getter: Any, members: range) -> list[Any]:
-        return [getter(problem, k) for k in members]
-
-    index, value = glp.intArray(len(columns) + 1), glp.doubleArray(len(columns) + 1)
-    counts, entries = [], list[tuple[int, float]]()
-    for i in rows:
-        counts.append(glp.glp_get_mat_row(problem, i, index, value))
-        entries += sorted((index[k] - 1, value[k]) for k in range(1, counts[-1] + 1))
-    places, weights = np.array(entries, float).reshape(-1, 2).T
+    matrix = matrix_of(problem)
+    height, width = matrix.height, matrix.width
     goal = Objective(
         glp.glp_get_obj_name(problem) or "objective",
         glp.glp_get_obj_dir(problem) == glp.GLP_MAX,
-        np.arange(len(columns)),
-        np.array(each(glp.glp_get_obj_coef, columns), float),
+        np.arange(width),
+        values_of(glp.glp_get_obj_coef, problem, width),
         glp.glp_get_obj_coef(problem, 0),
     )
+    rows = [values_of(end, problem, height) for end in (glp.glp_get_row_lb, glp.glp_get_row_ub)]
+    columns = [values_of(end, problem, width) for end in (glp.glp_get_col_lb, glp.glp_get_col_ub)]
+    col_names = each(glp.glp_get_col_name, problem, width)
+    row_names = each(glp.glp_get_row_name, problem, height)
     return linear_model(
-        Sparse(
-            offsets(np.array(counts, np.intp)), places.astype(np.intp), weights.copy(), len(columns)
-        ),
-        (
-            np.array(each(glp.glp_get_row_lb, rows), float),
-            np.array(each(glp.glp_get_row_ub, rows), float),
-        ),
-        (
-            np.array(each(glp.glp_get_col_lb, columns), float),
-            np.array(each(glp.glp_get_col_ub, columns), float),
-        ),
-        integer=np.array(each(glp.glp_get_col_kind, columns)) != glp.GLP_CV,
+        matrix,
+        (rows[0], rows[1]),
+        (columns[0], columns[1]),
+        integer=values_of(glp.glp_get_col_kind, problem, width) != glp.GLP_CV,
         objectives=(goal,),
         name=os.path.splitext(os.path.basename(name))[0],
-        col_names=[text or f"x{j}" for j, text in enumerate(each(glp.glp_get_col_name, columns))],
-        row_names=[text or f"c{i}" for i, text in enumerate(each(glp.glp_get_row_name, rows))],
+        col_names=[text or f"x{j}" for j, text in enumerate(col_names)],
+        row_names=[text or f"c{i}" for i, text in enumerate(row_names)],
     )
 
 

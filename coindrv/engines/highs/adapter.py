@@ -10,9 +10,10 @@ import numpy as np
 from coindrv.analysis.linear import LinearData
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job, Outcome, Ranging
-from coindrv.contract.status import Stop
-from coindrv.engines.common.loading import given_start, int_limit
-from nlio.arrays import Sparse
+from coindrv.contract.status import AT_UPPER, BASIC, Stop
+from coindrv.engines.common.loading import given_basis, given_start, int_limit
+from coindrv.verify.certificates import is_shown_convex
+from nlio.arrays import Array, Sparse
 
 _STATUSES = {
     "kOptimal": Stop.OPTIMAL,
@@ -64,6 +65,15 @@ def _options(job: Job) -> dict[str, Any]:
     return options | settings.natives("highs") | ({"output_flag": False} if job.quiet else {})
 
 
+def _basis(columns: Array, rows: Array) -> Any:
+    """From AMPL's sstatus. HiGHS finds the bound itself where a nonbasic member has only one."""
+    kinds, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+    words = {BASIC: kinds.kBasic, AT_UPPER: kinds.kUpper}
+    basis.col_status = [words.get(status, kinds.kLower) for status in columns.tolist()]
+    basis.row_status = [words.get(status, kinds.kLower) for status in rows.tolist()]
+    return basis
+
+
 def _load(job: Job) -> Any:
     # A host that has run HiGHS leaves us its pool, but none of the threads.
     highspy.Highs.resetGlobalScheduler(False)
@@ -99,6 +109,11 @@ def _load(job: Job) -> Any:
                 name_of(k, name)
     if start := given_start(model):
         highs.setSolution(len(start[0]), *start)
+    if given := given_basis(job):
+        if model.is_discrete or normal.num_atoms:
+            job.listener.warn("highs starts from a given basis on LPs only")
+        else:
+            highs.setBasis(_basis(*given))
     return highs
 
 
@@ -130,6 +145,7 @@ def run(job: Job) -> Outcome:
     outcome = Outcome(
         (stop is Stop.INTERRUPT and job.halt()) or stop, highs.modelStatusToString(status)
     )
+    outcome.is_global = is_shown_convex(model)
     counts = (info.simplex_iteration_count, info.ipm_iteration_count, info.qp_iteration_count)
     outcome.iterations = sum(max(count, 0) for count in counts)
     if info.primal_solution_status == _FEASIBLE:

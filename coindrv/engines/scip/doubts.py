@@ -4,23 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from coindrv.analysis.intervals import Interval, activity, form_ranges, tightened_box
-from nlio import ops
+from coindrv.analysis.intervals import Interval, activity, form_ranges, pole_operands, tightened_box
 from nlio.arrays import Array
 from nlio.model import Model
-from nlio.normal import NormalForm
 
 _NEAR_INFINITY = 1e15
 _NEAR_POLE = 1e-8
-
-
-def _pole_operands(normal: NormalForm) -> Array:
-    """The forms at whose zero some atom has a pole."""
-    first = normal.first_operand[:-1]
-    second = np.minimum(first + 1, len(normal.constant) - 1)
-    own = np.isin(normal.op, (ops.LOG, ops.LOG10, ops.RECIPROCAL))
-    own |= (normal.op == ops.FIXED_POWER) & (normal.constant[second] < 0)
-    return np.append(first[own], second[normal.op == ops.DIVIDE])
 
 
 def _improves_without_end(model: Model, box: Interval) -> bool:
@@ -41,7 +30,7 @@ def doubt(model: Model, x: Array | None, objective: float | None) -> str | None:
     normal = model.normal
     if x is not None and max(np.abs(x).max(), abs(objective or 0)) > _NEAR_INFINITY:
         return "its values are near SCIP's infinity"
-    poles = _pole_operands(normal)
+    poles = pole_operands(normal)
     if not len(poles):
         return None
     lower, upper = tightened_box(model)
