@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +17,19 @@ from nlio.model import ON_COLUMNS, ON_ROWS, Model
 from nlio.source import read_text
 
 _LETTERS = {BASIC: "b", AT_LOWER: "l", AT_UPPER: "u", AT_BOTH: "s", BETWEEN: "f"}
+_NO_PRICE = 1e-9  # which the report shows as "< eps"
 
 
-class _Member(NamedTuple):
-    name: str
-    status: str
-    value: float
-    price: float
-    lower: float
-    upper: float
-    is_integer: bool = False
+class _Members(NamedTuple):
+    """The rows or the columns, as one list for each field."""
+
+    names: list[str]
+    statuses: list[str]
+    values: list[float]
+    prices: list[float]
+    lower: list[float]
+    upper: list[float]
+    is_integer: list[bool]
 
 
 def _status(result: Result) -> tuple[str, str]:
@@ -56,23 +60,29 @@ def closing_line(result: Result) -> str:
     return f"{cause}; SEARCH TERMINATED"
 
 
-def _members(result: Result) -> tuple[list[_Member], list[_Member]]:
-    model = result.model
-    columns, rows = basis_of(result) or (
-        np.full(model.num_cols, AT_LOWER),
-        np.full(model.num_rows, BASIC),
-    )
-    of_rows = row_values(result), filled(result.duals, len(rows)), model.row_lower, model.row_upper
-    of_columns = (
-        filled(result.x, len(columns)),
-        filled(result.reduced_costs, len(columns)),
-        model.col_lower,
-        model.col_upper,
-        model.integer,
-    )
+def _members(result: Result) -> tuple[_Members, _Members]:
+    model, width, height = result.model, result.model.num_cols, result.model.num_rows
+    basis = basis_of(result) or (np.full(width, AT_LOWER), np.full(height, BASIC))
+    columns, rows = ([_LETTERS[status] for status in part.tolist()] for part in basis)
     return (
-        list(map(_Member, model.all_row_names(), map(_LETTERS.__getitem__, rows), *of_rows)),
-        list(map(_Member, model.all_col_names(), map(_LETTERS.__getitem__, columns), *of_columns)),
+        _Members(
+            model.all_row_names(),
+            rows,
+            row_values(result),
+            filled(result.duals, height),
+            model.row_lower.tolist(),
+            model.row_upper.tolist(),
+            [False] * height,
+        ),
+        _Members(
+            model.all_col_names(),
+            columns,
+            filled(result.x, width),
+            filled(result.reduced_costs, width),
+            model.col_lower.tolist(),
+            model.col_upper.tolist(),
+            model.integer.tolist(),
+        ),
     )
 
 
@@ -94,28 +104,38 @@ def solution_lines(result: Result) -> Iterator[str]:
     yield from (f"c {line}" for line in _head(result))
     kind = f"{'mip' if is_mip else 'bas'} {model.num_rows} {model.num_cols}"
     yield from ("c", f"s {kind} {_status(result)[1]} {number(result.objective or 0)}")
+    shown = cache(_whole_or_number if is_mip else number)  # most values recur
     for letter, members in zip("ij", _members(result), strict=True):
-        for k, (_, status, value, price, *_) in enumerate(members, 1):
-            text = f"{value:.0f}" if is_mip and value.is_integer() else number(value)
-            yield (
-                f"{letter} {k} {text}"
-                if is_mip
-                else f"{letter} {k} {status} {text} {number(price)}"
-            )
+        entries = enumerate(zip(members.statuses, members.values, members.prices, strict=True), 1)
+        if is_mip:
+            yield from (f"{letter} {k} {shown(value)}" for k, (_, value, _) in entries)
+        else:
+            yield from (f"{letter} {k} {s} {shown(v)} {shown(p)}" for k, (s, v, p) in entries)
     yield "e o f"
 
 
-def _report_line(k: int, member: _Member, is_mip: bool) -> str:
-    name, status, value, price, lower, upper, is_integer = member
+def _whole_or_number(value: float) -> str:
+    return f"{value + 0.0:.0f}" if value.is_integer() else number(value)
+
+
+def _figures(status: str, value: float, price: float, lower: float, upper: float, mark: str) -> str:
+    """The part of a report's line after the name. In a MIP, `mark` takes the status's place."""
     cells = [f"{v + 0.0:.6g}" if math.isfinite(v) else "" for v in (value, lower, upper)]
-    cells[2] = "=" if lower == upper else cells[2]
-    if is_mip:
-        mark = "*" * bool(is_integer)
-    else:
+    if lower == upper:
+        cells[2] = "="
+    if not mark:
         mark = "B" if status == "b" else f"N{status.upper()}"
-        cells += [] if status == "b" else ["< eps" if abs(price) <= 1e-9 else f"{price:.6g}"]
-    name = f"{name:<12}" if len(name) <= 12 else f"{name}\n{'':19}"
-    return f"{k:>6} {name} {mark:<2} " + "".join(f"{cell:>13} " for cell in cells)
+        if status != "b":
+            cells.append("< eps" if abs(price) <= _NO_PRICE else f"{price:.6g}")
+    return f"{mark:<2} " + "".join(f"{cell:>13} " for cell in cells)
+
+
+def _report_table(members: _Members, is_mip: bool) -> Iterator[str]:
+    figures = cache(_figures)
+    for k, (name, *fields, is_integer) in enumerate(zip(*members, strict=True), 1):
+        label = f"{name:<12}" if len(name) <= 12 else f"{name}\n{'':19}"
+        mark = ("*" if is_integer else " ") if is_mip else ""
+        yield f"{k:>6} {label} {figures(*fields, mark)}"
 
 
 def report_lines(result: Result) -> Iterator[str]:
@@ -128,7 +148,7 @@ def report_lines(result: Result) -> Iterator[str]:
             f"   No. {title} {'  ' if is_mip else 'St'}{figures}" + "    Marginal" * (not is_mip),
         )
         yield f"------ ------------ {'  ' if is_mip else '--'}" + " -------------" * (4 - is_mip)
-        yield from (_report_line(k, member, is_mip) for k, member in enumerate(members, 1))
+        yield from _report_table(members, is_mip)
     check = result.check.describe() if result.check else "no point to check"
     yield from ("", f"coindrv's check: {check}", "", "End of output")
 
