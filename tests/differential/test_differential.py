@@ -1,4 +1,4 @@
-"""Every engine on drawn models with exact answers. DIFFERENTIAL=5000 makes that many runs."""
+"""Every engine on drawn models with exact answers. DIFFERENTIAL sets the runs on each axis."""
 
 import itertools
 import os
@@ -10,9 +10,10 @@ import nlio
 from coindrv import Refusal
 from coindrv.engines.fit import other_solvers
 from tests.differential.draws import case
+from tests.differential.untidy import with_dirt
 from tests.support import ALGORITHMS, solve, write_nl
 
-RUNS = int(os.environ.get("DIFFERENTIAL", 160))
+RUNS = int(os.environ.get("DIFFERENTIAL", 100))
 FIRST_SEED = int(os.environ.get("DIFFERENTIAL_SEED", 0))
 PARTS = 2  # so that both cores have work
 TOLERANCE = 2e-4  # twice the default gap
@@ -41,13 +42,19 @@ def room_for(drawn):
 def is_reached(result, drawn):
     if isinstance(drawn.answer, str):
         return result.status == drawn.answer
-    return result.status == "optimal" and abs(result.objective - drawn.answer) <= room_for(drawn)
+    # An interior point of a degenerate QP with penalties may have no duals that prove it.
+    ends = ("optimal", "locally_optimal") if "structured_qp" in drawn.name else ("optimal",)
+    return result.status in ends and abs(result.objective - drawn.answer) <= room_for(drawn)
 
 
-def runs(seeds):
+def in_other_units(seed):
+    drawn = case(seed)
+    return drawn, nlio.read(write_nl(drawn.model))
+
+
+def runs(axis, seeds):
     for seed in seeds:
-        drawn = case(seed)
-        model = nlio.read(write_nl(drawn.model))
+        drawn, model = axis(seed)
         for solver in (*other_solvers(model), "auto"):
             options = {"algorithm": ALGORITHMS[seed % 5]} if solver == "bonmin" else {}
             try:
@@ -58,10 +65,11 @@ def runs(seeds):
 
 
 @pytest.mark.parametrize("part", range(PARTS))
-def test_no_claim_is_false_and_nearly_all_runs_reach_the_answer(part):
+@pytest.mark.parametrize("axis", [in_other_units, with_dirt])
+def test_no_claim_is_false_and_nearly_all_runs_reach_the_answer(axis, part):
     false, missed, count = [], [], RUNS // PARTS
     seeds = (seed for seed in itertools.count(FIRST_SEED) if seed // 8 % PARTS == part)
-    for drawn, solver, result in itertools.islice(runs(seeds), count):
+    for drawn, solver, result in itertools.islice(runs(axis, seeds), count):
         line = f"{drawn.name}, {solver}: {result.message}; the answer is {drawn.answer}"
         false += [line] * false_claim(result, drawn)
         missed += [line] * (not is_reached(result, drawn))
