@@ -125,3 +125,13 @@ def test_auto_keeps_the_duals_of_the_local_solver():
     result = solve(nonlinear([(None, None)] * 2, lambda x, y: 3 * x + 4 * y, *rows), "auto")
     assert result.objective == pytest.approx(-25)
     assert result.duals[0] + 2 * result.duals[1] == pytest.approx(-0.5, rel=1e-4)
+
+
+def test_bonmin_rounds_a_relaxation_that_circles_a_kink():
+    def cost(a, b):
+        return abs(a - 0.3) + abs(2 * a + b - 1.7) - 0.01 * a * b
+
+    whole = range(-2, 4)
+    result = solve(nonlinear([(-2, 3, "integer")] * 2, cost), "bonmin", nodlim=8)
+    assert result.objective == pytest.approx(min(cost(a, b) for a in whole for b in whole))
+    assert "Maximum_Iterations" not in result.log

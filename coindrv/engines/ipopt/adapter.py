@@ -52,9 +52,7 @@ class _Watched(Nlp):
     """Counts and reports evaluation errors, and passes feasible iterates on."""
 
     def __init__(self, job: Job) -> None:
-        super().__init__(
-            build_of(job), derivatives_of(job.model.normal), job.model.sense, self._why_stop
-        )
+        super().__init__(build_of(job), derivatives_of(job.model.normal), job.model.sense, job.halt)
         self.job, self.errors = job, 0
         self._domlim, self._tolerance = (
             job.settings["domlim"],
@@ -67,11 +65,11 @@ class _Watched(Nlp):
         self._best: tuple[float, Array | None] = (np.inf, None)
         self._sent_at, self._under_way = time.monotonic(), False
 
-    def _why_stop(self) -> Stop | None:
+    def why_stop(self) -> Stop | None:
         stop = self._progress.stop()
         if stop is Stop.UNBOUNDED or (stop and self.job.settings["retry"]):
             return stop
-        return Stop.DOMAIN if self.errors > self._domlim else self.job.halt()
+        return Stop.DOMAIN if self.errors > self._domlim else super().why_stop()
 
     def on_error(self, x: Array, in_derivative: bool) -> None:
         # Ipopt probes the unmoved start for its scaling, and does not mind a failure there.

@@ -84,6 +84,10 @@ class Nlp:
     def on_iteration(self, objective: float, primal: float, dual: float, restoring: bool) -> None:
         """Hears of each iteration."""
 
+    def why_stop(self) -> Stop | None:
+        """Asked after each iteration."""
+        return self._halt()
+
     def _checked(self, x: Array, values: Any, columns: Array | None = None) -> Any:
         if np.isfinite(values).all():
             return values
@@ -130,7 +134,7 @@ class Nlp:
         _barrier, _step, self._regularisation, *_ = more
         self.iterations = count
         self.on_iteration(objective, primal, dual, bool(mode))
-        self._stop = self._halt()
+        self._stop = self.why_stop()
         return self._stop is None
 
     def solve(

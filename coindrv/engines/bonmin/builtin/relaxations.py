@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from coindrv.analysis.features import continuity
 from coindrv.analysis.intervals import Interval, activity, tightened_box
 from coindrv.analysis.starts import Starts
 from coindrv.contract.status import SOLVED, Stop
@@ -41,6 +42,8 @@ _CAREFUL = {
 }
 _PRECISE = _CAREFUL | {"tol": 1e-10, "nlp_scaling_method": "none"}
 _FEASIBLE = 1e-6
+_CIRCLING_ITERATIONS = 30  # feasible ones in a row, without a gain
+_SMALLEST_GAIN = 1e-6  # relative
 
 
 class Fate(Enum):
@@ -65,6 +68,23 @@ class Relaxed(NamedTuple):
         return self.value - self.shortfall
 
 
+class _NonsmoothNlp(Nlp):
+    """Ipopt circles round an optimum at a kink until its limit, so a lack of gains ends it."""
+
+    _best, _idle = math.inf, 0
+
+    def on_iteration(self, objective: float, primal: float, dual: float, restoring: bool) -> None:
+        if restoring or primal > _FEASIBLE:
+            self._idle = 0
+        elif objective + _SMALLEST_GAIN * abs(objective) < self._best:
+            self._best, self._idle = objective, 0
+        else:
+            self._idle += 1
+
+    def why_stop(self) -> Stop | None:
+        return Stop.TINY_STEP if self._idle >= _CIRCLING_ITERATIONS else super().why_stop()
+
+
 class Relaxations:
     def __init__(self, state: State) -> None:
         self.state, self.controls, convexity = state, state.controls, state.convexity
@@ -82,6 +102,7 @@ class Relaxations:
         given = self.model.start
         self.start = np.zeros(self.model.num_cols) if given is None else np.nan_to_num(given)
         self.solves = 0
+        self._nlp = _NonsmoothNlp if continuity(self.model) else Nlp
 
     def _live_rows(self, box: Interval) -> Array | None:
         """The rows that can still be violated in the box; None if one always is."""
@@ -109,7 +130,7 @@ class Relaxations:
         extra: dict[str, Any],
     ) -> NlpResult:
         model, state = self.model, self.state
-        nlp = Nlp(build_of(state.job), self.derivatives, model.sense, state.job.halt, rows)
+        nlp = self._nlp(build_of(state.job), self.derivatives, model.sense, state.job.halt, rows)
         result = nlp.solve(
             box,
             (model.row_lower[rows], model.row_upper[rows]),

@@ -156,10 +156,12 @@ def search(job: Job) -> Outcome:
         and relaxations.start[job.model.integer].any()
     ):
         try_assignment(relaxations, relaxations.start)
-    if root.fate is Fate.SOLVED and root.x is not None:
+    if root.fate is Fate.SOLVED:
         state.raise_bound(root.bound)
+    has_point = root.fate in (Fate.SOLVED, Fate.FAILED)
+    if has_point and root.x is not None:
         try_assignment(relaxations, root.x)
-    usable = root.x is not None and root.fate in (Fate.SOLVED, Fate.FAILED) and not state.halt()
+    usable = has_point and root.x is not None and not state.halt()
     if state.controls["algorithm"] != "B-BB" and usable and state.bound < state.threshold:
         outcome = _approximate(relaxations, root)
         if outcome and (state.is_convex or outcome.stop is not Stop.INFEASIBLE):
