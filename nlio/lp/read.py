@@ -8,63 +8,13 @@ import numpy as np
 
 from nlio.arrays import NO_INDICES, Array, Sparse, among, first_repeat, ranges
 from nlio.declarations import declare_indicators, declare_sos
-from nlio.errors import UnsupportedError
 from nlio.expressions import quadratic_trees
-from nlio.lp.lexer import CARET, COLON, NAME, NUMBER, SENSE, STAR, Stream, lex
+from nlio.lp.lexer import COLON, NAME, NUMBER, SENSE, Stream, lex
 from nlio.lp.rows import AT_LEAST, AT_MOST, parse_rows, parse_terms, senses
+from nlio.lp.sections import LISTS, split_sections
 from nlio.model import Model, Objective, linear_model
 from nlio.source import clean_text, split_name
 from nlio.tokens import Tokens, key
-
-_SPELLINGS = {
-    "minimize": "minimize, minimise, minimum, min",
-    "maximize": "maximize, maximise, maximum, max",
-    "rows": "subject to, such that, st, s.t., st., s.t, lazy constraints, user cuts",
-    "bounds": "bounds, bound",
-    "refused": "general constraints, general constraint, gencons, pwlobj, scenario",
-    "general": "general, generals, gen, integer, integers, int",
-    "binary": "binary, binaries, bin",
-    "semi": "semi continuous, semi, semis",
-    "sos": "sos",
-    "end": "end",
-}
-_PHRASES = [(text.split(), name) for name, texts in _SPELLINGS.items() for text in texts.split(",")]
-KEYWORDS = {word for words, _ in _PHRASES for word in words} | {"free", "inf", "infinity", "nan"}
-
-
-def _sections(tokens: Tokens, stream: Stream) -> list[tuple[str, Stream]]:
-    candidates = np.flatnonzero(stream.line_start & (stream.kind == NAME) & ~stream.signed)
-    initial_words = [key(words[0]) for words, _ in _PHRASES]
-    candidates = candidates[among(tokens.keys(stream.token[candidates]), initial_words)]
-    heads: list[tuple[str, int, int]] = []
-    for at in candidates.tolist():
-        words = [tokens.word(token).lower() for token in stream.token[at : at + 2]]
-        if stream.line_start[at + 1 : at + 2].any():
-            words.pop()
-        phrase, name = next((p for p in _PHRASES if p[0] == words[: len(p[0])]), ([], ""))
-        end = at + len(phrase)
-        follower = stream.kind[end] if end < stream.size else NAME
-        is_goal = name in ("minimize", "maximize")
-        if not name or is_goal != (at == 0) or follower in (SENSE, STAR, CARET):
-            continue
-        if len(phrase) == 1 and at and (follower == COLON or words[1:] == ["free"]):
-            continue
-        if name == "refused":
-            cause = f"the section {' '.join(phrase)} is not supported"
-            tokens.fail(int(stream.token[at]), cause, UnsupportedError)
-        heads.append((name, at, end + int(follower == COLON)))
-        if name == "end":
-            break
-    if not heads or heads[0][1]:
-        tokens.fail(0, "expected Minimize or Maximize, found {}")
-    if heads[-1][0] != "end":
-        tokens.fail(len(tokens), "End is missing; the file may be cut short")
-    for extra in stream.token[heads[-1][2] :][:1].tolist():
-        tokens.fail(extra, "more data follows End; move it before that line, or remove it")
-    return [
-        (name, stream.pick(slice(start, heads[k + 1][1])))
-        for k, (name, _, start) in enumerate(heads[:-1])
-    ]
 
 
 def _set_heads(tokens: Tokens, stream: Stream) -> Array:
@@ -130,7 +80,7 @@ def _check_listed(tokens: Tokens, listed: Array, is_new: Array) -> None:
 
 def read_lp(data: bytes, path: str) -> Model:
     tokens, whole = lex(clean_text(data, path), path)
-    sections = _sections(tokens, whole)
+    sections = split_sections(tokens, whole)
 
     def joined(*names: str) -> Stream:
         parts = [stream for name, stream in sections if name in names] or [whole.pick(slice(0))]
@@ -152,7 +102,7 @@ def read_lp(data: bytes, path: str) -> Model:
     tokens.require(used, sets.token, "expected `name: S1:: variable:weight ...` at {}")
     rows = parse_rows(tokens, body)
     bounded, new_lower, new_upper = _parse_bounds(tokens, joined("bounds"))
-    lists = {name: joined(name) for name in ("general", "binary", "semi")}
+    lists = {name: joined(name) for name in LISTS}
     for listed in lists.values():
         plain = (listed.kind == NAME) & ~listed.signed
         tokens.require(plain, listed.token, "expected the name of a variable, found {}")

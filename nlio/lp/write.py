@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nlio.algebraic import left_behind, multiply_out, number, usable_names
-from nlio.lp.read import KEYWORDS
+from nlio.lp.sections import KEYWORDS
 from nlio.model import Model
 
 _TERMS_PER_LINE = 6
