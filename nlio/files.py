@@ -40,10 +40,17 @@ def holds_model(path: str) -> bool:
     return False
 
 
-def read(path: str | os.PathLike[str]) -> Model:
-    """Read a .nl, .mps or .lp file, plain or compressed. Raises ReadError."""
-    path = os.fspath(path)
-    data = read_bytes(path)
+def read(path: str | os.PathLike[str], *, dialect: str | None = None) -> Model:
+    """Read a .nl, .mps or .lp file, plain or compressed. Raises ReadError.
+
+    With a `dialect` (cbc, glpsol, highs or scip), an MPS file means what it means to that program.
+    """
+    path, warnings = os.fspath(path), list[str]()
+    model = _parse(read_bytes(path, warnings), path, dialect)
+    return model.changed(warnings=(*warnings, *model.warnings)) if warnings else model
+
+
+def _parse(data: bytes, path: str, dialect: str | None) -> Model:
     form = split_name(path)[1] or _sniff(data, path)
     # Each reader is imported on demand, which a short run notices.
     if form == "nl":
@@ -51,9 +58,10 @@ def read(path: str | os.PathLike[str]) -> Model:
 
         return read_nl(data, path)
     if form == "mps":
+        from nlio.mps.dialects import DIALECTS, OURS
         from nlio.mps.read import read_mps
 
-        return read_mps(data, path)
+        return read_mps(data, path, DIALECTS[dialect] if dialect else OURS)
     from nlio.lp.read import read_lp
 
     return read_lp(data, path)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import io
 import os
-from typing import IO
 
 from nlio.errors import ReadError
 
@@ -52,13 +51,13 @@ class _Metered(io.RawIOBase):
         return part
 
 
-def _decompress(data: bytes, path: str, limit: int) -> bytes | None:
+def _decompress(data: bytes, path: str, limit: int, warnings: list[str]) -> bytes | None:
     """None as soon as it is plain that the content is above the limit."""
     source, pieces, size = _Metered(data), [], 0
     stream = __import__(next(m for mark, m in _COMPRESSED.items() if data.startswith(mark))).open(
         source
     )
-    while piece := _read_piece(stream, path):
+    while piece := _read_piece(stream, path, warnings):
         pieces.append(piece)
         size += len(piece)
         if size > limit or (size > _SAMPLE and size * len(data) > 1.25 * limit * source.used):
@@ -66,7 +65,7 @@ def _decompress(data: bytes, path: str, limit: int) -> bytes | None:
     return b"".join(pieces)
 
 
-def read_bytes(path: str) -> bytes:
+def read_bytes(path: str, warnings: list[str] | None = None) -> bytes:
     """A file's content, decompressed if it is gzip, bzip2 or xz data. `-` is standard input."""
     limit, pieces, size = size_limit(), [], 0
     try:
@@ -82,19 +81,22 @@ def read_bytes(path: str) -> bytes:
         raise ReadError(path, "this is not a possible file name") from None
     data: bytes | None = b"".join(pieces) if size <= limit else None
     if data and data.startswith(tuple(_COMPRESSED)):
-        data = _decompress(data, path, limit)
+        data = _decompress(data, path, limit, [] if warnings is None else warnings)
     if data is None:
         cause = f"more than {limit // 1_000_000} MB of data; set {SIZE_LIMIT_VARIABLE} to allow it"
         raise ReadError(path, cause)
     return data
 
 
-def _read_piece(stream: IO[bytes], path: str) -> bytes:
+def _read_piece(stream: io.BufferedIOBase, path: str, warnings: list[str]) -> bytes:
     try:
-        return stream.read(1 << 24)
-    except (OSError, MemoryError):
+        return stream.read1(1 << 20)
+    except MemoryError:
         raise
     except Exception as error:  # each decompressor has an error class of its own
+        if str(error).startswith("Not a gzipped file"):  # where a further member could start
+            warnings.append(f"{path}: the bytes after the compressed data are ignored")
+            return b""
         raise ReadError(path, f"the compressed data is damaged or cut short: {error}") from None
 
 

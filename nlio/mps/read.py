@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from nlio.declarations import declare_indicators, declare_sos
 from nlio.errors import ReadError, UnsupportedError
 from nlio.expressions import quadratic_trees
 from nlio.model import Indicators, Model, Objective, Sos, linear_model, with_infinities
+from nlio.mps.dialects import OURS, Dialect, sense_by_comment
 from nlio.mps.sections import INNER_SPACE, Lines, Section, split_sections
 from nlio.source import clean_text, split_name
 from nlio.tokens import key
@@ -35,26 +35,26 @@ _SENSES = {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 _SENSES |= {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
 
 
-def read_mps(data: bytes, path: str) -> Model:
+def read_mps(data: bytes, path: str, dialect: Dialect = OURS) -> Model:
     data = clean_text(data, path)
     try:
-        return _Reader(data, path, fixed=False).model()
+        return _Reader(data, path, dialect, fixed=False).model()
     except UnsupportedError:
         raise
     except ReadError as as_free:
         try:
-            return _Reader(data, path, fixed=True).model()
+            return _Reader(data, path, dialect, fixed=True).model()
         except ReadError as as_fixed:
             raise max(as_free, as_fixed, key=lambda error: error.line or 0) from None
 
 
 class _Reader:
-    def __init__(self, data: bytes, path: str, fixed: bool) -> None:
-        self.path, self.fixed = path, fixed
+    def __init__(self, data: bytes, path: str, dialect: Dialect, fixed: bool) -> None:
+        self.path, self.dialect, self.fixed = path, dialect, fixed
         self.tokens, self.sections, remarks = split_sections(data, path, fixed)
         self.warnings: list[str] = []
         self.warn(remarks, "the text after ENDATA, from {} on, is not read")
-        self.stated_sense = re.match(rb"\s*\*\s*SENSE:\s*(max|min)", data, re.I)  # PuLP's way
+        self.stated_sense = sense_by_comment(data, dialect)
         self.rows = self.columns = NO_INDICES  # the words that declare them
 
     def warn(self, tokens: Array, text: str) -> None:
@@ -148,6 +148,7 @@ class _Reader:
         kept = np.ones(len(named), bool)
         number, sets = self.tokens.intern(lines.first[named] + field)
         kept[named] = number == 0
+        kept = kept[np.maximum.accumulate(np.arange(len(named)) * named)]  # as the line above
         self.warn(sets[1:], f"only the first {section} set is used, not {{}}")
         return kept
 
@@ -164,8 +165,9 @@ class _Reader:
         name, row, value = self.read_vector("RHS")
         constant = (types[row] == key("N")) & (value != 0)
         self.tokens.require(np.isfinite(value[constant]), name[constant], "{} has no finite value")
-        cause = "the RHS of {} is read as minus the objective's constant; GLPK reads it as plus"
-        self.warn(name[constant], cause)
+        if self.dialect is OURS:
+            cause = "the RHS of {} is read as minus the objective's constant; GLPK reads it as plus"
+            self.warn(name[constant], cause)
         given = sums(row, value, len(types))
         rhs = with_infinities(given)
         lower = np.where(types == key("L"), -np.inf, rhs)
@@ -215,10 +217,14 @@ class _Reader:
         integer, semi = marked.copy(), np.zeros(size, bool)
         integer[column[np.array([effect[2] for effect in effects])[form]]] = True
         semi[column[np.array([effect[3] for effect in effects])[form]]] = True
-        bounds[1][marked & ~touched.any(axis=0)] = 1
+        is_freed = touched[1] | (touched[0] & self.dialect.lower_bound_frees_upper)
+        bounds[1][marked & ~is_freed] = 1
+        is_crossed = ~touched[0] & (bounds[1] < 0)
+        if self.dialect.negative_upper_frees_lower:
+            bounds[0][is_crossed], is_crossed = -np.inf, np.zeros(size, bool)
         for disputed, cause in (
-            (~touched[0] & (bounds[1] < 0), "keeps its lower bound 0 under a negative upper bound"),
-            (marked & touched[0] & ~touched[1], "has no upper bound; GLPK would give it 1"),
+            (is_crossed, "keeps its lower bound 0 under a negative upper bound"),
+            (marked & is_freed & ~touched[1], "has no upper bound; GLPK would give it 1"),
             (marked & semi, "is read as semi-integer; some readers drop the integer marker"),
         ):
             self.warn(name_token[disputed[column]], f"column {{}} {cause}")
@@ -245,14 +251,24 @@ class _Reader:
         line = np.repeat(np.arange(len(lines.first)), lines.count // 2)
         first = lines.first[line]
         second = first + 1 + 2 * np.append(False, line[1:] == line[:-1])[: len(line)]
-        left, right = (tokens.look_up(words, self.columns, "column") for words in (first, second))
+        size = len(self.columns)
+        numbers, self.columns = tokens.intern(np.concatenate([self.columns, first, second]))
+        self.warn(self.columns[size:], "column {} appears only in a quadratic section")
+        left, right = np.split(numbers[size:], 2)
         weight, place = tokens.numbers(second + 1), np.searchsorted(heads, first) - 1
         form = np.array([section.name for section in sections])[place]
         triangle = (form == "QUADOBJ") | (form == "QSECTION")
         swap = triangle & (left > right)
         pair = np.where(swap, right, left) * len(self.columns) + np.where(swap, left, right)
         cause = "a second entry for this pair of columns; QUADOBJ and QSECTION take one triangle"
-        self.no_repeats(pair * len(sections) + place, first, cause)
+        entry = pair * len(sections) + place
+        self.no_repeats(entry, first, cause)
+        mirror = (right * len(self.columns) + left) * len(sections) + place
+        cause = "this entry of {} has no mirror image, so its cross term counts half; "
+        self.warn(
+            first[~triangle & (weight != 0) & ~np.isin(mirror, entry)],
+            cause + "QMATRIX and QCMATRIX take both triangles",
+        )
         weight[(form == "QMATRIX") | (triangle & (left == right))] /= 2
         return owner[place], left, right, weight
 
@@ -306,9 +322,9 @@ class _Reader:
             if tokens.word(word).upper() not in _SENSES:
                 tokens.fail(word, "expected MIN or MAX, found {}")
             maximize = _SENSES[tokens.word(word).upper()]
-        elif self.stated_sense and self.stated_sense[1].lower() == b"max":
-            maximize = True
-            self.warnings.append(f"{self.path}:1: maximising, as the comment *SENSE says")
+        elif self.stated_sense[1]:
+            maximize, why = self.stated_sense
+            self.warnings.append(f"{self.path}:1: {why}")
         self.warn(self.rows[goals[1:]], "the N row {} is not the objective, and constrains nothing")
 
         matrix, marked = self.read_columns()
@@ -316,16 +332,18 @@ class _Reader:
         col_lower, col_upper, integer, semi = self.read_bounds(marked)
         products = self.read_products(int(goals[0]) if len(goals) else None)
         trees, root = quadratic_trees(*products, len(types))
+        added = 0, len(self.columns) - len(integer)
+        constants = (self.dialect.constant_sign * rhs + 0.0).tolist()
         model = linear_model(
             matrix.take(rows).widened(len(self.columns)),
             (lower[rows], upper[rows]),
-            (col_lower, col_upper),
-            integer=integer,
-            semi=semi,
+            (np.pad(col_lower, added), np.pad(col_upper, added, constant_values=np.inf)),
+            integer=np.pad(integer, added),
+            semi=np.pad(semi, added),
             row_root=root[rows],
             expressions=trees,
             objectives=tuple(
-                Objective(name, maximize, *matrix.line(row), 0.0 - float(rhs[row]), int(root[row]))
+                Objective(name, maximize, *matrix.line(row), constants[row], int(root[row]))
                 for name, row in zip(self.names(self.rows[goals]), goals.tolist(), strict=True)
             ),
             sos=self.read_sos(),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlio.arrays import Array, among, ranges
+from nlio.arrays import Array, among
 from nlio.errors import UnsupportedError
 from nlio.tokens import Text, Tokens, key
 
@@ -50,6 +50,7 @@ def split_sections(data: bytes, path: str, fixed: bool) -> tuple[Tokens, list[Se
     line_starts = text.newlines[:-1] + 1
     text.blank_to_line_end(line_starts[text.bytes[line_starts] == ord("*")])
     if fixed:
+        _repeat_names(text)
         _protect_spaces(text)
     tokens, lines = _words(text)
     initial = text.bytes[tokens.start[lines.first]]
@@ -67,6 +68,8 @@ def split_sections(data: bytes, path: str, fixed: bool) -> tuple[Tokens, list[Se
         is_at_top = all(earlier.startswith("OBJSENS") for _, earlier in heads)
         if current == "ENDATA":
             break
+        if current == "OBJNAME" and first == lines.first[heads[-1][0]] + 1 and not at_margin[line]:
+            continue  # the objective's name, whatever it is
         if name in _REFUSED and count != 3 and at_margin[line]:
             cause = f"the model has {_REFUSED[name]} (section {name}), which are not supported"
             tokens.fail(first, cause, UnsupportedError)
@@ -110,13 +113,31 @@ def _words(text: Text) -> tuple[Tokens, Lines]:
         text.blank_to_line_end(np.sort(remarks))
 
 
+def _field(text: Text, starts: Array, ends: Array, columns: tuple[int, int]) -> Array:
+    """The positions of a field's bytes on each line. Those beyond a line's end are that end."""
+    left, right = columns
+    return np.minimum(starts[:, None] + np.arange(left, right), ends[:, None])
+
+
+def _repeat_names(text: Text) -> None:
+    """A line that leaves its first name blank goes on with the column or the set above it."""
+    starts, ends = text.newlines[:-1] + 1, text.newlines[1:]
+    first, second = (_field(text, starts, ends, columns) for columns in _NAME_FIELDS[:2])
+    is_heading = text.bytes[starts] > ord(" ")
+    is_named = (text.bytes[first] > ord(" ")).any(axis=1) & ~is_heading
+    initial = text.bytes[second[np.arange(len(starts)), (text.bytes[second] > ord(" ")).argmax(1)]]
+    has_data = (initial > ord(" ")) & (initial != ord("$")) & (initial != ord("*"))
+    above = np.maximum.accumulate(np.arange(len(starts)) * (is_heading | (is_named & has_data)))
+    goes_on = has_data & ~is_named & is_named[above]
+    text.bytes[first[goes_on]] = text.bytes[first[above[goes_on]]]
+
+
 def _protect_spaces(text: Text) -> None:
     starts, ends = text.newlines[:-1] + 1, text.newlines[1:]
     indented = text.bytes[starts] == ord(" ")
     starts, ends = starts[indented], ends[indented]
-    for left, right in _NAME_FIELDS:
-        width = np.full(len(starts), right - left)
-        at = np.minimum(ranges(starts + left, width).reshape(-1, right - left), ends[:, None])
+    for columns in _NAME_FIELDS:
+        at = _field(text, starts, ends, columns)
         filled = text.bytes[at] > ord(" ")
         before = np.logical_or.accumulate(filled, axis=1)
         after = np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]

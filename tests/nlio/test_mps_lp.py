@@ -1,3 +1,9 @@
+import bz2
+import gzip
+import lzma
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -202,7 +208,8 @@ def test_numbers_are_read_exactly():
         ("m.mps", small_mps(" x c 1\n y c 1\n x cost 1"), ":8: duplicate column name 'x'"),
         ("m.mps", small_mps(" x c 1 c 2"), ":6: a second entry"),
         ("m.mps", small_mps().replace("L c", "L cost"), ":4: duplicate row name"),
-        ("m.mps", small_mps(rest="QUADOBJ\n z z 1\n"), ":10: unknown column 'z'"),
+        ("m.lp", "Maximize multi-objectives\n a: Priority=2\n x\nEnd\n", ":1: several objectives"),
+        ("m.lp", small_lp(" c: Bin >= 1", "General\nBin\nx\n"), ":6: 'Bin' may be a variable or"),
         ("m.mps", small_mps() + "QUADOBJ\n x x 1\nENDATA\n", ":10: model data follows ENDATA"),
         ("m.mps", small_mps(rest="INDICATORS\n IF c x 1\n"), ":10: .* has to be a binary"),
         ("m.mps", "", ":1: the file is empty"),
@@ -222,3 +229,81 @@ def test_numbers_are_read_exactly():
 def test_broken_files_name_line_and_cause(name, text, error):
     with pytest.raises(nlio.ReadError, match=f"^{name}{error}"):
         nlio.read(write(name, text))
+
+
+def test_a_blank_name_goes_on_with_the_column_or_the_set_above():
+    text = (
+        "NAME\nROWS\n N  COST\n G  A\n G  B\nCOLUMNS\n"
+        "    X         COST               1.0   A                  2.0\n"
+        "*   a comment\n"
+        "              B                  3.0   $ a remark\n"
+        "    Y         A                  4.0\n"
+        "RHS\n    FIRST     A                  5.0\n    SECOND    A                  6.0\n"
+        "              B                  7.0\nENDATA\n"
+    )
+    model = nlio.read(write("m.mps", text))
+    assert [model.matrix.dense_row(i).tolist() for i in (0, 1)] == [[2, 4], [3, 0]]
+    assert model.row_lower.tolist() == [5, 0]
+
+
+@pytest.mark.parametrize(
+    ("section", "warning"),
+    [
+        ("QUADOBJ\n x x 2\n z z 4\n", ":11: column 'z' appears only in a quadratic section"),
+        ("QMATRIX\n x x 2\n x y 1\n", ":12: this entry of 'x' has no mirror image"),
+    ],
+)
+def test_doubtful_quadratic_sections_get_a_warning(section, warning):
+    columns = " x cost 0" + "\n y cost 0" * ("y" in section)
+    model = nlio.read(write("m.mps", small_mps(columns, section)))
+    assert [text.startswith(f"m.mps{warning}") for text in model.warnings] == [True]
+    assert (model.col_lower.tolist(), model.col_upper.tolist()) == ([0, 0], [INF, INF])
+    assert model.evaluate(np.array([3.0, 2])).objective == (17 if "z" in section else 12)
+
+
+@pytest.mark.parametrize(
+    ("cost", "maximize", "words"),
+    [
+        ("3.000000000000e+00", True, "as the comment \\*SENSE says$"),
+        ("3.000000000000e-05", True, "as the comment \\*SENSE says$"),
+        ("-3.000000000000e0", False, "PuLP 4 has negated"),
+        ("-3.000000000000e-5", False, "PuLP 4 has negated"),
+        ("3.000000000000e-12", True, "if PuLP 4 wrote the file.* sense=min"),
+    ],
+)
+def test_pulps_two_writers_are_told_apart_by_their_exponents(cost, maximize, words):
+    write("m.mps", "*SENSE:Maximize\n" + small_mps(f" x cost {cost}"))
+    model = nlio.read("m.mps")
+    assert model.objective.maximize == maximize
+    assert re.search(words, model.warnings[0])
+    assert not nlio.read("m.mps", dialect="cbc").objective.maximize
+
+
+@pytest.mark.parametrize(
+    ("dialect", "constant", "lower", "upper"),
+    [
+        (None, -10, 0, INF),
+        ("highs", -10, 0, INF),
+        ("cbc", -10, -INF, INF),
+        ("glpsol", 10, 0, 1),
+    ],
+)
+def test_each_program_has_its_own_reading(dialect, constant, lower, upper):
+    columns = " x c 1\n M 'MARKER' 'INTORG'\n n c 1\n M 'MARKER' 'INTEND'"
+    text = small_mps(columns, " r cost 10\nBOUNDS\n UP b x -2\n LO b n 0\n")
+    model = nlio.read(write("m.mps", text), dialect=dialect)
+    assert (model.objective.constant, model.col_lower[0], model.col_upper[1]) == (
+        constant,
+        lower,
+        upper,
+    )
+
+
+@pytest.mark.parametrize("module", [gzip, bz2, lzma])
+def test_a_damaged_archive_is_refused_and_bytes_after_its_end_are_ignored(module):
+    data = module.compress(small_mps().encode())
+    Path("after.mps.gz").write_bytes(data + b"these are no part of the archive\n")
+    assert nlio.read("after.mps.gz").col_names == ["x"]
+    Path("sum.mps.gz").write_bytes(data[:-6] + bytes([data[-6] ^ 0xFF]) + data[-5:])
+    with pytest.raises(nlio.ReadError, match=r"^sum\.mps\.gz: the compressed data is damaged"):
+        nlio.read("sum.mps.gz")

@@ -27,7 +27,6 @@ BOUNDS
 @pytest.mark.parametrize(
     ("head", "bounds", "optimum", "warning"),
     [
-        ("*SENSE:Maximize\n", "", 14, "m.mps:1: maximising, as the comment *SENSE says"),
         ("*SENSE:Minimize\n", "", 0, None),
         ("*SENSE:Maximize\nOBJSENSE\n MIN\n", "", 0, None),
         ("OBJSENSE\n MAX\n", "", 14, None),
