@@ -82,4 +82,9 @@ def without_residue(model: Model) -> Model:
         return model
     normal = model.normal
     linear = normal.linear.where(~mask)
+    if not len(model.expressions):  # so that it stays away from a further rewrite too
+        columns, costs = linear.line(model.num_rows)
+        goal = model.objective._replace(columns=columns, coefficients=costs)
+        matrix = linear.head(model.num_rows)
+        model = model.changed(matrix=matrix, objectives=(goal,), objective_index=0)
     return model.with_normal(_with_parts(normal, normal.constant, linear, normal.terms))

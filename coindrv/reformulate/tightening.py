@@ -15,6 +15,8 @@ from nlio.model import Model
 
 _LARGEST_DENSE = 4_000_000  # entries of the equations whose rank is worked out
 _DEPENDENT = 1e-10
+_ALWAYS_HOLDS = 1e-9  # the most that such a row can be violated by
+_MILD_PENALTY = 1e3  # times the largest ordinary cost
 _UNUSED = 1e-7  # the distance from its bound up to which a penalised column is at rest
 
 
@@ -145,7 +147,8 @@ def with_small_big_ms(model: Model, objective: float | None) -> Model:
     grain = 64 * np.spacing(part.reduced(np.maximum, sizes, 1.0))  # so that the sums are exact
     needed = ((np.ceil(np.maximum(surplus, 0) / grain) + 1) * grain)[part.row]
     needed = np.where(pure_rows(model)[1][part.row], np.ceil(needed), needed)
-    cut = sizes > 2 * needed
+    # A row that always holds would be left with a coefficient that is mere residue.
+    cut = (sizes > 2 * needed) & (surplus[part.row] > _ALWAYS_HOLDS)
     rows, change = part.row[cut], (np.sign(part.value) * (needed - sizes))[cut]
     shift = sums(rows, change * (sign[rows] * part.value[cut] > 0), height)
     return _with_changes(model, rows, part.index[cut], change, shift)
@@ -173,6 +176,18 @@ def without_outliers(model: Model, x: Array | None) -> Model:
         constant=goal.constant + float(goal.coefficients[is_gone] @ rest[goal.columns[is_gone]]),
     )
     return model.changed(objectives=(goal,), objective_index=0, **bounds)
+
+
+def with_outliers_relaxed(model: Model) -> Model:
+    """A relaxation: stand-in bounds are dropped, and the penalties on slacks are mild."""
+    goal, relaxed = model.objective, without_outliers(model, None)
+    is_slack = penalties(model) & (model.col_lower == 0)
+    is_penalty = is_slack[goal.columns] & (model.sense * goal.coefficients > 0)
+    if not is_penalty.any():
+        return relaxed
+    mild = _MILD_PENALTY * (np.abs(goal.coefficients[~is_penalty]).max(initial=0) or 1.0)
+    costs = np.where(is_penalty, np.clip(goal.coefficients, -mild, mild), goal.coefficients)
+    return relaxed.changed(objectives=(goal._replace(coefficients=costs),), objective_index=0)
 
 
 def with_pinned_columns(model: Model) -> Model:

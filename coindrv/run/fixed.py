@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from coindrv.analysis.ranges import BIG_M, leverage
+from coindrv.analysis.sizes import HUGE
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import SOLVED, Stop
-from coindrv.reformulate.tightening import without_fixed_terms
+from coindrv.reformulate.tightening import without_fixed_terms, without_outliers
 from coindrv.reformulate.variants import with_fixed_choices
 from coindrv.run.side import side_solve
 from coindrv.verify.certificates import is_shown_convex, proven_bound
@@ -23,9 +24,11 @@ from nlio.arrays import Array
 from nlio.model import Model
 
 
-def _fixed_job(job: Job, fixed: Model) -> Job:
+def _fixed_job(job: Job, fixed: Model, x: Array) -> Job:
     settings, is_nonlinear = job.settings, fixed.normal.num_atoms > 0
     loaded = without_fixed_terms(fixed, leverage(job.model) >= BIG_M)
+    if np.abs(x).max(initial=0) < HUGE:  # stand-in bounds and penalties cost a simplex its digits
+        loaded = without_outliers(loaded, x)
     inner = job.inner(loaded, units=job.units)
     if is_nonlinear and settings.solver.nonlinear_duals_by:
         inner.settings = Settings(settings.solver.nonlinear_duals_by)
@@ -57,7 +60,7 @@ def solve_fixed(job: Job, outcome: Outcome) -> Outcome:
     before = check_point(model, x, tolerances)
     if job.halt() or not np.isfinite(x).all() or (before.passed and not wanted):
         return outcome
-    inner = _fixed_job(job, fixed := with_fixed_choices(model, x))
+    inner = _fixed_job(job, fixed := with_fixed_choices(model, x), x)
     found = Outcome(Stop.TIME) if inner.halt() else job.solve(inner)
     if found.stop in SOLVED and found.x is not None and found.duals is not None:
         found.x = rounded(model, found.x)

@@ -1,6 +1,7 @@
 """Rounding residue, stand-in bounds and penalties change no answer, and tiny units stay units."""
 
 import random
+import re
 
 import numpy as np
 import pytest
@@ -94,3 +95,24 @@ def test_a_retry_starts_from_the_basis():
     assert (result.objective, result.proof) == (pytest.approx(0.04), "certificate")
     retry = result.log.partition("Trying again")[2]
     assert "Simplex Optimizer" in retry and "Constructing initial basis" not in retry
+
+
+@pytest.mark.parametrize(
+    ("kind", "spoilt"),
+    [
+        (dirt.residue_in_coefficients, r"min\|aij\| = +\S+e-1\d"),
+        (dirt.penalty_slacks, r"obj = +\S+e\+(09|1\d)"),
+    ],
+)
+def test_outliers_do_not_reach_glpks_search(kind, spoilt):
+    model, answer = clean_model(lot_sizing, 2)
+    result = solve(kind(model, np.random.default_rng(0)), "glpk", verify="no", solvefinal="no")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(answer, rel=1e-4))
+    assert not re.search(spoilt, result.log)
+
+
+@pytest.mark.parametrize(("demand", "cost"), [(9, 14), (11.5, 1.5e9 + 14)])
+def test_glpk_pays_a_penalty_only_where_it_has_to(demand, cost):
+    rows = f"st;5 a + 5 b + s >= {demand};a + 2 b - c <= 0;c <= 3"
+    result = solve(lp_file(f"min;6 a + 5 b + c + 1e9 s;{rows};binary;a b"), "glpk", verify="no")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(cost))

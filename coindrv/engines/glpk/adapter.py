@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,21 +13,23 @@ import numpy as np
 import swiglpk as glp
 
 from coindrv.analysis.linear import LinearData
+from coindrv.analysis.outliers import penalties
 from coindrv.analysis.ranges import is_delicate
 from coindrv.contract.check import Tolerances
 from coindrv.contract.job import Job, Outcome
-from coindrv.contract.status import AT_UPPER, BASIC, Stop
+from coindrv.contract.status import AT_UPPER, BASIC, LIMITS, Stop
 from coindrv.engines.common.loading import (
     given_basis,
     given_start,
     int_limit,
     safe_integer_tolerance,
 )
-from coindrv.engines.glpk.c_calls import address, from_one, library, values_of
-from coindrv.reformulate.tightening import with_small_big_ms
+from coindrv.engines.glpk.c_calls import from_one, library, megabytes_held, values_of
+from coindrv.engines.glpk.problem import problem_of
+from coindrv.engines.glpk.scaling import cost_divisor, rebalance, shrink_penalties
+from coindrv.reformulate.tightening import with_outliers_relaxed, with_small_big_ms
 from coindrv.verify.point import check_point
 from nlio.arrays import Array
-from nlio.model import Model
 
 library.glp_ios_node_bound.restype = ctypes.c_double
 _Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
@@ -45,10 +49,10 @@ _CAREFUL = (
     ("tol_dual", "smcp", "tol_dj"),
     ("tol_integer", "iocp", "tol_int"),
 )
-_LEAST_COLUMN_FACTOR = 2**-10
 _BIG_M = 1e3  # lower than for the others, since its own tolerance for integers is 1e-5
 _SMALL = 20_000  # nonzeros; pseudo-costs start with a copy of the model for each variable
-_LARGEST_COST = 1000
+_TRUSTED_PENALTY = 1e3  # times the objective
+_UNUSED = 1e-7  # the value up to which a penalised column is at rest
 _FINEST_TOLERANCE = 1e-13  # the last digit of such a cost
 _STATUSES = {
     glp.GLP_OPT: (Stop.OPTIMAL, "optimal"),
@@ -72,42 +76,6 @@ def title(job: Job | None = None) -> str:
     return f"GLPK {glp.glp_version()}"
 
 
-def _set_bounds(setter: Any, problem: Any, lower: Array, upper: Array) -> None:
-    finite = np.isfinite(lower) + 2 * np.isfinite(upper)
-    kinds = np.array([glp.GLP_FR, glp.GLP_LO, glp.GLP_UP, glp.GLP_DB])[finite]
-    kinds[lower == upper] = glp.GLP_FX
-    for k, bounds in enumerate(zip(kinds.tolist(), lower.tolist(), upper.tolist(), strict=True), 1):
-        setter(problem, k, *bounds)
-
-
-def _load(job: Job) -> Any:
-    model, data, problem = job.model, LinearData.of(job.model), glp.glp_create_prob()
-    glp.glp_set_obj_dir(problem, glp.GLP_MAX if model.objective.maximize else glp.GLP_MIN)
-    glp.glp_add_cols(problem, model.num_cols)
-    _set_bounds(glp.glp_set_col_bnds, problem, model.col_lower, model.col_upper)
-    if model.num_rows:
-        glp.glp_add_rows(problem, model.num_rows)
-        _set_bounds(glp.glp_set_row_bnds, problem, data.row_lower, data.row_upper)
-    for j, cost in enumerate([data.offset, *data.cost.tolist()]):
-        glp.glp_set_obj_coef(problem, j, cost)
-    for j in np.flatnonzero(model.integer).tolist():
-        glp.glp_set_col_kind(problem, j + 1, glp.GLP_IV)
-    matrix = data.matrix
-    arrays = from_one(matrix.row + 1, np.intc), from_one(matrix.index + 1, np.intc)
-    library.glp_load_matrix(
-        address(problem), len(matrix.value), *arrays, from_one(matrix.value, float)
-    )
-    glp.glp_sort_matrix(problem)
-    if job.settings["names"]:
-        for setter, names in (
-            (glp.glp_set_col_name, model.all_col_names()),
-            (glp.glp_set_row_name, model.all_row_names()),
-        ):
-            for k, name in enumerate(names, 1):  # GLPK aborts on long names and control characters
-                setter(problem, k, name.encode("unicode_escape")[:255].decode())
-    return problem
-
-
 def _controls(job: Job, problem: Any) -> tuple[Any, Any]:
     blocks = {"smcp": glp.glp_smcp(), "iocp": glp.glp_iocp(), "bfcp": glp.glp_bfcp()}
     glp.glp_init_smcp(blocks["smcp"])
@@ -129,6 +97,10 @@ def _controls(job: Job, problem: Any) -> tuple[Any, Any]:
             blocks["iocp"].mir_cuts = glp.GLP_ON  # a big M needs some cut
     if not job.settings.is_set("branching") and len(job.model.matrix.value) <= _SMALL:
         blocks["iocp"].br_tech = glp.GLP_BR_PCH
+    if job.settings["proximity_search"]:
+        blocks["iocp"].ps_heur = glp.GLP_ON
+        seconds = min(job.settings["proximity_search"], job.remaining())
+        blocks["iocp"].ps_tm_lim = max(int_limit(1000 * seconds), 1)
     glp.glp_set_bfcp(problem, blocks["bfcp"])
     return blocks["smcp"], blocks["iocp"]
 
@@ -162,15 +134,12 @@ def _ending(code: int, status: int) -> tuple[Stop, str]:
     return _STATUSES.get(status, (Stop.INFEASIBLE_OR_UNBOUNDED, "no dual feasible solution"))
 
 
-def _cost_divisor(job: Job, problem: Any) -> float:
-    """GLPK divides the scaled costs until the largest is 1000, and then applies its tolerance."""
-    costs = LinearData.of(job.model).cost * values_of(glp.glp_get_sjj, problem, job.model.num_cols)
-    return max(float(np.abs(costs).max()) / _LARGEST_COST, 1.0)
-
-
 def _solve_lp(job: Job, problem: Any, controls: Any) -> Outcome:
     controls.it_lim, controls.tm_lim = _iteration_limit(job), int_limit(1000 * job.remaining())
     code = glp.glp_simplex(problem, controls)
+    if job.settings["exact"] and not code and job.model.num_rows:
+        controls.tm_lim = int_limit(1000 * job.remaining())
+        code = glp.glp_exact(problem, controls)
     stop, words = _ending(code, glp.glp_get_status(problem))
     outcome, model = Outcome(stop, words, iterations=glp.glp_get_it_cnt(problem)), job.model
     if glp.glp_get_prim_stat(problem) == glp.GLP_FEAS and not model.is_discrete:
@@ -186,19 +155,6 @@ def _solve_lp(job: Job, problem: Any, controls: Any) -> Outcome:
     return outcome
 
 
-def _rebalance_scaling(problem: Any, model: Model) -> bool:
-    """GLPK may shrink the columns for a large row, and with them the costs, until it sees none."""
-    columns = values_of(glp.glp_get_sjj, problem, model.num_cols)
-    shift = float(np.exp2(np.rint(np.log2(columns).mean())))
-    if shift > _LEAST_COLUMN_FACTOR:
-        return False
-    for j, factor in enumerate(columns.tolist(), 1):
-        glp.glp_set_sjj(problem, j, factor / shift)
-    for i in range(1, model.num_rows + 1):
-        glp.glp_set_rii(problem, i, glp.glp_get_rii(problem, i) * shift)
-    return True
-
-
 class _Search:
     """GLPK's MIP presolver stays off, since it would hide each incumbent until the end."""
 
@@ -206,6 +162,7 @@ class _Search:
         self.job, self.problem, self.bound = job, problem, bound
         self.stop: Stop | None = None
         self.nodes, self._limit, self._next_bound = 0, _iteration_limit(job), 0.0
+        self._memory_limit = job.settings["search_memlim"]
         self._objective: float | None = None
         self._start = self._usable_start()
 
@@ -241,6 +198,8 @@ class _Search:
         self.stop = self.job.halt()
         if glp.glp_get_it_cnt(self.problem) >= self._limit:
             self.stop = Stop.ITERATIONS
+        if self._memory_limit < math.inf and megabytes_held() > self._memory_limit:
+            self.stop = Stop.MEMORY
         # Finding the best node walks over all of them.
         if self.stop or (reason == glp.GLP_ISELECT and time.monotonic() > self._next_bound):
             self._next_bound = time.monotonic() + 0.05
@@ -253,28 +212,40 @@ class _Search:
             library.glp_ios_terminate(tree)
 
 
-def run(job: Job) -> Outcome:
-    glp.glp_term_out(glp.GLP_OFF if job.quiet else glp.GLP_ON)
-    if job.model.is_discrete:  # as its MIP presolver would
-        job = replace(job, model=with_small_big_ms(job.model, None))
-    problem, sense = _load(job), job.model.sense
+def _solve_root(job: Job, penalised: Array | None = None) -> tuple[Any, Any, Outcome]:
+    """The problem, the controls of a search, and the outcome of the LP."""
+    problem = problem_of(job.model, job.settings["names"])
     simplex, controls = _controls(job, problem)
     if basis := given_basis(job):
         simplex.presolve = glp.GLP_OFF
     if not simplex.presolve:
         _prepare_basis(job, problem, basis)
     if job.careful and not job.settings.is_set("tol_dual"):
-        simplex.tol_dj = max(simplex.tol_dj / _cost_divisor(job, problem), _FINEST_TOLERANCE)
+        simplex.tol_dj = max(simplex.tol_dj / cost_divisor(problem, job.model), _FINEST_TOLERANCE)
     root = _solve_lp(job, problem, simplex)
     if not job.model.is_discrete or root.stop is not Stop.OPTIMAL:
-        return root
+        return problem, controls, root
     if simplex.presolve:
         glp.glp_scale_prob(problem, _SCALING["meanequilibrium"])
-    if _rebalance_scaling(problem, job.model):
+    is_rescaled = rebalance(problem, job.model)
+    if penalised is not None and penalised.any():
+        shrink_penalties(problem, job.model, penalised)
+        is_rescaled = True
+    if is_rescaled:
         simplex.presolve = glp.GLP_OFF
         root = _solve_lp(job, problem, simplex)
-        if root.stop is not Stop.OPTIMAL:
-            return root
+    return problem, controls, root
+
+
+def _solve_mip(job: Job, is_usable: Callable[[Array], bool], penalised: Array | None) -> Outcome:
+    """No search is made if `is_usable` rejects the point of the root."""
+    job = replace(job, model=with_small_big_ms(job.model, None))  # as its MIP presolver would
+    problem, controls, root = _solve_root(job, penalised)
+    if root.stop is not Stop.OPTIMAL:
+        return root
+    if not is_usable(values_of(glp.glp_get_col_prim, problem, job.model.num_cols)):
+        return Outcome(Stop.UNPROVEN)
+    sense = job.model.sense
     search = _Search(job, problem, root.bound)
     callback = _Callback(search)
     _SearchControls.from_address(int(controls.this)).cb_func = callback
@@ -294,3 +265,42 @@ def run(job: Job) -> Outcome:
     return Outcome(
         search.stop or stop, words, x, objective, bound, iterations=iterations, nodes=search.nodes
     )
+
+
+def _solve_without_outliers(job: Job) -> Outcome | None:
+    """Stand-in bounds make its cuts invalid, and penalties its bounds. None if they matter."""
+    model = job.model
+    if (relaxed := with_outliers_relaxed(model)) is model:
+        return None
+    penalised = LinearData.of(model).cost != LinearData.of(relaxed).cost
+
+    def is_usable(x: Array) -> bool:
+        is_outside = (x < model.col_lower - 1) | (x > model.col_upper + 1)
+        return not (is_outside.any() or (x[penalised] > _UNUSED).any())
+
+    outcome = _solve_mip(replace(job, model=relaxed), is_usable, penalised)
+    is_final = outcome.stop in (*LIMITS, Stop.MEMORY, Stop.INTERRUPT, Stop.INFEASIBLE)
+    if outcome.x is None:
+        return outcome if is_final else None
+    if not (is_final or is_usable(outcome.x)):
+        return None
+    x = np.where(penalised & (outcome.x <= _UNUSED), 0.0, outcome.x)
+    return replace(outcome, x=x, objective=model.evaluate(x).objective)
+
+
+def _solve_as_written(job: Job) -> Outcome:
+    outcome, model = _solve_mip(job, lambda _: True, None), job.model
+    penalty = np.abs(LinearData.of(model).cost[penalties(model)]).max(initial=0)
+    reached = outcome.bound if outcome.objective is None else outcome.objective
+    if reached is None or penalty <= _TRUSTED_PENALTY * abs(reached):
+        return outcome
+    stop = Stop.UNPROVEN if outcome.stop is Stop.OPTIMAL else outcome.stop
+    why = f"GLPK's bounds are not reliable beside a cost of {penalty:g}"
+    return replace(outcome, stop=stop, bound=None, is_global=False, detail=why)
+
+
+def run(job: Job) -> Outcome:
+    glp.glp_term_out(glp.GLP_OFF if job.quiet else glp.GLP_ON)
+    if not job.model.is_discrete:
+        return _solve_root(job)[2]
+    return _solve_without_outliers(job) or _solve_as_written(job)

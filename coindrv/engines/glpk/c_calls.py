@@ -23,6 +23,12 @@ def from_one(values: Array, dtype: type) -> Any:
     return np.concatenate([[0], values]).astype(dtype).ctypes
 
 
+def megabytes_held() -> float:
+    held = ctypes.c_size_t()
+    library.glp_mem_usage(None, None, ctypes.byref(held), None)
+    return held.value / 2**20
+
+
 def each(getter: Any, problem: Any, count: int) -> list[Any]:
     """What a function of swiglpk gives for each row or column, without its Python wrapper."""
     bare = getattr(glp._swiglpk, getter.__name__)

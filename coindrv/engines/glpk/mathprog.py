@@ -13,32 +13,6 @@ from coindrv.engines.glpk.c_calls import each, matrix_of, values_of
 from nlio.model import Model, Objective, linear_model
 
 
-def _model_of(problem: Any, name: str) -> Model:
-    matrix = matrix_of(problem)
-    height, width = matrix.height, matrix.width
-    goal = Objective(
-        glp.glp_get_obj_name(problem) or "objective",
-        glp.glp_get_obj_dir(problem) == glp.GLP_MAX,
-        np.arange(width),
-        values_of(glp.glp_get_obj_coef, problem, width),
-        glp.glp_get_obj_coef(problem, 0),
-    )
-    rows = [values_of(end, problem, height) for end in (glp.glp_get_row_lb, glp.glp_get_row_ub)]
-    columns = [values_of(end, problem, width) for end in (glp.glp_get_col_lb, glp.glp_get_col_ub)]
-    col_names = each(glp.glp_get_col_name, problem, width)
-    row_names = each(glp.glp_get_row_name, problem, height)
-    return linear_model(
-        matrix,
-        (rows[0], rows[1]),
-        (columns[0], columns[1]),
-        integer=values_of(glp.glp_get_col_kind, problem, width) != glp.GLP_CV,
-        objectives=(goal,),
-        name=os.path.splitext(os.path.basename(name))[0],
-        col_names=[text or f"x{j}" for j, text in enumerate(col_names)],
-        row_names=[text or f"c{i}" for i, text in enumerate(row_names)],
-    )
-
-
 def read_glp(path: str) -> Model:
     problem = glp.glp_create_prob()
     if glp.glp_read_prob(problem, 0, path):
