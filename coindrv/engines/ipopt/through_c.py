@@ -135,8 +135,10 @@ class SharedLibrary:
             parts = [c_int() for _ in range(3)]
             self._library.GetIpoptVersion(*map(ctypes.byref, parts))
             return ".".join(str(part.value) for part in parts)
-        found = re.search(r"\.(3\.\d+\.\d+)(\.dylib)?$", os.path.realpath(self.place))
-        return found[1] if found else "3"
+        with open(self.place, "rb") as library:  # its banner has it
+            found = re.search(rb"This is Ipopt version (\d[\d.]*\d)", library.read())
+        named = re.search(rb"\.(3\.\d+\.\d+)(\.dylib)?$", os.fsencode(os.path.realpath(self.place)))
+        return version[1].decode() if (version := found or named) else "3"
 
     def use_threads(self, count: int) -> bool:
         return use_threads(self._library, count)

@@ -12,6 +12,7 @@ from coindrv.engines.ipopt.interface import Task
 from tests.support import EXAMPLES, HS071_OPTIMUM, hs071, run, run_json, solve, write, write_nl
 
 CASADI = Path(builds.folder_of("casadi"))
+DEBIANS = Path("/usr/lib/libipopt.so.1")
 needs_cyipopt = pytest.mark.skipif(not find_spec("cyipopt"), reason="cyipopt is not installed")
 
 
@@ -45,6 +46,15 @@ def test_the_options_are_those_of_the_chosen_library():
 def test_the_environment_names_the_default_and_doctor_shows_it():
     done = run("doctor", env=os.environ | {builds.VARIABLE: "cyipopt"})
     assert (done.returncode, "; Ipopt 3.14.11 from" in done.stdout) == (0, True)
+
+
+@pytest.mark.skipif(not DEBIANS.exists(), reason="needs Debian's coinor-libipopt1v5")
+def test_an_ipopt_before_3_14_has_its_version_and_its_real_options():
+    call = ["ipopt", write_nl(hs071()), f"ipopt_library={DEBIANS}"]
+    result = run_json(*call, "mu_target=1e-9", "max_soc=2", "recalc_y_feas_tol=0.5")
+    assert result["objective"] == pytest.approx(HS071_OPTIMUM)
+    assert result["engine"].startswith("Ipopt 3.11.")
+    assert "max_soc takes" in run(*call, "max_soc=1.5").stderr
 
 
 def test_a_library_that_cannot_run_is_refused_with_the_cause():
