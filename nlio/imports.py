@@ -47,6 +47,9 @@ class Library(Protocol):
     def complaint(self, site: int, arguments: list[float]) -> str:
         """Why that call had no value."""
 
+    def derivative_complaint(self, order: int) -> str:
+        """What a function last said about a first or second derivative that it could not give."""
+
 
 class Imports(NamedTuple):
     sites: tuple[Site, ...] = ()

@@ -41,6 +41,7 @@ class Derivatives:
 
     def __init__(self, normal: NormalForm) -> None:
         self.height, self.width = normal.outputs, normal.linear.width
+        self._library = normal.library
         self._constant, self._linear = (
             normal.constant[: self.height],
             normal.linear.head(self.height),
@@ -113,6 +114,10 @@ class Derivatives:
             for part, out in zip(self._parts, collector.pieces, strict=True):
                 part.hessian(multipliers, out)
         return collector.total()
+
+    def complaint(self, order: int) -> str:
+        """What an imported function has said about a first or second derivative that it lacks."""
+        return self._library.derivative_complaint(order) if self._library else ""
 
 
 @lru_cache(maxsize=2)

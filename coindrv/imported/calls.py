@@ -14,7 +14,13 @@ from nlio.arrays import Array
 from nlio.imports import Site
 
 _MOST_COMPLAINTS = 10_000
+_ORDERS = {1: "first", 2: "second"}
 Complaints = dict[tuple[float, ...], str]  # by the site and the arguments
+
+
+def _fails(message: bytes, order: int) -> bool:
+    """A leading ' says that only the derivatives fail, and " that only the second ones do."""
+    return order >= {b"'": 1, b'"': 2}.get(message[:1], 0)
 
 
 def _check(site: Site, offered: Offered) -> None:
@@ -55,6 +61,7 @@ class Calls:
 
     def __init__(self, sites: tuple[Site, ...], paths: list[str]) -> None:
         self.loader, self.complaints, self.failures = Loader(), Complaints(), list[str]()
+        self._sites, self.derivative_complaints = sites, dict[int, str]()
         for path in paths:
             try:
                 self.loader.load(path)
@@ -72,8 +79,8 @@ class Calls:
     def call(self, sites: Array, arguments: Array, order: int, idle: Array | None) -> Array:
         count, width = arguments.shape
         reals, values = np.array(arguments, float, order="C"), np.full(count, np.nan)
-        slopes = np.zeros((count, width * (order > 0)))
-        curves = np.zeros((count, width * (width + 1) // 2 * (order > 1)))
+        # As ASL does, we always give room for derivatives: some functions write them unasked.
+        slopes, curves = np.zeros((count, width)), np.zeros((count, width * (width + 1) // 2))
         unused = np.ascontiguousarray(np.zeros((count, 0)) if idle is None else idle, np.int8)
         ra, derivs, hes, dig = (
             (part.ctypes.data + part.strides[0] * np.arange(count)).tolist()
@@ -87,9 +94,9 @@ class Calls:
             given.ra, given.derivs, given.hes, given.dig = ra[k], derivs[k], hes[k], dig[k]
             given.Errmsg = None
             values[k] = caller.code(caller.address)
-            if given.Errmsg is not None:
+            if given.Errmsg is not None and _fails(given.Errmsg, order):
                 values[k] = math.nan
-                self._note((sites[k], *arguments[k]), given.Errmsg)
+                self._note(int(sites[k]), arguments[k].tolist(), given.Errmsg, order)
             self.loader.temporary.clear()
         if order == 0:
             return values
@@ -97,8 +104,13 @@ class Calls:
         result[np.isnan(values)] = np.nan
         return result if idle is None or order > 1 else np.where(idle, 0.0, result)
 
-    def _note(self, call: tuple[float, ...], message: bytes) -> None:
+    def _note(self, site: int, arguments: list[float], message: bytes, order: int) -> None:
+        text = " ".join(message.decode(errors="replace").lstrip("'\"").split())[:200]
         if len(self.complaints) > _MOST_COMPLAINTS:
             self.complaints.clear()
-        text = message.decode(errors="replace").lstrip("'\"")  # which mark a derivative's failure
-        self.complaints[call] = " ".join(text.split())[:200]
+        self.complaints[site, *arguments] = text
+        if order and not _fails(message, order - 1):
+            call = self._sites[site].describe(arguments)
+            self.derivative_complaints[order] = (
+                f"{call} has no {_ORDERS[order]} derivative ({text})"
+            )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -21,18 +22,22 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 VARIABLES = ("ampl_funclibs", "AMPLFUNC")
+_NAME = re.compile(r"""'([^']*)'|"([^"]*)"|([^\x00- ][^\x00-\x1f]*)""")
 _PATIENCE, _AFTER_THE_END, _AFTER_A_HANG = 20.0, 2.0, 0.3  # seconds for one evaluation
 
 
+def _file_for(name: str) -> str:
+    path = os.path.abspath(name)
+    if os.path.isdir(path):
+        return os.path.join(path, "amplfunc.dll")
+    return f"{path}.dll" if not os.path.isfile(path) and os.path.isfile(f"{path}.dll") else path
+
+
 def named_libraries(environment: Mapping[str, str], flags: Sequence[str] = ()) -> list[str]:
-    """One on each line. As in ASL, a name may lack its ending .dll."""
+    """As in ASL: a name stands in quotes, or runs to the next tab or line end."""
     texts = [*flags, *(environment.get(name, "") for name in VARIABLES)]
-    names = (line.strip().strip("'\"") for text in texts for line in text.split("\n"))
-    paths = (os.path.abspath(name) for name in names if name)
-    ended = (
-        f"{p}.dll" if not os.path.isfile(p) and os.path.isfile(f"{p}.dll") else p for p in paths
-    )
-    return list(dict.fromkeys(ended))
+    names = ("".join(parts).strip() for text in texts for parts in _NAME.findall(text))
+    return list(dict.fromkeys(_file_for(name) for name in names if name))
 
 
 def _evaluate(libraries: Libraries, task: Callable[[Array], Any], x: Array, _: str) -> None:
@@ -105,6 +110,9 @@ class Libraries:
         how = f"crashed with {cause_of_death(child.exit_code)}" if has_ended else "did not return"
         self._mishap = f"an imported function {how}"
         return None
+
+    def derivative_complaint(self, order: int) -> str:
+        return self._calls.derivative_complaints.get(order, "") if self._calls else ""
 
     def complaint(self, site: int, arguments: list[float]) -> str:
         return self._mishap or self._complaints.get((site, *arguments), "its value is not finite")

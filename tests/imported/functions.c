@@ -62,6 +62,16 @@ static real fragile(arglist *al) {
     return (x - 3) * (x - 3);
 }
 
+/* (x - 2)^4. It fills in its derivatives unasked, and says of one what WITHHELD holds. */
+static real careless(arglist *al) {
+    AmplExports *ae = al->AE;
+    real d = al->ra[0] - 2;
+    al->derivs[0] = 4 * d * d * d;
+    al->hes[0] = 12 * d * d;
+    al->Errmsg = getenv("WITHHELD");
+    return d * d * d * d;
+}
+
 static void leave(void *data) {
     AmplExports *ae = data;
     const char *marker = getenv("EXIT_MARKER");
@@ -73,5 +83,6 @@ void funcadd(AmplExports *ae) {
     addfunc("away", away, FUNCADD_STRING_ARGS, -2, 0);
     addfunc("dip", dip, FUNCADD_REAL_VALUED, 2, "positive");
     addfunc("fragile", fragile, FUNCADD_REAL_VALUED, 1, 0);
+    addfunc("careless", careless, FUNCADD_REAL_VALUED, 1, 0);
     at_exit(leave, ae);
 }

@@ -49,7 +49,7 @@ def named(library, monkeypatch):
 
 
 def with_functions(model, library):
-    for name in ("blend", "away", "dip", "fragile", "absent"):
+    for name in ("blend", "away", "dip", "fragile", "careless", "absent"):
         model.add_component(name, pyo.ExternalFunction(library=library, function=name))
     return model
 
@@ -128,6 +128,34 @@ def test_an_error_message_reaches_the_user(library):
     result = solve(single(library, lambda m: m.dip(2, m.x), start=-1), "ipopt")
     assert "dip(2, -1) (-1 is not positive) in cost" in result.message
     assert solve(single(library, lambda m: m.dip(2, m.x)), "ipopt").x[0] == pytest.approx(2)
+
+
+def test_a_function_may_write_derivatives_that_nobody_asked_for(library):
+    result = solve(single(library, lambda m: m.careless(m.x) + 4 * m.x), "ipopt")
+    assert (result.status, result.x[0]) == ("locally_optimal", pytest.approx(1))
+
+
+@pytest.mark.parametrize(("mark", "order"), [("'", "first"), ('"', "second")])
+def test_a_message_about_a_derivative_is_shown_and_stops_the_solve(mark, order, library):
+    path = single(library, lambda m: m.careless(m.x) + 4 * m.x, start=5)
+    there = {"env": os.environ | {"WITHHELD": f"{mark}not in this edition"}}
+    words = f"careless(5) has no {order} derivative (not in this edition)"
+    result = run_json("ipopt", path, **there)
+    assert (result["status"], words in result["message"]) == ("error", True)
+    without = run_json("ipopt", path, "hessian_approximation=limited-memory", **there)
+    assert (without["status"] == "locally_optimal") == (order == "second")
+    model = with_functions(one_variable(lambda x: x, 0, 9), library)
+    model.x.domain, model.cost.expr = pyo.Integers, model.careless(model.x)
+    assert "not in this edition" in run("bonmin", write_nl(model), "nodlim=2", **there).stderr
+
+
+@pytest.mark.parametrize("names", ['"gone.so" "{}"', "'gone.so' '{}'", "gone.so\t{}", "folder"])
+def test_libraries_are_named_as_in_asl(names, library, monkeypatch):
+    path = single(library, lambda m: m.fragile(m.x))
+    os.mkdir("folder")
+    shutil.copy(library, "folder/amplfunc.dll")
+    monkeypatch.setenv("AMPLFUNC", names.format(library))
+    assert solve(path, "ipopt").x[0] == pytest.approx(3)
 
 
 def test_only_named_libraries_are_loaded(library, monkeypatch):

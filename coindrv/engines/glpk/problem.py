@@ -81,5 +81,3 @@ def model_of(problem: Any) -> Model:
         col_names=[text or f"x{j}" for j, text in enumerate(col_names)],
         row_names=[text or f"c{i}" for i, text in enumerate(row_names)],
     )
-
-

@@ -99,7 +99,12 @@ def explain_failure(model: Model, x: Array) -> str:
     if cause := model.failure(x):
         return cause
     derivatives = derivatives_of(model.normal)
-    entry = int(np.argmin(np.isfinite(derivatives.jacobian(x))))
+    is_finite = np.isfinite(derivatives.jacobian(x))
+    if is_finite.all() and (cause := derivatives.complaint(2)):
+        return f"{cause}; hessian_approximation=limited-memory needs none"
+    if cause := derivatives.complaint(1):
+        return cause
+    entry = int(np.argmin(is_finite))
     row, column = int(derivatives.pattern.row[entry]), int(derivatives.pattern.index[entry])
     return f"{model.row_name(row)} has no derivative at {model.col_name(column)} = {x[column]:g}"
 

@@ -125,8 +125,12 @@ class Nlp:
         weights = np.zeros(self._derivatives.height)
         weights[self._rows], weights[-1] = multipliers, self._sense * factor
         values = self._derivatives.hessian(x, weights)
+        if np.isfinite(values.sum()):
+            return values
+        if self._derivatives.complaint(2):
+            raise Undefined
         # Missing curvature only makes a step worse; convergence is judged without it.
-        return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0.0)
+        return np.where(np.isfinite(values), values, 0.0)
 
     def intermediate(
         self, mode: int, count: int, objective: float, primal: float, dual: float, *more: float

@@ -101,7 +101,7 @@ class Relaxations:
         )
         given = self.model.start
         self.start = np.zeros(self.model.num_cols) if given is None else np.nan_to_num(given)
-        self.solves = 0
+        self.solves, self._has_warned = 0, False
         self._nlp = _NonsmoothNlp if continuity(self.model) else Nlp
 
     def _live_rows(self, box: Interval) -> Array | None:
@@ -140,6 +140,10 @@ class Relaxations:
             self.scaling and (*self.scaling[:2], self.scaling[2][rows]),
         )
         self.solves += 1
+        if cause := self.derivatives.complaint(1) or self.derivatives.complaint(2):
+            if not self._has_warned:
+                state.job.listener.warn(f"evaluation error: {cause}")
+            self._has_warned = True
         state.iterations += result.iterations
         suspect = 0 <= self.controls["num_iterations_suspect"] < result.iterations
         if suspect or self.controls["nlp_log_level"] > 1:
