@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from typing import NoReturn
 
@@ -13,6 +14,7 @@ from nlio.errors import ReadError
 _PAD = 8  # every word can be loaded as eight bytes, from either end
 _BLOCK = 1 << 15  # words per step, so that the temporaries stay in the cache
 _LONGEST_NUMBER = 32
+_HEXADECIMAL = re.compile(rb"[-+]?0x[\da-f]+\.?[\da-f]*(?:p[-+]?\d+)?")
 _NUMBER = re.compile(rb"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)")
 _LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 _HIGH_BYTES = ~_LOW_BYTES[::-1]
@@ -75,6 +77,7 @@ class Tokens:
     """Word k is text.bytes[start[k]:end[k]]."""
 
     fortran_exponents = True  # 1d3 is a number
+    hexadecimals = False  # 0x1.8p+1 is one
 
     def __init__(self, text: Text, start: Array, end: Array) -> None:
         self.text, self.start, self.end = text, start, end
@@ -206,9 +209,15 @@ class Tokens:
                     pass
         buffer = self.text.buffer
         words = (buffer[a:b].lower() for a, b in zip(start.tolist(), end.tolist(), strict=True))
+        return np.array([self._number(word) for word in words])
+
+    def _number(self, word: bytearray) -> float:
+        if self.hexadecimals and _HEXADECIMAL.fullmatch(word):
+            with contextlib.suppress(OverflowError):
+                return float.fromhex(word.decode())
         if self.fortran_exponents:
-            words = (word.replace(b"d", b"e") for word in words)
-        return np.array([float(word) if _NUMBER.fullmatch(word) else np.nan for word in words])
+            word = word.replace(b"d", b"e")
+        return float(word) if _NUMBER.fullmatch(word) else np.nan
 
     def intern(self, tokens: Array) -> tuple[Array, Array]:
         """Number the distinct words as they first appear: each word's number, and those firsts."""

@@ -82,6 +82,7 @@ def text_records(body: bytes, path: str, first_line: int, has_functions: bool) -
     text = Text(body, path, first_line)
     text.blank_to_line_end(text.find("#"))
     tokens = Tokens.split(text)
+    tokens.hexadecimals = True  # as ASL reads them, and MiniZinc may write them
     first = tokens.line_starts()
     position = tokens.start[first]
     kind = text.bytes[position]

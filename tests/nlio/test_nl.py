@@ -220,3 +220,8 @@ def test_defined_variables_that_each_use_the_last_twice(solver):
     assert solve(write("m.nl", nl_text(body, defined=60)), solver).objective == pytest.approx(
         2, abs=1e-3
     )
+
+
+def test_hexadecimal_numbers():
+    model = nlio.read(write("m.nl", nl_text("O0 0;o2;n-0x1.dp+1;v0;b;0 0x0p+0 0X1.8P+3")))
+    assert (model.col_upper[0], model.evaluate(np.ones(1)).objective) == (12, -3.625)
