@@ -9,6 +9,7 @@ import numpy as np
 from mip.cbc import cbclib as cbc
 from mip.cbc import ffi
 
+from coindrv.analysis.outliers import penalties
 from coindrv.analysis.ranges import BIG_M, leverage
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job, Outcome
@@ -101,8 +102,12 @@ class Search:
         }
         if tolerance := safe_integer_tolerance(self.job):
             limits["integerTolerance"] = tolerance
-        if leverage(self.job.model).max(initial=0) >= BIG_M:
+        has_big_m = leverage(self.job.model).max(initial=0) >= BIG_M
+        if has_big_m:
             limits["coefStrengthening"] = "off"  # it loses optima there
+        if has_big_m or penalties(self.job.model).any():
+            # It weakens the cuts of big-M rows, and a penalty magnifies its rounding.
+            limits["preprocess"] = "off"
         if settings["sollim"] > 0:
             limits["maxSolutions"] = settings["sollim"]
         if settings["cutoff"] is not None:
