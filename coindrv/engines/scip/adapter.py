@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING
 
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
@@ -84,6 +84,17 @@ def set_limits(job: Job, scip: pyscipopt.Model) -> None:
         scip.setParam("limits/totalnodes", int(settings["nodlim"]))
 
 
+def _set_emphasis(job: Job, scip: pyscipopt.Model) -> None:
+    for name, choices, setter in (
+        ("emphasis", SCIP_PARAMEMPHASIS, scip.setEmphasis),
+        ("heuristics/emphasis", SCIP_PARAMSETTING, scip.setHeuristics),
+        ("presolving/emphasis", SCIP_PARAMSETTING, scip.setPresolve),
+        ("separating/emphasis", SCIP_PARAMSETTING, scip.setSeparating),
+    ):
+        if job.settings[name] != "default":
+            setter(getattr(choices, job.settings[name].upper()))
+
+
 def set_priorities(job: Job, problem: Problem) -> None:
     if (ranks := priorities(job)) is not None:
         for variable, rank in zip(
@@ -114,6 +125,7 @@ def run(job: Job) -> Outcome:
     model, settings = job.model, job.settings
     problem = Problem(model, settings["gams/names"], job.quiet)
     scip, is_lp = problem.scip, not model.is_discrete and not model.normal.num_atoms
+    _set_emphasis(job, scip)
     set_limits(job, scip)
     set_priorities(job, problem)
     if settings["cutoff"] is not None and not is_lp:

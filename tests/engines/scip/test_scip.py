@@ -11,6 +11,7 @@ from tests.support import (
     nl_text,
     one_variable,
     solve,
+    trace,
     with_rows,
     write,
     write_nl,
@@ -71,3 +72,17 @@ def test_scip_options():
     statistics = solve(model, "scip", **{"gams/print_statistics": "TRUE", "gams/names": "TRUE"}).log
     assert re.search("Problem name *: knapsacks", statistics)
     assert solve(model, "scip", **{"display/verblevel": 0}).log.count("\n") == 2
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        "emphasis=cpsolver",
+        *(f"{part}/emphasis=off" for part in ("heuristics", "presolving", "separating")),
+    ],
+)
+def test_an_emphasis_changes_the_search(option):
+    model, (name, value) = multi_knapsack(16), option.split("=")
+    usual, other = solve(model, "scip"), solve(model, "scip", **{name: value})
+    assert other.objective == pytest.approx(usual.objective)
+    assert trace(other) != trace(usual)
