@@ -7,7 +7,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import pytest
 
 from coindrv.engines.table import SOLVERS, part_of, preload
-from tests.support import run, started_server
+from tests.support import processes_in, run, started_server
 
 # With the engines loaded, the child of each coindrv.solve() starts in milliseconds.
 for solver in SOLVERS.values():
@@ -18,14 +18,18 @@ for module in ("run.splitting", "reformulate.scaling", "verify.further", "strate
 
 
 @pytest.fixture(autouse=True)
-def private_folders(tmp_path, tmp_path_factory, monkeypatch):
+def private_folders(tmp_path, tmp_path_factory, monkeypatch, request):
     """Each test has a working directory of its own, and has to leave no temporary file."""
     monkeypatch.chdir(tmp_path)
     scratch = tmp_path_factory.mktemp("scratch")
     monkeypatch.setenv("TMPDIR", str(scratch))
     for name in [name for name in os.environ if name.endswith("_options")]:
         monkeypatch.delenv(name)
+    failures = request.session.testsfailed
     yield
+    if request.session.testsfailed > failures:  # it may have left a solve without a limit
+        for process in processes_in(tmp_path):
+            process.kill()
     assert not list(scratch.glob("coindrv-*"))
     assert not list(tmp_path.rglob(".*.part"))
 
@@ -55,3 +59,5 @@ def server(request):
 def pytest_configure():
     # A shell's background job ignores SIGINT, and would hand that on to what the tests start.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # and so with nohup; a handler is not
+        signal.signal(signal.SIGHUP, lambda *_: None)
