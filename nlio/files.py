@@ -67,6 +67,12 @@ def _parse(data: bytes, path: str, dialect: str | None) -> Model:
     return read_lp(data, path)
 
 
+def compressed_for(path: str, content: bytes) -> bytes:
+    """The content, compressed if the name of its file says so."""
+    module = _COMPRESSORS.get(os.path.splitext(path)[1].lower())
+    return __import__(module).compress(content) if module else content
+
+
 def write(
     model: Model, path: str | os.PathLike[str], *, binary: bool = False, form: str | None = None
 ) -> list[str]:
@@ -90,7 +96,5 @@ def write(
             write_file(stub + ending, names)
     else:
         content = (mps_text if form == "mps" else lp_text)(model, notes).encode()
-    if module := _COMPRESSORS.get(os.path.splitext(path)[1].lower()):
-        content = __import__(module).compress(content)
-    write_file(path, content)
+    write_file(path, compressed_for(path, content))
     return notes

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result, sol_message
 from coindrv.contract.status import ENDINGS, Stop, defused
 from coindrv.engines.ipopt.review import STAND_IN
@@ -74,6 +75,16 @@ def is_from_pyomo(path: str) -> bool:
 def _ipopt_on_refusal(cause: str) -> list[str]:
     unknown = re.findall(r"unknown option '(\w+)'", cause)
     return [f'OPTION_INVALID: Read Option: "{name}". It is not a valid option.' for name in unknown]
+
+
+def ipopt_documentation(mode: str) -> str:
+    """The answer to `ipopt --print-options`."""
+    from coindrv.engines.ipopt.registry import print_documentation
+    from coindrv.supervise.child import output_of
+
+    if mode not in ("text", "latex", "doxygen"):
+        raise Refusal(f"--print-options takes text, latex or doxygen, not {mode!r}")
+    return output_of(print_documentation, mode).partition("This is Ipopt version")[0]
 
 
 # By the program that a client takes us for.

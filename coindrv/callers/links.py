@@ -15,7 +15,12 @@ LINK_VERSIONS = {
 }
 SOLVER_OF = {"glpsol": "glpk"}  # where the program has another name
 # The module of each program that has a command line of its own, besides AMPL's.
-DIALECTS = {"cbc": "cbc.commands", "glpsol": "glpsol.flags", "highs": "highs", "scip": "scip"}
+DIALECTS = {
+    "cbc": "cbc.commands",
+    "glpsol": "glpsol.program",
+    "highs": "highs.program",
+    "scip": "scip",
+}
 
 RELAXING_INTEGERS = {"ipopt"}  # the programs that drop integrality with a warning
 QUIET_OPTION = {"ipopt": "print_level"}  # at 0 it silences the program

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import shlex
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from coindrv.callers.session import Session, filled, is_at_limit, number, unsupported
+from coindrv.callers.session import Session, filled, is_at_gap, is_at_limit, number, unsupported
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
@@ -25,11 +26,19 @@ _LIMITS = {
     Stop.INTERRUPT: "user interrupt",
 }
 _DEEPEST = 4  # parts in the name of a parameter
+_COMMANDS = ("read", "optimize", "write", "display", "set", "quit")
+_LACKING = (
+    *("change", "checksol", "concurrentopt", "count", "countpresolve", "fix", "free", "help"),
+    *("newstart", "presolve", "validatesolve"),
+)
+_DISPLAYED = ("solution", "statistics", "dualsolution")
+_WRITTEN = {"solution": "solution information", "statistics": "statistics"}
+_STATISTICS = "Total Time  "  # their first line, after the status
 
 
 def _status(result: Result) -> str:
     if result.status == "optimal":
-        return "optimal solution found" if (result.gap or 0) < 1e-9 else "gap limit reached"
+        return "gap limit reached" if is_at_gap(result) else "optimal solution found"
     if result.status in ("infeasible", "unbounded"):
         return result.status
     return _LIMITS.get(result.stop, "unknown") if is_at_limit(result) else "unknown"
@@ -67,6 +76,45 @@ def _solution_lines(result: Result) -> Iterator[str]:
             yield f"{name:<32} {number(value):>20} \t(obj:{number(cost)})"
 
 
+def _dual_lines(result: Result) -> Iterator[str]:
+    if result.duals is None or result.model.is_discrete:
+        yield "no dual solution available"
+        return
+    for name, dual in zip(result.model.all_row_names(), result.duals.tolist(), strict=True):
+        if dual:
+            yield f"{name:<32} {number(dual):>20}"
+
+
+class _Words:
+    """The words of the commands. One that a command needs may stand on the next line."""
+
+    def __init__(self, lines: list[list[str]]) -> None:
+        self._lines = deque(deque(line) for line in lines)
+
+    def __bool__(self) -> bool:
+        return any(self._lines)
+
+    def take(self, after: str = "") -> str:
+        if not self:
+            raise Refusal(f"{after} needs a further word")
+        while not self._lines[0]:
+            self._lines.popleft()
+        return self._lines[0].popleft()
+
+    def skip_line(self) -> None:
+        self._lines[0].clear()
+
+    def take_among(self, commands: tuple[str, ...], after: str) -> str:
+        if found := _spelt_out(word := self.take(after), commands):
+            return found
+        raise unsupported("scip", f"the command '{after} {word[:80]}'")
+
+
+def _spelt_out(word: str, commands: tuple[str, ...]) -> str | None:
+    """As in SCIP, a command may be cut short."""
+    return next((name for name in commands if word and name.startswith(word.lower())), None)
+
+
 class _Shell:
     def __init__(self, started: float) -> None:
         self.session = Session("scip", started, _VERDICTS)
@@ -85,67 +133,69 @@ class _Shell:
             self.session.read(path)
 
     def optimize(self) -> None:
-        result = self.session.solve()
+        self.session.say(*self._closing_lines(self.session.solve()))
+
+    def _closing_lines(self, result: Result) -> list[str]:
         ended = "problem is solved" if result.solve_result_num < 400 else "solving was interrupted"
-        self.session.say(*closing_lines(result, f"{ended} [{_status(result)}]"))
+        return closing_lines(result, f"{ended} [{_status(result)}]")
 
-    def solution(self, path: str | None = None) -> None:
-        lines = _solution_lines(self.session.solved("a solution"))
-        self.session.write(path, lines) if path else self.session.say("", *list(lines)[1:])
+    def _lines(self, what: str) -> list[str]:
+        result = self.session.solved(f"the {what}")
+        if what == "statistics":
+            return [self._closing_lines(result)[1], *self.session.held_back]
+        return list((_solution_lines if what == "solution" else _dual_lines)(result))
 
-    def _setting(self, words: Iterator[str], first: str) -> Callable[[], object]:
-        name = first
+    def display(self, what: str) -> None:
+        lines = self._lines(what)
+        self.session.say("", *(lines[1:] if what == "solution" else lines), "")
+
+    def write(self, what: str, path: str) -> None:
+        if what == "problem":
+            return self.session.write_model(path)
+        self.session.write(path, iter(self._lines(what)))
+        self.session.say(f"written {_WRITTEN[what]} to file <{path}>")  # PuLP's duals follow this
+
+    def _setting(self, words: _Words) -> Callable[[], object]:
+        name = words.take("set")
+        if name == "load":
+            return partial(self.load, words.take("set load"))
         for _ in range(_DEEPEST):
-            if "/" in name and catalog("scip").find(name):
-                value = _next(words, f"set {name}")
-                return partial(
-                    self.session.set, name, _next(words, name) if value == "=" else value
-                )
-            name += f"/{next(words, '')}"
-        raise unsupported("scip", f"the command 'set {first} ...', which names no parameter")
+            if ("/" in name or name == "emphasis") and catalog("scip").find(name):
+                value = words.take(f"set {name}")
+                return partial(self.session.set, name, words.take(name) if value == "=" else value)
+            name += f"/{words.take() if words else ''}"
+        raise unsupported("scip", f"'set {name.partition('/')[0]} ...', which names no parameter")
 
-    def steps(self, words: Iterator[str]) -> Iterator[Callable[[], object]]:
-        """As in SCIP, a command may be cut short."""
-        for word in words:
-            command = _among(word, ("read", "optimize", "write", "display", "set", "quit"))
-            if command == "quit":
-                return
+    def _output(self, command: str, words: _Words) -> Callable[[], object]:
+        is_shown = command == "display"
+        what = words.take_among(_DISPLAYED if is_shown else (*_WRITTEN, "problem"), command)
+        if what == "statistics":  # the engine has them only during the solve
+            self.session.set("gams/print_statistics", "yes")
+            self.session.hold_back_from = _STATISTICS
+        if is_shown:
+            return partial(self.display, what)
+        return partial(self.write, what, words.take(f"write {what}"))
+
+    def steps(self, words: _Words) -> Iterator[Callable[[], object]]:
+        while words and (command := _spelt_out(word := words.take(), _COMMANDS)) != "quit":
             if command == "optimize":
                 yield self.optimize
             elif command == "read":
-                yield partial(self.read, _next(words, command))
+                yield partial(self.read, words.take(command))
             elif command == "set":
-                first = _next(words, command)
-                yield (
-                    partial(self.load, _next(words, "set load"))
-                    if first == "load"
-                    else self._setting(words, first)
-                )
-            elif command == "display":
-                _among(_next(words, command), ("solution",), "display ")
-                yield self.solution
+                yield self._setting(words)
+            elif command in ("display", "write"):
+                yield self._output(command, words)
+            elif _spelt_out(word, _LACKING):
+                raise unsupported("scip", f"the command {word!r}")
             else:
-                what = _among(_next(words, command), ("solution", "problem"), "write ")
-                action = self.solution if what == "solution" else self.session.write_model
-                yield partial(action, _next(words, f"write {what}"))
+                self.session.console.warn(f"{word[:80]!r} is no command, so its line is skipped")
+                words.skip_line()
 
 
-def _next(words: Iterator[str], after: str) -> str:
-    if (word := next(words, None)) is None:
-        raise Refusal(f"{after} needs a further word")
-    return word
-
-
-def _among(word: str, commands: tuple[str, ...], before: str = "") -> str:
-    found = [command for command in commands if word and command.startswith(word.lower())]
-    if not found:
-        raise unsupported("scip", f"the command {before + word[:80]!r}")
-    return found[0]
-
-
-def _split(text: str) -> list[str]:
+def _split(text: str) -> list[list[str]]:
     try:
-        return shlex.split(text, comments=True)
+        return [shlex.split(line, comments=True) for line in text.split("\n")]
     except ValueError as error:
         raise Refusal(f"cannot split the commands into words: {error}") from None
 
@@ -159,25 +209,28 @@ def is_native(arguments: list[str]) -> bool:
 
 
 def run(arguments: list[str], started: float) -> int:
-    shell, rest, words, logs = _Shell(started), iter(arguments), list[str](), list[str]()
+    shell, rest = _Shell(started), _Words([arguments])
+    lines, logs = list[list[str]](), list[str]()
     session = shell.session
-    for flag in rest:
-        if flag == "-q":
+    while rest:
+        if (flag := rest.take()) == "-q":
             session.is_quiet = True
         elif flag not in ("-s", "-f", "-c", "-b", "-l", "-r"):
             raise unsupported("scip", flag[:80])
-        elif (value := _next(rest, flag)) and flag == "-s":
+        elif (value := rest.take(flag)) and flag == "-s":
             session.set("optfile", f"./{value}" if value.isdecimal() else value)
         elif flag == "-r":
             session.set("randomization/randomseedshift", value)
         elif flag == "-l":
             logs.append(value)
         elif flag == "-f":
-            words += ["read", value, "optimize", "display", "solution"]
+            lines.append(
+                ["read", value, "optimize", "display", "solution", "display", "statistics"]
+            )
         else:
             with refusing():
-                words += _split(value if flag == "-c" else read_text(value))
-    steps = list(shell.steps(iter(words or _split(sys.stdin.read()))))  # all refusals come first
+                lines += _split(value if flag == "-c" else read_text(value))
+    steps = list(shell.steps(_Words(lines or _split(sys.stdin.read()))))  # all refusals come first
     for path in logs:
         session.log_to(path)
     for step in steps:

@@ -12,6 +12,7 @@ from typing import TextIO, cast
 
 import numpy as np
 
+from coindrv.callers.links import SOLVER_OF
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
@@ -27,7 +28,9 @@ from coindrv.run.request import (
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import Console, emit, printable
 from coindrv.supervise.interrupts import Interrupts
+from coindrv.verify.gap import noise
 from nlio.arrays import Array
+from nlio.files import compressed_for, write
 from nlio.model import Model
 from nlio.output import write_file
 
@@ -48,6 +51,14 @@ def number(value: float) -> str:
 def is_at_limit(result: Result) -> bool:
     """Whether it is a limit, and no doubt of ours, that leaves the result short of a verdict."""
     return result.stop in LIMITS and result.status in ("feasible", "no_solution")
+
+
+def is_at_gap(result: Result, allowance: float = 0.0) -> bool:
+    """Whether a search has stopped at a gap that was allowed, and is wider than `allowance`."""
+    if result.status != "optimal" or not result.model.is_discrete or result.gap is None:
+        return False
+    assert result.objective is not None and result.bound is not None
+    return abs(result.objective - result.bound) - allowance > noise(result.objective)
 
 
 def filled(values: Array | None, count: int) -> list[float]:
@@ -74,36 +85,54 @@ class _EngineLog:
 
     def __init__(self, session: Session, verdicts: str) -> None:
         self._session, self._verdicts, self._rest = session, re.compile(verdicts), ""
+        self._is_holding = False
 
     def write(self, text: str) -> None:
         *lines, self._rest = (self._rest + text).split("\n")
         for old, new in self._session.rewordings.items():
             lines = [re.sub(old, new, line) for line in lines]
-        self._session.say(*(line for line in lines if not self._verdicts.search(line)))
+        session = self._session
+        shown = []
+        for line in lines:
+            if session.hold_back_from and line.startswith(session.hold_back_from):
+                self._is_holding, session.held_back = True, []
+            self._is_holding &= ":" in line
+            if self._is_holding:
+                session.held_back.append(line)
+            elif not self._verdicts.search(line):
+                shown.append(line)
+        session.say(*shown)
 
     def flush(self) -> None:
         """A line waits for its end."""
 
 
 class Session:
-    def __init__(self, solver: str, started: float, verdicts: str) -> None:
-        self.solver, self._started, self._verdicts = solver, started, verdicts
+    def __init__(self, program: str, started: float, verdicts: str) -> None:
+        self._program, self._verdicts = program, verdicts
+        self.started = started  # what the time limit of the next solve counts from
         self.assignments: list[Assignment] = []
         self.defaults: Mapping[str, object] = {}
         self.rewordings: Mapping[str, str] = {}  # of lines that clients know in an older form
+        self.hold_back_from = ""  # the start of a block of the log that is wanted later
+        self.held_back: list[str] = []
         self.is_quiet = False
         self.console = Console(None, sys.stderr)
         self.model: Model | None = None
         self.result: Result | None = None
-        self._path = ""
+        self.inputs: list[str] = []  # the files of the model, which nothing may overwrite
         self._logs: list[TextIO] = []
 
     def say(self, *lines: str) -> None:
         for stream in [sys.stdout] * (not self.is_quiet) + self._logs:
             emit(stream, printable("".join(f"{line}\n" for line in lines)))
 
+    def copy_to_logs(self, data: bytes) -> None:
+        for stream in self._logs:
+            emit(stream, data)
+
     def _apart_from_the_model(self, path: str) -> str:
-        if self._path and os.path.realpath(path) == os.path.realpath(self._path):
+        if os.path.realpath(path) in map(os.path.realpath, self.inputs):
             raise Refusal(f"{path} is the model, and is not overwritten")
         return path
 
@@ -118,7 +147,8 @@ class Session:
         self.assignments.append(Assignment(name, str(value), COMMAND_LINE))
 
     def read(self, path: str) -> Model:
-        self.model, self.result, self._path = read_model(path, self.console), None, path
+        self.model, self.result = read_model(path, self.console, self._program), None
+        self.inputs.append(path)
         return self.model
 
     def loaded(self, command: str) -> Model:
@@ -137,20 +167,19 @@ class Session:
         return 0 if self.model.start is None else int(np.isfinite(self.model.start).sum())
 
     def solve(self, *more: Assignment) -> Result:
-        """The time limit counts from the program's start for the first solve, and anew after it."""
         request = Request(
             self.loaded("a solve"),
-            self.solver,
+            SOLVER_OF.get(self._program, self._program),
             [*self.assignments, *more],
             os.environ,
-            self._started,
+            self.started,
             False,
             defaults=self.defaults,
         )
         self.console.log_stream = cast(TextIO, _EngineLog(self, self._verdicts))
         with Interrupts() as interrupts:
             self.result = pipeline.run(request, self.console, lambda: interrupts.seen)
-        self._started = time.monotonic()
+        self.started = time.monotonic()
         rows = summary_rows(self.result)
         self.say(
             "",
@@ -169,14 +198,15 @@ class Session:
         with refusing():
             write_file(self._apart_from_the_model(path), "".join(f"{line}\n" for line in lines))
 
-    def write_model(self, path: str, form: str | None = None) -> None:
-        from nlio.files import write
-
+    def write_model(self, path: str, form: str | None = None, model: Model | None = None) -> None:
+        model = model or self.loaded("writing a model")
         with refusing():
-            for note in write(
-                self.loaded("writing a model"), self._apart_from_the_model(path), form=form
-            ):
+            for note in write(model, self._apart_from_the_model(path), form=form):
                 self.console.warn(note)
+
+    def write_model_bytes(self, path: str, content: bytes) -> None:
+        with refusing():
+            write_file(self._apart_from_the_model(path), compressed_for(path, content))
 
     def close(self) -> int:
         """The exit code. As with the programs themselves, a failed solve is said in the files."""

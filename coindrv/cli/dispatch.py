@@ -44,6 +44,11 @@ def _run(call: Invocation, arguments: list[str]) -> int:
         elif not arguments:
             arguments = ["--help"]
     first = arguments[0]
+    if call.solver == "ipopt" and first.partition("=")[0] == "--print-options":
+        from coindrv.callers.ampl import ipopt_documentation
+
+        emit(sys.stdout, ipopt_documentation(first.partition("=")[2] or "text"))
+        return 0
     if first in COMMANDS and not for_caller and call.solver is None:
         return (
             command_named(first).main(arguments[1:], f"coindrv {first}", standalone_mode=False) or 0

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import click
 
 from coindrv.callers import ampl
-from coindrv.callers.links import DEFAULTS, QUIET_OPTION, RELAXING_INTEGERS
+from coindrv.callers.links import DEFAULTS, DIALECTS, QUIET_OPTION, RELAXING_INTEGERS
 from coindrv.cli.outputs import STANDARD, Outputs
 from coindrv.cli.shared import Invocation, model_path
 from coindrv.cli.usage import version_line
@@ -131,6 +131,7 @@ def solve(
         DEFAULTS.get(call.program),
         start,
         libraries,
+        call.program if call.program in DIALECTS else None,
     )
     everywhere = request.assignments_for(solver)
     general = general_settings(everywhere)

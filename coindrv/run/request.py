@@ -31,6 +31,7 @@ class Request(NamedTuple):
     defaults: Mapping[str, object] | None = None  # of a link; weaker than all assignments
     start: str | None = None  # a solution file
     libraries: tuple[str, ...] = ()  # of imported functions, besides those of the environment
+    dialect: str | None = None  # the program whose reading of MPS files holds
 
     @property
     def folder(self) -> str:
@@ -58,9 +59,9 @@ class Request(NamedTuple):
         return named
 
 
-def read_model(source: Model | str, console: Console) -> Model:
+def read_model(source: Model | str, console: Console, dialect: str | None = None) -> Model:
     try:
-        model = nlio.read(source) if isinstance(source, str) else source
+        model = nlio.read(source, dialect=dialect) if isinstance(source, str) else source
     except nlio.ReadError as error:
         raise Refusal(str(error)) from None
     except MemoryError:

@@ -63,7 +63,7 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
             solver, request.assignments_for(solver), request.folder, request.defaults
         )
         settings = resolved.settings
-    model = read_model(request.model, console)
+    model = read_model(request.model, console, request.dialect)
     if request.start:
         model = with_start(model, request.start, console)
     deadline = request.started + settings["reslim"]

@@ -10,10 +10,12 @@ import pytest
 from pyomo.common.errors import ApplicationError
 
 import nlio
-from coindrv.callers import highs, scip
+from coindrv.callers import scip
 from coindrv.callers.cbc import files as cbc_files
 from coindrv.callers.cbc.words import commands
 from coindrv.callers.glpsol import files as glpsol_files
+from coindrv.callers.glpsol.report import report_of
+from coindrv.callers.highs import files as highs_files
 from coindrv.contract.job import Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
@@ -25,6 +27,7 @@ from tests.support import (
     KNAPSACK_LP,
     TEXTBOOK_LP,
     hs071,
+    multi_knapsack,
     nl_text,
     one_variable,
     random_lp,
@@ -48,28 +51,15 @@ def words_of(path):
 
 
 def test_cbc_words_come_with_or_without_dashes_and_cut_short():
-    found = commands(
-        [
-            "-sec",
-            "5",
-            "ratio=0.1",
-            "--gomory",
-            "on",
-            "knapsack",
-            "off",
-            "dualT",
-            "1e-8",
-            "max",
-            "solu",
-            "a",
-        ]
-    )
+    words = "-sec 5 ratio=0.1 --gomory on knapsack off dualT 1e-8 -probing ifm max solu a"
+    found = commands(words.split(), pytest.fail)
     assert [command[:2] for command in found] == [
         ("seconds", "5"),
         ("ratioGap", "0.1"),
         ("gomorycuts", "on"),
         ("knapsackcuts", "off"),
         ("tol_dual", "1e-8"),
+        ("probingcuts", "ifmove"),
         ("maximize", ""),
         ("solution", "a"),
     ]
@@ -97,6 +87,12 @@ def test_cbc_takes_a_mip_start(call):
     ("name", "first", "again", "nothing_to_do"),
     [
         ("cbc", "solve basisO basis", "basisI basis solve", r"LP solve\s+coindrv check"),
+        (
+            "highs",
+            "--write_basis_file basis",
+            "--read_basis_file basis",
+            r"(?s)useful basis(?!.*Simplex +it)",
+        ),
         ("glpsol", "--lp -w basis", "--lp --ini basis", r"\* +0: obj.*\(0\)"),
     ],
 )
@@ -165,8 +161,9 @@ def test_scips_commands(call):
     ("name", "arguments", "refused"),
     [
         ("cbc", "t.lp -solve -parametrics x", "parametrics"),
-        ("glpsol", "--lp t.lp --exact", "--exact"),
-        ("highs", "t.lp --ranging on", "--ranging"),
+        ("cbc", "t.lp -solve -printingOptions boundranging", "boundranging"),
+        ("glpsol", "--lp t.lp --minisat", "--minisat"),
+        ("highs", "t.lp --notice on", "--notice"),
         ("scip", "-c count", "count"),
     ],
 )
@@ -193,14 +190,68 @@ def test_a_downgraded_result_reads_as_optimal_in_no_dialect(text):
         result = judge(model, Settings(SOLVERS["cbc"]), outcome, [], False)
         for lines in (
             [*cbc_files.solution_lines(result, "all"), *cbc_files.closing_lines(result)],
-            [*glpsol_files.solution_lines(result), glpsol_files.closing_line(result)],
-            [*highs._raw_lines(result), *highs._closing_lines(result)],
+            [*glpsol_files.solution_lines(report_of(result, False))],
+            [glpsol_files.closing_line(result, False)],
+            *([*highs_files.solution_lines(result, style)] for style in highs_files.STYLES),
+            [*highs_files.closing_lines(result)],
             list(scip._solution_lines(result)),
         ):
             assert (
                 bool(re.search("optimal|^s bas .* f |: feasible", "\n".join(lines), re.I | re.M))
                 == is_optimal
             )
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "words"),
+    [
+        ("cbc", "{} -ratio 0.05 -solve -solu s", "Optimal (within gap tolerance) -"),
+        ("cbc", "{} -increment 0.1 -solve -solu s", "Optimal - "),
+        ("glpsol", "--lp {} --mipgap 0.05 -o s", "INTEGER NON-OPTIMAL"),
+        ("glpsol", "--lp {} -o s", "INTEGER OPTIMAL"),
+    ],
+)
+def test_a_stop_at_a_gap_is_worded_as_the_program_words_it(name, arguments, words, call):
+    call(name, *arguments.format(multi_knapsack()).split())
+    assert words in Path("s").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "warning"),
+    [
+        ("cbc", "t.lp -mipgap 0.05 -solve", "'-mipgap' is no command"),
+        ("cbc", "t.lp -sec soon -solve", "not 'soon'; it is skipped"),
+        ("cbc", "t.lp -basisin gone -solve", "there is no file gone"),
+        ("glpsol", "--lp k.lp --binarize", "--binarize has no effect"),
+        ("highs", "t.lp --ranging on", "ranging"),
+        ("scip", "-c nonsense -f t.lp", "'nonsense' is no command"),
+    ],
+)
+def test_what_is_skipped_gets_a_warning(name, arguments, warning, call):
+    done = call(name, *arguments.split())
+    assert (done.returncode, "coindrv check: passed" in done.stdout) == (0, True)
+    assert warning in done.stderr
+
+
+@pytest.mark.parametrize("arguments", ["-solve -solu s", "-o s"])
+def test_a_link_ignores_the_sense_in_a_comment(arguments, call):
+    write("m.mps", "*SENSE:Maximize\nROWS\n N o\nCOLUMNS\n x o -3\nBOUNDS\n UP b x 4\nENDATA\n")
+    call("cbc", "m.mps", *arguments.split())
+    assert re.search(r"objective (value )?-12", Path("s").read_text())
+
+
+def test_glpsol_checks_a_solution_that_it_reads_and_spares_its_model(call):
+    write("raw", "s mip 1 4 o 29\ni 1 19\nj 1 1\nj 2 1\nj 3 1\nj 4 1\ne o f\n")
+    assert "row weight" in call("glpsol", "--lp", "k.lp", "-r", "raw", "-o", "report").stderr
+    assert "INTEGER UNDEFINED" in Path("report").read_text()
+    text = Path(write("m.mod", "var x >= 1; minimize z: x; end;\n")).read_text()
+    assert call("glpsol", "-m", "m.mod", "--log", "m.mod").returncode == 2
+    assert Path("m.mod").read_text() == text
+
+
+def test_ipopt_prints_its_options(call):
+    listing = call("ipopt", "--print-options").stdout
+    assert re.search(r"(?m)^max_iter .*3000", listing) and "EXIT" not in listing
 
 
 def test_link_says_what_it_hides_and_what_hides_it(tmp_path):

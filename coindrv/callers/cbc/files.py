@@ -6,14 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coindrv.callers.session import filled, is_at_limit, number, row_values
+from coindrv.callers.session import basis_of, filled, is_at_gap, is_at_limit, number, row_values
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
-from coindrv.contract.status import AT_LOWER, AT_UPPER, BASIC, Stop
+from coindrv.contract.status import AT_BOTH, AT_LOWER, AT_UPPER, BASIC, BETWEEN, Stop
+from coindrv.output.table import csv_text
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
 from nlio.source import read_text
 
-PRINTING = ("normal", "integer", "rows", "all")
+PRINTING = ("normal", "integer", "rows", "all", "csv")
 _NO_OBJECTIVE = 1e50
 _FEW_COLUMNS = 50  # below which the zeros are printed too
 # A limit, as the solution file and as the log word it.
@@ -24,10 +25,14 @@ _LIMITS = {
     Stop.INTERRUPT: ("ctrl-c", "User ctrl-c"),
 }
 _OTHER_LIMIT = "iterations", "Stopped on iterations limit"
+_GLPK_STATUS = {"optimal": 5, "infeasible": 4}
+_GLPK_BASIS = {BASIC: 1, AT_LOWER: 2, AT_UPPER: 3, BETWEEN: 4, AT_BOTH: 5}
 
 
-def _ending(result: Result) -> tuple[str, str]:
+def _ending(result: Result, increment: float) -> tuple[str, str]:
     """The start of the solution file, and the log's `Result`."""
+    if is_at_gap(result, increment):
+        return "Optimal (within gap tolerance)", "Optimal solution found (within gap tolerance)"
     if result.status == "optimal":
         return "Optimal", "Optimal solution found"
     if result.status == "infeasible" or result.stop is Stop.CUTOFF:
@@ -49,11 +54,16 @@ def _decimal(value: float) -> str:
     )
 
 
-def solution_lines(result: Result, printing: str) -> Iterator[str]:
+def solution_lines(result: Result, printing: str, increment: float = 0.0) -> Iterator[str]:
     model, objective = result.model, result.objective
     unknown = _NO_OBJECTIVE * model.sense * is_at_limit(result)
     shown = _decimal(unknown if objective is None else objective)
-    yield f"{_ending(result)[0]} - objective value {shown}"
+    if printing == "csv":
+        values = [int(v) if v.is_integer() else v for v in filled(result.x, model.num_cols)]
+        cells = zip(model.all_col_names(), values, strict=True)
+        yield from csv_text([("name", "solution"), *cells]).split("\n")[:-1]
+        return
+    yield f"{_ending(result, increment)[0]} - objective value {shown}"
     line = "{:>7} {:<20} {:>22} {:>22}".format
     if printing in ("rows", "all"):
         rows = zip(
@@ -76,7 +86,32 @@ def solution_lines(result: Result, printing: str) -> Iterator[str]:
             yield line(j, model.col_name(j), number(value), number(prices[j]))
 
 
-def size_lines(model: Model) -> Iterator[str]:
+def glpk_solution_lines(result: Result) -> Iterator[str]:
+    """The file of `gsolution`, in an old format of GLPK. The objective is its first row."""
+    model, objective = result.model, number(result.objective or 0)
+    status = _GLPK_STATUS.get(result.status, 1)
+    yield f"{model.num_rows + 1} {model.num_cols}"
+    values = [*row_values(result), *filled(result.x, model.num_cols)]
+    if model.is_discrete:
+        yield f"{2 if result.status == 'feasible' and is_at_limit(result) else status} {objective}"
+        yield from (objective, *map(number, values))
+        return
+    yield from (
+        f"{2 if result.status == 'optimal' else status} 2 {objective}",
+        f"4 {objective} 1.0",
+    )
+    columns, rows = basis_of(result) or (np.full(model.num_cols, AT_LOWER), np.ones(model.num_rows))
+    prices = [*filled(result.duals, model.num_rows), *filled(result.reduced_costs, model.num_cols)]
+    for place, value, price in zip([*rows, *columns], values, prices, strict=True):
+        yield f"{_GLPK_BASIS[place]} {number(value)} {number(price)}"
+
+
+def size_line(model: Model) -> str:
+    sizes = f"{model.num_rows} rows, {model.num_cols} columns"
+    return f"Problem {model.name} has {sizes} and {len(model.matrix.value)} elements"
+
+
+def statistics_lines(model: Model) -> Iterator[str]:
     binary = model.integer & (model.col_lower >= 0) & (model.col_upper <= 1)
     costs = np.count_nonzero(model.objective.coefficients)
     yield (
@@ -87,7 +122,7 @@ def size_lines(model: Model) -> Iterator[str]:
         yield f"Original problem has {whole} integers ({binary.sum()} of which binary)"
 
 
-def closing_lines(result: Result) -> Iterator[str]:
+def closing_lines(result: Result, increment: float = 0.0) -> Iterator[str]:
     objective, bound, seconds = result.objective, result.bound, f"{result.seconds:.2f}"
     iterations, nodes = result.iterations or 0, result.nodes or 0
     if result.model.objective.maximize:  # Pyomo learns the sense from this line alone
@@ -98,7 +133,9 @@ def closing_lines(result: Result) -> Iterator[str]:
         best = result.model.sense * _NO_OBJECTIVE if objective is None else objective
         reached = f"best objective {number(best)} (best possible {number(bound or 0)})"
         yield f"Cbc0005I Partial search - {reached}, {effort}"
-    yield from ("", f"Result - {_ending(result)[1]}", "")
+    elif result.status == "optimal" and objective is not None:
+        yield f"Cbc0001I Search completed - best objective {number(objective)}, {effort}"
+    yield from ("", f"Result - {_ending(result, increment)[1]}", "")
     figures = {"Enumerated nodes": str(nodes), "Total iterations": str(iterations)}
     figures |= {"Time (CPU seconds)": seconds, "Time (Wallclock seconds)": seconds}
     if objective is not None and result.status != "unbounded":

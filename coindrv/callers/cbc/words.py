@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from coindrv.callers.session import unsupported
@@ -19,7 +19,15 @@ _COMMANDS = {
     **dict.fromkeys(("max!imize", "min!imize", "stop!", "quit!", "exit!", "end!"), False),
     **dict.fromkeys(("import!", "export!", "solu!tion", "printi!ngOptions", "mips!tart"), True),
     **dict.fromkeys(("basisI!n", "basisO!ut", "direction!", "timeM!ode"), True),
+    **dict.fromkeys(("gsolu!tion", "directory!"), True),
+    **dict.fromkeys(("help!", "?!", "???!", "version!"), False),
 }
+# The program's other commands that change the model or write a file, so none can be skipped.
+_LACKING = (
+    *("para!metrics", "reverse!", "restore!Model", "restoreS!olution", "saveM!odel"),
+    *("saveS!olution", "nextB!estSolution", "unitTest!", "netlib!", "miplib!"),
+)
+COMMAND_NAMES = [spelling.replace("!", "") for spelling in _COMMANDS]
 # 2.10's spellings that today's engine lacks, or that would now be the start of several names.
 _PARAMETERS = {
     "sec!onds": "seconds",
@@ -31,6 +39,7 @@ _PARAMETERS = {
     "maxN!odes": "maxNodes",
     "thread!s": "threads",
 }
+_SPECIAL_VALUES = {("threads", "0"): "1", ("seconds", "-1"): "inf"}
 
 
 class Command(NamedTuple):
@@ -55,38 +64,57 @@ def is_command(word: str) -> bool:
     return _spelt_out(word.lstrip("-"), _COMMANDS) is not None
 
 
-def parameter_named(word: str) -> str:
-    """Our name for a parameter, from any start that no other has."""
+def _parameters_for(word: str) -> list[str]:
+    """Our names of the parameters that a word may stand for."""
+    if not word[:1].isalpha():
+        return []
     known, wanted = catalog("cbc"), word.lower()
     if spelling := _spelt_out(word, _PARAMETERS):
-        return _PARAMETERS[spelling]
+        return [_PARAMETERS[spelling]]
     if option := known.find(word):
-        return option.name
+        return [option.name]
     starts: dict[str, bool] = {}
     for option in (*known.rows.values(), *known.natives):
         names = (option.name, option.target * (option.route == PASS))
         if option.owner != GENERAL and any(name.lower().startswith(wanted) for name in names):
             is_long_enough = any(wanted.startswith(alias.lower()) for alias in option.aliases)
             starts[option.name] = option.route != LOST and is_long_enough
-    found = [name for name, is_sure in starts.items() if is_sure] or list(starts)
-    if len(found) > 1:
-        raise Refusal(f"{word} could be {' or '.join(found[:6])}")
-    if not found:
-        raise unsupported("cbc", f"the command {word[:80]!r}")
-    return found[0]
+    return [name for name, is_sure in starts.items() if is_sure] or list(starts)
 
 
-def commands(words: list[str]) -> Iterator[Command]:
+def _parameter(name: str, value: str, warn: Callable[[str], None]) -> list[Command]:
+    """Nothing if the value is wrong: the program then keeps the one that it has."""
+    value = _SPECIAL_VALUES.get((name, value), value)
+    option = catalog("cbc").find(name)
+    assert option is not None
+    choices = [choice for choice in option.choices if choice.lower().startswith(value.lower())]
+    causes = []
+    for text in [value, *choices] if len(choices) == 1 else [value]:  # a choice may be cut short
+        try:
+            option.parse(text)
+        except ValueError as cause:
+            causes.append(cause)
+        else:
+            return [Command(name, text, is_parameter=True)]
+    warn(f"{name} {causes[0]}; it is skipped")
+    return []
+
+
+def commands(words: list[str], warn: Callable[[str], None]) -> Iterator[Command]:
     """A word may have dashes in front, and its value may follow an equals sign."""
     rest = iter(words)
     for word in rest:
         name, equals, value = re.sub("^--?", "", word).partition("=")
-        if not name:
-            raise unsupported("cbc", f"the command {word[:80]!r}")
         spelling = _spelt_out(name, _COMMANDS)
-        full = spelling.replace("!", "") if spelling else parameter_named(name)
+        if not spelling and _spelt_out(name, _LACKING):
+            raise unsupported("cbc", f"the command {name!r}")
+        names = [spelling.replace("!", "")] if spelling else _parameters_for(name)
+        if len(names) != 1:
+            cause = f"could be {' or '.join(names[:6])}" if names else "is no command or parameter"
+            warn(f"{word[:80]!r} {cause}, and is skipped as cbc skips it")
+            continue
         if not equals and (spelling is None or _COMMANDS[spelling]):
             if (following := next(rest, None)) is None:
-                raise Refusal(f"{full} needs a value")
+                raise Refusal(f"{names[0]} needs a value")
             value = following
-        yield Command(full, "1" if (full, value) == ("threads", "0") else value, spelling is None)
+        yield from [Command(names[0], value)] if spelling else _parameter(names[0], value, warn)

@@ -5,107 +5,54 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
 
-import numpy as np
-
-from coindrv.callers.session import basis_of, filled, is_at_limit, number, row_values
-from coindrv.contract.errors import Refusal
+from coindrv.callers.glpsol.report import Members, Report
+from coindrv.callers.session import is_at_gap, number
 from coindrv.contract.result import Result
-from coindrv.contract.status import AT_BOTH, AT_LOWER, AT_UPPER, BASIC, BETWEEN, Stop
-from nlio.model import ON_COLUMNS, ON_ROWS, Model
-from nlio.source import read_text
+from coindrv.contract.status import Stop
+from nlio.model import Model
 
-_LETTERS = {BASIC: "b", AT_LOWER: "l", AT_UPPER: "u", AT_BOTH: "s", BETWEEN: "f"}
 _NO_PRICE = 1e-9  # which the report shows as "< eps"
+_LIMITS = {Stop.TIME: "TIME LIMIT EXCEEDED", Stop.MEMORY: "MEMORY LIMIT EXCEEDED"}
 
 
-class _Members(NamedTuple):
-    """The rows or the columns, as one list for each field."""
-
-    names: list[str]
-    statuses: list[str]
-    values: list[float]
-    prices: list[float]
-    lower: list[float]
-    upper: list[float]
-    is_integer: list[bool]
-
-
-def _status(result: Result) -> tuple[str, str]:
-    """In words and in letters.
-
-    Clients take any feasible point of an LP, and PuLP one of a MIP, for optimal. So a doubtful one
-    is undefined, as is every LP without an optimum under glpsol's presolver.
-    """
-    if not result.model.is_discrete:
-        return ("OPTIMAL", "f f") if result.status == "optimal" else ("UNDEFINED", "u u")
-    if result.status == "feasible" and is_at_limit(result):
-        return "INTEGER NON-OPTIMAL", "f"
-    verdicts = {"optimal": ("INTEGER OPTIMAL", "o"), "infeasible": ("INTEGER EMPTY", "n")}
-    return verdicts.get(result.status, ("INTEGER UNDEFINED", "u"))
-
-
-def closing_line(result: Result) -> str:
+def closing_line(result: Result, is_presolved: bool) -> str:
+    is_mip = result.model.is_discrete
+    if is_at_gap(result):
+        return "RELATIVE MIP GAP TOLERANCE REACHED; SEARCH TERMINATED"
     if result.status == "optimal":
-        return (
-            "INTEGER OPTIMAL SOLUTION FOUND"
-            if result.model.is_discrete
-            else "OPTIMAL LP SOLUTION FOUND"
-        )
-    if result.status in ("infeasible", "unbounded"):
-        side = "PRIMAL" if result.status == "infeasible" else "DUAL"
-        return f"PROBLEM HAS NO {side} FEASIBLE SOLUTION"
-    cause = "TIME LIMIT EXCEEDED" if result.stop is Stop.TIME else "NOTHING PROVEN"
-    return f"{cause}; SEARCH TERMINATED"
+        return "INTEGER OPTIMAL SOLUTION FOUND" if is_mip else "OPTIMAL LP SOLUTION FOUND"
+    is_by_presolver = is_presolved or is_mip
+    if result.status == "infeasible":
+        return f"{'PROBLEM' if is_by_presolver else 'LP'} HAS NO PRIMAL FEASIBLE SOLUTION"
+    if result.status == "unbounded" and is_by_presolver:
+        return "PROBLEM HAS NO DUAL FEASIBLE SOLUTION"
+    if result.status == "unbounded":
+        return "LP HAS UNBOUNDED PRIMAL SOLUTION"
+    return f"{_LIMITS.get(result.stop, 'NOTHING PROVEN')}; SEARCH TERMINATED"
 
 
-def _members(result: Result) -> tuple[_Members, _Members]:
-    model, width, height = result.model, result.model.num_cols, result.model.num_rows
-    basis = basis_of(result) or (np.full(width, AT_LOWER), np.full(height, BASIC))
-    columns, rows = ([_LETTERS[status] for status in part.tolist()] for part in basis)
-    return (
-        _Members(
-            model.all_row_names(),
-            rows,
-            row_values(result),
-            filled(result.duals, height),
-            model.row_lower.tolist(),
-            model.row_upper.tolist(),
-            [False] * height,
-        ),
-        _Members(
-            model.all_col_names(),
-            columns,
-            filled(result.x, width),
-            filled(result.reduced_costs, width),
-            model.col_lower.tolist(),
-            model.col_upper.tolist(),
-            model.integer.tolist(),
-        ),
-    )
-
-
-def _head(result: Result) -> Iterator[str]:
-    model, whole = result.model, result.model.integer
+def _head(report: Report, counts_integers: bool) -> Iterator[str]:
+    model, whole = report.model, report.model.integer
     binary = whole & (model.col_lower == 0) & (model.col_upper == 1)
-    counts = f" ({whole.sum()} integer, {binary.sum()} binary)" * model.is_discrete
+    counts = f" ({whole.sum()} integer, {binary.sum()} binary)" if counts_integers else ""
+    label = f"{model.objective.name} = " if model.objective.name else ""
     sense = "MAXimum" if model.objective.maximize else "MINimum"
     yield f"Problem:    {model.name.replace(':', '_')}"
-    yield f"Rows:       {model.num_rows}"
+    yield f"Rows:       {len(report.rows.names)}"
     yield f"Columns:    {model.num_cols}{counts}"
-    yield f"Non-zeros:  {len(model.matrix.value)}"
-    yield f"Status:     {_status(result)[0]}"
-    yield f"Objective:  {model.objective.name} = {(result.objective or 0):.10g} ({sense})"
+    yield f"Non-zeros:  {report.nonzeros}"
+    yield f"Status:     {report.status}"
+    yield f"Objective:  {label}{report.objective:.10g} ({sense})"
 
 
-def solution_lines(result: Result) -> Iterator[str]:
-    model, is_mip = result.model, result.model.is_discrete
-    yield from (f"c {line}" for line in _head(result))
-    kind = f"{'mip' if is_mip else 'bas'} {model.num_rows} {model.num_cols}"
-    yield from ("c", f"s {kind} {_status(result)[1]} {number(result.objective or 0)}")
+def solution_lines(report: Report) -> Iterator[str]:
+    is_mip = report.is_mip
+    yield from (f"c {line}" for line in _head(report, False))
+    kind = f"{'mip' if is_mip else 'bas'} {len(report.rows.names)} {len(report.columns.names)}"
+    yield from ("c", f"s {kind} {report.letters} {number(report.objective)}")
     shown = cache(_whole_or_number if is_mip else number)  # most values recur
-    for letter, members in zip("ij", _members(result), strict=True):
+    for letter, members in (("i", report.rows), ("j", report.columns)):
         entries = enumerate(zip(members.statuses, members.values, members.prices, strict=True), 1)
         if is_mip:
             yield from (f"{letter} {k} {shown(value)}" for k, (_, value, _) in entries)
@@ -130,7 +77,7 @@ def _figures(status: str, value: float, price: float, lower: float, upper: float
     return f"{mark:<2} " + "".join(f"{cell:>13} " for cell in cells)
 
 
-def _report_table(members: _Members, is_mip: bool) -> Iterator[str]:
+def _report_table(members: Members, is_mip: bool) -> Iterator[str]:
     figures = cache(_figures)
     for k, (name, *fields, is_integer) in enumerate(zip(*members, strict=True), 1):
         label = f"{name:<12}" if len(name) <= 12 else f"{name}\n{'':19}"
@@ -138,10 +85,10 @@ def _report_table(members: _Members, is_mip: bool) -> Iterator[str]:
         yield f"{k:>6} {label} {figures(*fields, mark)}"
 
 
-def report_lines(result: Result) -> Iterator[str]:
-    is_mip = result.model.is_discrete
-    yield from _head(result)
-    for title, members in zip(("  Row name  ", "Column name "), _members(result), strict=True):
+def report_lines(report: Report) -> Iterator[str]:
+    is_mip = report.is_mip
+    yield from _head(report, is_mip)
+    for title, members in (("  Row name  ", report.rows), ("Column name ", report.columns)):
         figures = "   Activity     Lower bound   Upper bound"
         yield from (
             "",
@@ -149,7 +96,7 @@ def report_lines(result: Result) -> Iterator[str]:
         )
         yield f"------ ------------ {'  ' if is_mip else '--'}" + " -------------" * (4 - is_mip)
         yield from _report_table(members, is_mip)
-    check = result.check.describe() if result.check else "no point to check"
+    check = report.check.describe() if report.check else "no point to check"
     yield from ("", f"coindrv's check: {check}", "", "End of output")
 
 
@@ -160,18 +107,23 @@ def _bounds(lower: float, upper: float) -> str:
     return f"{'l' if math.isfinite(lower) else 'u'} {finite[0]}" if finite else "f"
 
 
+def _name_line(owner: str, name: str) -> list[str]:
+    return [f"n {owner} {name.replace(' ', '_')}"] if name else []
+
+
 def problem_lines(model: Model) -> Iterator[str]:
     goal, matrix, is_mip = model.objective, model.matrix, model.is_discrete
     kind = f"{'mip' if is_mip else 'lp'} {'max' if goal.maximize else 'min'}"
     yield f"p {kind} {model.num_rows} {model.num_cols} {len(matrix.value)}"
-    yield f"n z {goal.name.replace(' ', '_')}"
+    yield from _name_line("p", model.name)
+    yield from _name_line("z", goal.name)
     for i, name in enumerate(model.all_row_names()):
         yield f"i {i + 1} {_bounds(model.row_lower[i], model.row_upper[i])}"
-        yield f"n i {i + 1} {name.replace(' ', '_')}"
+        yield from _name_line(f"i {i + 1}", name)
     for j, name in enumerate(model.all_col_names()):
         kind = ("i " if model.integer[j] else "c ") * is_mip
         yield f"j {j + 1} {kind}{_bounds(model.col_lower[j], model.col_upper[j])}"
-        yield f"n j {j + 1} {name.replace(' ', '_')}"
+        yield from _name_line(f"j {j + 1}", name)
     costs = [
         (-1, goal.constant),
         *zip(goal.columns.tolist(), goal.coefficients.tolist(), strict=True),
@@ -180,19 +132,3 @@ def problem_lines(model: Model) -> Iterator[str]:
     entries = (part.tolist() for part in (matrix.row + 1, matrix.index + 1, matrix.value))
     yield from (f"a {i} {j} {number(value)}" for i, j, value in zip(*entries, strict=True))
     yield "e o f"
-
-
-def with_basis(model: Model, path: str) -> Model:
-    """The statuses in a file that --write has made of an LP."""
-    statuses = {"j": np.zeros(model.num_cols), "i": np.zeros(model.num_rows)}
-    codes = {letter: status for status, letter in _LETTERS.items()}
-    for line, words in enumerate(map(str.split, read_text(path).split("\n")), 1):
-        try:
-            if words and words[0] in statuses:
-                statuses[words[0]][int(words[1]) - 1] = codes[words[2]]
-        except (KeyError, IndexError, ValueError):
-            raise Refusal(
-                f"{path}:{line}: this is no line of a basic solution of this model"
-            ) from None
-    basis = {(ON_COLUMNS, "sstatus"): statuses["j"], (ON_ROWS, "sstatus"): statuses["i"]}
-    return model.changed(suffixes=model.suffixes | basis)

@@ -1,28 +1,30 @@
-"""The highs program: its flags, its options file, and its solution file."""
+"""The flags and the options file of the highs program."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterator
 
-from coindrv.callers.session import (
-    OUR_FLAGS,
-    Session,
-    filled,
-    is_at_limit,
-    number,
-    row_values,
-    unsupported,
-)
+from coindrv.callers.highs import files
+from coindrv.callers.session import OUR_FLAGS, Session, unsupported
 from coindrv.contract.errors import Refusal
-from coindrv.contract.result import Result
-from coindrv.contract.status import Stop
 from coindrv.options.sources import COMMAND_LINE, Assignment, from_file
 from coindrv.run.request import refusing
+from nlio.model import Model
+from nlio.source import read_text, split_name
 
 _VERDICTS = (
     r"^\s*(Model status|Status|Solution status|Objective value|Primal bound|Dual bound|Gap)\b"
 )
-_FLAGS = ("model_file", "options_file", "read_solution_file", "write_model_file", "solution_file")
+_FLAGS = (
+    "model_file",
+    "options_file",
+    "read_solution_file",
+    "write_model_file",
+    "solution_file",
+    "read_basis_file",
+    "write_basis_file",
+)
 _FLAGS_FOR_OPTIONS = (
     "presolve",
     "solver",
@@ -31,86 +33,26 @@ _FLAGS_FOR_OPTIONS = (
     "time_limit",
     "random_seed",
     "threads",
+    "ranging",
 )
 # The options that the program acts on, and not the engine.
 _OF_THE_PROGRAM = {*_FLAGS, "log_file", "log_to_console", "output_flag", "write_solution_style"}
-_OF_THE_PROGRAM |= {"write_solution_to_file", "write_model_to_file"}
-_LIMITS = {
-    Stop.TIME: "Time limit reached",
-    Stop.ITERATIONS: "Iteration limit reached",
-    Stop.MEMORY: "Memory limit reached",
-    Stop.INTERRUPT: "Interrupted by user",
-}
-_RAW, _PRETTY = "0", "1"
+_OF_THE_PROGRAM |= {"write_solution_to_file", "write_model_to_file", "glpsol_cost_row_location"}
+_NOWHERE, _AS_IN_THE_FILE = -2, 0  # values of glpsol_cost_row_location; -1 is last
 
 
-def _status(result: Result) -> str:
-    if result.status in ("optimal", "infeasible", "unbounded"):
-        return result.status.capitalize()
-    return _LIMITS.get(result.stop, "Solution limit reached") if is_at_limit(result) else "Unknown"
-
-
-def _raw_lines(result: Result) -> Iterator[str]:
-    model = result.model
-
-    def values(columns: list[float], rows: list[float]) -> Iterator[str]:
-        for title, names, numbers in (
-            ("Columns", model.all_col_names(), columns),
-            ("Rows", model.all_row_names(), rows),
-        ):
-            yield f"# {title} {len(names)}"
-            yield from (
-                f"{name} {number(value)}" for name, value in zip(names, numbers, strict=True)
-            )
-
-    yield from ("Model status", _status(result), "", "# Primal solution values")
-    if result.objective is None:
-        yield "None"
-    else:
-        yield from ("Feasible", f"Objective {number(result.objective)}")
-        yield from values(filled(result.x, model.num_cols), row_values(result))
-    yield from ("", "# Dual solution values")
-    if result.duals is None or model.is_discrete:
-        yield "None"
-    else:
-        yield "Feasible"
-        yield from values(filled(result.reduced_costs, model.num_cols), result.duals.tolist())
-    yield from ("", "# Basis", "HiGHS_basis_file v2", "None")
-
-
-def _pretty_table(title: str, names: list[str], *figures: Iterable[float]) -> Iterator[str]:
-    yield from (title, "    Index Status        Lower        Upper       Primal         Dual  Name")
-    for k, numbers in enumerate(zip(*figures, strict=True)):
-        yield f"{k:>9}       " + "".join(f" {value:>12g}" for value in numbers) + f"  {names[k]}"
-
-
-def _pretty_lines(result: Result) -> Iterator[str]:
-    model, width, height = result.model, result.model.num_cols, result.model.num_rows
-    if result.objective is not None:
-        values = filled(result.x, width), filled(result.reduced_costs, width)
-        yield from _pretty_table(
-            "Columns", model.all_col_names(), model.col_lower, model.col_upper, *values
-        )
-        values = row_values(result), filled(result.duals, height)
-        yield from _pretty_table(
-            "Rows", model.all_row_names(), model.row_lower, model.row_upper, *values
-        )
-    yield from (
-        "",
-        f"Model status: {_status(result)}",
-        "",
-        f"Objective value: {number(result.objective or 0)}",
-    )
-
-
-def _closing_lines(result: Result) -> Iterator[str]:
-    yield f"Model status        : {_status(result)}"
-    if result.objective is not None and (result.status == "optimal" or is_at_limit(result)):
-        yield "Solution status     : feasible"  # PuLP reads this as solved
-    if result.objective is not None:
-        yield f"Objective value     : {result.objective:.10e}"
-    if result.bound is not None:
-        yield f"Dual bound          : {result.bound:.10e}"
+def _cost_row(model: Model, path: str, location: str) -> int | None:
+    """How many rows come before the objective in glpsol's styles; None if it is left out."""
+    if not re.fullmatch(r"-[12]|\d+", location):
+        raise Refusal(f"glpsol_cost_row_location takes a whole number from -2 up, not {location!r}")
+    if int(location) > 0:
+        return min(int(location) - 1, model.num_rows)
+    if int(location) == _NOWHERE or not model.objective.coefficients.any():
+        return None
+    if int(location) == _AS_IN_THE_FILE and split_name(path)[1] == "mps":
+        types = re.findall(r"(?m)^\s*([NLGE])\s", read_text(path).partition("\nCOLUMNS")[0])
+        return types.index("N") if "N" in types else model.num_rows
+    return model.num_rows
 
 
 def _from_flags(arguments: list[str]) -> Iterator[Assignment]:
@@ -141,16 +83,23 @@ def run(arguments: list[str], started: float) -> int:
         entry.name: entry.text for entry in entries if entry.name in _OF_THE_PROGRAM and entry.text
     }
     session.assignments = [
-        entry for entry in entries if entry.name not in _OF_THE_PROGRAM and entry.text
+        entry
+        for entry in entries
+        if entry.name not in _OF_THE_PROGRAM and entry.text and entry[:2] != ("ranging", "off")
     ]
-    style = own.get("write_solution_style", _RAW)
-    if style not in (_RAW, _PRETTY):
-        raise unsupported("highs", f"write_solution_style {style}; it takes 0 and 1")
+    style = own.get("write_solution_style", files.RAW)
+    if style not in files.STYLES:
+        raise unsupported("highs", f"write_solution_style {style}; it takes 0 to 4")
     if "model_file" not in own:
         raise Refusal("no model is named")
     is_off = {name: own.get(name, "").lower() in ("false", "off", "0") for name in _OF_THE_PROGRAM}
     session.is_quiet = is_off["log_to_console"] or is_off["output_flag"]
-    session.read(own["model_file"])
+    model, cost_row = session.read(own["model_file"]), None
+    if style in (files.GLPSOL_RAW, files.GLPSOL_PRETTY):
+        cost_row = _cost_row(model, own["model_file"], own.get("glpsol_cost_row_location", "0"))
+    if "read_basis_file" in own:
+        with refusing():
+            session.model = files.with_basis(model, own["read_basis_file"])
     # That is how PuLP asks for the relaxation, as older releases of HiGHS took it.
     if own["model_file"].endswith("-pulp.mps") and "--solver=simplex" in arguments:
         session.set("relax", "yes")
@@ -161,8 +110,10 @@ def run(arguments: list[str], started: float) -> int:
     if "write_model_file" in own:
         session.write_model(own["write_model_file"])
     result = session.solve()
-    session.say(*_closing_lines(result))
-    lines = (_raw_lines if style == _RAW else _pretty_lines)(result)
+    session.say(*files.closing_lines(result))
+    if "write_basis_file" in own:
+        session.write(own["write_basis_file"], files.basis_lines(result))
+    lines = files.solution_lines(result, style, cost_row)
     if "solution_file" in own:
         session.write(own["solution_file"], lines)
     elif "write_solution_to_file" in own and not is_off["write_solution_to_file"]:

@@ -2,22 +2,40 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
-from typing import Any
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
-import numpy as np
 import swiglpk as glp
 
 from coindrv.contract.errors import Refusal
-from coindrv.engines.glpk.c_calls import each, matrix_of, values_of
-from nlio.model import Model, Objective, linear_model
+from coindrv.engines.glpk.problem import model_of
+from nlio.model import Model
+
+
+@contextmanager
+def terminal_output(copy: Callable[[bytes], None] | None) -> Iterator[None]:
+    """What GLPK prints in the block is flushed at its end, and then handed to `copy`."""
+    with tempfile.TemporaryDirectory(prefix="coindrv-") as folder:
+        path = os.path.join(folder, "output")
+        is_copied = copy is not None and not glp.glp_open_tee(path)
+        try:
+            yield
+        finally:
+            ctypes.CDLL(None).fflush(None)
+            if copy and is_copied:
+                glp.glp_close_tee()
+                copy(Path(path).read_bytes())
 
 
 def read_glp(path: str) -> Model:
     problem = glp.glp_create_prob()
     if glp.glp_read_prob(problem, 0, path):
         raise Refusal(f"GLPK cannot read {path}; its message above has the line")
-    return _model_of(problem, path)
+    return model_of(problem)
 
 
 class Translation:
@@ -34,7 +52,7 @@ class Translation:
         ):
             raise Refusal(f"GLPK cannot translate {path}; its message above has the line")
         glp.glp_mpl_build_prob(translator, self._problem)
-        self.model = _model_of(self._problem, path)
+        self.model = model_of(self._problem)
 
     def finish(self, solution: str, is_mip: bool) -> None:
         """Run the statements after `solve`, on a solution in the format of glpsol's --write."""

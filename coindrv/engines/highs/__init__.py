@@ -10,7 +10,14 @@ from coindrv.contract.solver import (
     Solver,
 )
 
-_FILES = ("solution_file", "write_solution_to_file", "write_model_file", "write_model_to_file")
+_FILES = (
+    "solution_file",
+    "write_solution_to_file",
+    "write_model_file",
+    "write_model_to_file",
+    "read_basis_file",
+    "write_basis_file",
+)
 
 SOLVER = Solver(
     "highs",
@@ -29,7 +36,7 @@ SOLVER = Solver(
         equals=" = ",
         in_objective_units=("objective_target",),
         withheld=dict.fromkeys(_FILES, "only the highs program acts on it; see writemps")
-        | {"solve_relaxation": "use relax=1"},
+        | {"solve_relaxation": "use relax=1", "ranging": "`coindrv explain` shows the ranges"},
     ),
     loosened_by={
         "feasibility": dict.fromkeys(

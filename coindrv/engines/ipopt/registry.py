@@ -85,7 +85,7 @@ def print_listing(library: str | None = None) -> None:
         _print_integers(library, Path("listing").read_text())
 
 
-def print_documentation(mode: str) -> None:
+def print_documentation(mode: str, _scratch: str) -> None:
     """The listing of `ipopt --print-options`, followed by the start of a solve."""
     options = _DOCUMENTATION | {"sb": "yes", "print_advanced_options": "yes"}
     if not (_takes(None, options | {"print_options_mode": mode}) or _takes(None, _DOCUMENTATION)):

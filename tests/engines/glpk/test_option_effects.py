@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support import (
+    market_split,
     multi_knapsack,
     random_lp,
     solve,
@@ -18,12 +19,26 @@ from tests.support import (
         {"initbasis": "bixby"},
         {"scaling": "off"},
         {"presolve": 1},
+        {"exact": 1},
     ],
 )
 def test_glpk_simplex_options(options):
     assert trace(solve(random_lp(), "glpk", presolve=0)) != trace(
         solve(random_lp(), "glpk", **{"presolve": 0} | options)
     )
+
+
+def test_the_ratio_test_of_the_dual_simplex():
+    steps = [
+        solve(multi_knapsack(200), "glpk", relax=1, startalg="dual", ratio_test=rule).iterations
+        for rule in ("harris", "longstep")
+    ]
+    assert steps[1] < steps[0]
+
+
+def test_the_proximity_search_and_the_limit_on_memory():
+    assert "PROXY" in solve(multi_knapsack(), "glpk", proximity_search=1).log
+    assert solve(market_split(), "glpk", search_memlim=0.5).solve_result_num == 410
 
 
 def test_glpk_search_options():
