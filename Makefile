@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# PuLP 4 needs Python 3.12 or later.
+NEWER_PYTHON ?= $(firstword $(wildcard $(HOME)/.pyenv/versions/3.12*/bin/python) python3.12)
 VENV ?= .venv
 BIN = $(VENV)/bin
 # A plain path entry, since the usual import hook would add 15 ms to each call.
@@ -10,7 +12,7 @@ MODELS ?= $(CORPUS)
 OPTIONS ?= reslim=20
 JOBS ?= 1
 
-.PHONY: demo test test-long test-server test-cyipopt browser clients lint man bench corpus untidy wheel-check
+.PHONY: demo test test-long test-server test-cyipopt test-native browser clients lint man bench corpus untidy wheel-check
 
 demo: $(VENV)/.installed
 	$(BIN)/coindrv bonmin examples/plant.nl
@@ -27,6 +29,13 @@ test-server: $(VENV)/.installed-dev
 test-cyipopt: $(VENV)/.installed-dev
 	COINDRV_IPOPT_LIBRARY=cyipopt $(BIN)/python -m pytest -q -n auto tests/engines/ipopt
 
+# The links beside the programs themselves: Debian's coinor-cbc and glpk-utils, and highsbox's highs.
+test-native: $(VENV)/.installed-dev build/native/highsbox
+	$(BIN)/python -m pytest -q -n auto tests/native
+
+build/native/highsbox: | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-deps --target build/native highsbox
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -36,10 +45,16 @@ lint: $(VENV)/.installed-dev
 browser: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -q tests/browser
 
-# The clients' own test suites, and an IDAES flowsheet, with our links as their solvers.
-clients: $(VENV)/.installed-clients
+# The clients' own test suites and models, with our links as their solvers.
+clients: $(VENV)/.installed-clients build/pulp4/.installed
 	$(BIN)/coindrv link build/links
 	$(BIN)/python tests/clients/suites.py build/links build/clients
+	build/pulp4/bin/python tests/clients/suites.py build/links build/clients
+
+build/pulp4/.installed: tests/clients/requirements.txt
+	$(NEWER_PYTHON) -m venv build/pulp4
+	build/pulp4/bin/python -m pip install -q -r $<
+	touch $@
 
 man: $(VENV)/.installed
 	$(BIN)/python -m coindrv.cli.manpages man

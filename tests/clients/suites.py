@@ -1,4 +1,8 @@
-"""Pyomo's and PuLP's own tests, with our links as their solvers: suites.py LINKS FOLDER."""
+"""The clients' own tests, with our links as their solvers: suites.py LINKS FOLDER.
+
+What runs depends on the environment: PuLP 3 stands with Pyomo and IDAES in that of the project,
+and PuLP 4 with the planning frameworks in one of its own, from requirements.txt.
+"""
 
 import json
 import os
@@ -6,7 +10,7 @@ import re
 import shutil
 import subprocess
 import sys
-from importlib import util
+from importlib import metadata, util
 from pathlib import Path
 
 PYOMO = [
@@ -15,7 +19,8 @@ PYOMO = [
     *(f"solvers/tests/checks/test_{name}.py" for name in ("ipopt", "cbc", "CBCplugin", "GLPK")),
     *(f"contrib/mindtpy/tests/test_mindtpy{part}.py" for part in ("", "_ECP", "_feas_pump")),
 ]
-PULP = ["COIN_CMDTest", "GLPK_CMDTest", "HiGHS_CMDTest", "SCIP_CMDTest"]
+PULP_4 = ["coin_cmd", "glpk_cmd", "highs_cmd", "scip_cmd", "solver_logs", "solve_stats", "examples"]
+PULP_3 = ["COIN_CMDTest", "GLPK_CMDTest", "HiGHS_CMDTest", "SCIP_CMDTest"]
 _UNDECIDED = "it expects SCIP's 'infeasible or unbounded', and we settle which"
 _NO_DATA = "it needs a file that Pyomo does not ship"
 LEFT_OUT = {
@@ -54,15 +59,22 @@ def pytest_collection_modifyitems(items):
     items[:] = [item for item in items if not _is_left_out(item.nodeid)]
 
 
+def _tests(here, folder):
+    pyomo, pulp = (Path(util.find_spec(name).origin).parent for name in ("pyomo", "pulp"))
+    if metadata.version("pulp").startswith("3"):
+        ours = [here / "test_idaes.py", here / "test_minizinc.py", doe_tests(pyomo, folder)]
+        of_pulp = [f"{pulp}/tests/test_pulp.py::{name}" for name in PULP_3]
+        return [*ours, *(pyomo / name for name in PYOMO), *of_pulp]
+    return [here / "test_planning.py", *(pulp / f"tests/test_{name}.py" for name in PULP_4)]
+
+
 def main(links, folder, *more):
     folder, here = Path(folder).resolve(), Path(__file__).resolve().parent
     shell = folder / "shell"  # some tests write scripts, and no other solver may be found
     shell.mkdir(parents=True, exist_ok=True)
     if not (shell / "sh").exists():
         (shell / "sh").symlink_to(shutil.which("sh"))
-    pyomo, pulp = (Path(util.find_spec(name).origin).parent for name in ("pyomo", "pulp"))
-    tests = [here / "test_idaes.py", doe_tests(pyomo, folder), *(pyomo / name for name in PYOMO)]
-    tests += [f"{pulp}/tests/test_pulp.py::{name}" for name in PULP]
+    tests = _tests(here, folder)
     for test, cause in LEFT_OUT.items():
         print(f"Left out {test}: {cause}", flush=True)
     places = {"PATH": f"{Path(links).resolve()}{os.pathsep}{shell}", "PYTHONPATH": str(here)}
