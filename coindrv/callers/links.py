@@ -23,6 +23,7 @@ DIALECTS = {
 }
 
 RELAXING_INTEGERS = {"ipopt"}  # the programs that drop integrality with a warning
+PRINTING_OPTIONS = {"ipopt"}  # the programs that take --print-options
 QUIET_OPTION = {"ipopt": "print_level"}  # at 0 it silences the program
 # What makes a run like the program's own, where nothing else is set.
 DEFAULTS: dict[str, dict[str, object]] = {

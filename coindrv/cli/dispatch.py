@@ -9,7 +9,7 @@ from importlib import import_module
 
 import click
 
-from coindrv.callers.links import DIALECTS, SOLVER_OF
+from coindrv.callers.links import DIALECTS, PRINTING_OPTIONS, SOLVER_OF
 from coindrv.cli.shared import Invocation
 from coindrv.cli.usage import COMMANDS, help_text
 from coindrv.contract.errors import Refusal
@@ -44,7 +44,7 @@ def _run(call: Invocation, arguments: list[str]) -> int:
         elif not arguments:
             arguments = ["--help"]
     first = arguments[0]
-    if call.solver == "ipopt" and first.partition("=")[0] == "--print-options":
+    if call.solver in PRINTING_OPTIONS and first.partition("=")[0] == "--print-options":
         from coindrv.callers.ampl import ipopt_documentation
 
         emit(sys.stdout, ipopt_documentation(first.partition("=")[2] or "text"))
