@@ -14,6 +14,7 @@ import numpy as np
 from coindrv.analysis.families import Families
 from coindrv.analysis.intervals import Interval, form_ranges
 from coindrv.analysis.quadratics import is_positive_semidefinite
+from coindrv.contract.tolerances import DATA_ROUNDING, EXPONENT_ROUNDING
 from nlio import ops
 from nlio.arrays import Array, Sparse
 from nlio.normal import NormalForm
@@ -262,7 +263,7 @@ class Curvature:
         if not np.array_equal(columns, others):
             return None
         ratio = float(values[0] / bases[0])
-        return ratio if np.allclose(values, ratio * bases, rtol=1e-14, atol=0) else None
+        return ratio if np.allclose(values, ratio * bases, rtol=DATA_ROUNDING, atol=0) else None
 
     def _lone_atom(self, form: int) -> tuple[int, float] | None:
         atoms, weights = self.normal.terms.line(form)
@@ -340,8 +341,8 @@ class Curvature:
         factor, exponents = self.monomial(atom) or (0.0, {})
         positive, total = sum(p > 0 for p in exponents.values()), sum(exponents.values())
         if sign * factor > 0:
-            return positive == 0 or (positive == 1 and total >= 1 - 1e-12)
-        return sign * factor < 0 and min(exponents.values()) >= 0 and total <= 1 + 1e-12
+            return positive == 0 or (positive == 1 and total >= 1 - EXPONENT_ROUNDING)
+        return sign * factor < 0 and min(exponents.values()) >= 0 and total <= 1 + EXPONENT_ROUNDING
 
 
 _MONOMIAL_POWERS = {ops.TIMES: [1.0, 1.0], ops.DIVIDE: [1.0, -1.0], ops.RECIPROCAL: [-1.0]}

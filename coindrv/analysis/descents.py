@@ -21,6 +21,18 @@ _MOST_STEPS, _STEPS_PER_ROUND = 200, 25  # a round ends with new multipliers
 _FEASIBLE, _FEASIBLE_ENOUGH, _NEARLY_FEASIBLE = 1e-6, 3e-4, 1e-2
 _MOST_PENALTY = 1e9
 _TO_BOUND = 0.99
+_SECONDS_PER_SQUARE = 1.6e-8  # of the number of columns, to fill the dense Hessian
+_SECONDS_PER_CUBE = 3e-11  # to factorise it
+_SECONDS_PER_STEP = 3e-5  # whatever the size
+_SECONDS_PER_PAIR = 2e-8  # of entries in one row
+_SECONDS_PER_ENTRY = 5e-8  # of the derivatives
+_LEAST_ROOM = 1e-14  # of a column's size, for one that sits on its bound
+_NOT_ZERO = 1e-300  # stands for zero as a divisor
+_LEAST_DAMPING = 1e-12  # so that raising it again takes few steps
+_SLIGHT_SHARE = 1e-7  # of the objective: a gain that is not worth another step
+_SLIGHT_GAIN = 1e-8  # the most that counts as slight, in the scaled objective
+_NO_GAIN = 1e-3  # of a slight gain: no damping can explain so little
+_CLEARLY_WORSE = 1e-3  # relative; such a descent will not beat the best point
 
 
 class End(NamedTuple):
@@ -41,8 +53,9 @@ def seconds_per_step(model: Model) -> float:
     derivatives, size = derivatives_of(model.normal), model.num_cols
     pairs = float(np.square(derivatives.pattern.counts[:-1], dtype=float).sum())
     entries = derivatives.num_entries
-    dense = 1.6e-8 * size**2 + 3e-11 * size**3
-    return 3e-5 + dense + 2e-8 * pairs + 5e-8 * (entries + len(model.normal.constant))
+    dense = _SECONDS_PER_SQUARE * size**2 + _SECONDS_PER_CUBE * size**3
+    entries += len(model.normal.constant)
+    return _SECONDS_PER_STEP + dense + _SECONDS_PER_PAIR * pairs + _SECONDS_PER_ENTRY * entries
 
 
 def _line_sums(index: Array, values: Array, size: int) -> Array:
@@ -115,7 +128,9 @@ class Descents:
         """Newton's, slowed towards a bound by Coleman and Li's scaling, and damped to go down."""
         model, size = self._model, len(self._sizes)
         room = np.where(gradient > 0, self._x - model.col_lower, model.col_upper - self._x)
-        braking = np.abs(gradient) * self._sizes / np.maximum(room, 1e-14 * self._sizes + 1e-300)
+        braking = (
+            np.abs(gradient) * self._sizes / np.maximum(room, _LEAST_ROOM * self._sizes + _NOT_ZERO)
+        )
         diagonals = hessian.reshape(len(hessian), -1)[:, :: size + 1]
         undamped = diagonals + braking
         for place, matrix in enumerate(hessian):
@@ -146,7 +161,7 @@ class Descents:
             change[moves] = damping
             if (has_moved := has_moved | moves).all():
                 break
-        self._damping = np.clip(self._damping * change, 1e-12, 1e12)
+        self._damping = np.clip(self._damping * change, _LEAST_DAMPING, 1e12)
         return state
 
     def _end_rounds(self, ends: Array, multipliers: Array, violation: Array) -> None:
@@ -165,9 +180,12 @@ class Descents:
         multipliers = self._penalty[:, None] * excess
         violation = np.abs(multipliers - self._multipliers).max(1, initial=0) / self._penalty
         gain = -(direction * gradient).sum(1) * (1 + self._damping)
-        slight = np.minimum(1e-7 * np.maximum(np.abs(values[:, -1]), abs(self._scales[-1])), 1e-8)
+        slight = np.minimum(
+            _SLIGHT_SHARE * np.maximum(np.abs(values[:, -1]), abs(self._scales[-1])), _SLIGHT_GAIN
+        )
         rests = gain < 0.1 * np.maximum(self._penalty * violation**2, slight)
-        rests &= (gain < 1.5 * self._gain) | (gain < 1e-3 * slight)  # or else the damping holds it
+        # Or else the damping holds it.
+        rests &= (gain < 1.5 * self._gain) | (gain < _NO_GAIN * slight)
         self._gain = gain
         self._end_rounds(rests | (self._round_steps >= _STEPS_PER_ROUND), multipliers, violation)
 
@@ -175,7 +193,7 @@ class Descents:
         value = (values[:, -1] + (multipliers * outside).sum(1)) / abs(self._scales[-1])
         is_complete = rests & (violation < _FEASIBLE)
         is_close = (violation < _NEARLY_FEASIBLE) & np.isfinite(value)
-        is_beaten = rests & is_close & (value > best + 1e-3 * abs(best))
+        is_beaten = rests & is_close & (value > best + _CLEARLY_WORSE * abs(best))
         is_lost = (self._steps > _MOST_STEPS) | (self._penalty > _MOST_PENALTY)
         is_lost |= ~np.isfinite(merit)
         value[~(is_beaten | (is_close & (violation < _FEASIBLE_ENOUGH)))] = math.inf

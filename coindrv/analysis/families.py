@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from coindrv.contract.tolerances import DATA_ROUNDING
 from nlio import ops
 from nlio.arrays import Array, sums
 from nlio.normal import NormalForm
@@ -62,7 +63,7 @@ class Families:
         ratio = one.value[one.start[:-1]] / other.value[other.start[:-1]]
 
         def differ(a: Array, b: Array) -> Array:
-            return ~(np.abs(a - b) <= 1e-14 * np.abs(b))
+            return ~(np.abs(a - b) <= DATA_ROUNDING * np.abs(b))
 
         odd = (one.index != other.index) | differ(one.value, ratio[one.row] * other.value)
         same_constant = ~differ(normal.constant[forms], ratio * normal.constant[others])

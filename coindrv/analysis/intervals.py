@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from coindrv.analysis.outliers import without_residue
+from coindrv.contract.tolerances import DATA_ROUNDING, IMPLIED_BOUND_SLACK
 from nlio import ops
 from nlio.arrays import Array, Sparse, sums
 from nlio.model import Model
@@ -14,6 +15,7 @@ from nlio.normal import NormalForm
 
 Interval = tuple[Array, Array]
 HUGE = 1e9  # a derived bound beyond this does more numerical harm than good
+_WORTH_A_ROUND = 1e-4  # a bound has to move by this much for the tightening to go on
 
 
 def _hull(*candidates: Array) -> Interval:
@@ -131,7 +133,7 @@ def _rest_of_row(row: Array, parts: Array, others: Array, infinity: float) -> Ar
     total = (sums(row, finite, len(others)) + others)[row] - finite
     # What the subtraction may have lost in rounding.
     has_company = sums(row, finite != 0, len(others)) + (others != 0) > 1
-    lost = 1e-14 * sums(row, np.abs(finite), len(others)) * has_company
+    lost = DATA_ROUNDING * sums(row, np.abs(finite), len(others)) * has_company
     total += np.sign(infinity) * lost[row]
     return np.where(sums(row, infinite, len(others))[row] > infinite, infinity, total)
 
@@ -158,14 +160,18 @@ def tightened_box(model: Model, rounds: int = 10, largest: float = HUGE) -> Inte
             new_lower, new_upper = lower.copy(), upper.copy()
             np.maximum.at(new_lower, column, np.where(np.abs(least) < largest, least, -np.inf))
             np.minimum.at(new_upper, column, np.where(np.abs(most) < largest, most, np.inf))
-            new_lower = np.where(model.integer, np.ceil(new_lower - 1e-6), new_lower)
-            new_upper = np.where(model.integer, np.floor(new_upper + 1e-6), new_upper)
-            moved = (new_lower > lower + 1e-4) | (new_upper < upper - 1e-4)
+            new_lower = np.where(model.integer, np.ceil(new_lower - IMPLIED_BOUND_SLACK), new_lower)
+            new_upper = np.where(
+                model.integer, np.floor(new_upper + IMPLIED_BOUND_SLACK), new_upper
+            )
+            moved = (new_lower > lower + _WORTH_A_ROUND) | (new_upper < upper - _WORTH_A_ROUND)
             lower, upper = new_lower, new_upper
             if not moved.any() or (lower > upper).any():
                 break
     # A crossing within the tolerances is a fixed variable, not a proof of infeasibility.
-    touching = (lower > upper) & (lower <= upper + 1e-6 * np.maximum(1, np.abs(lower)))
+    touching = (lower > upper) & (
+        lower <= upper + IMPLIED_BOUND_SLACK * np.maximum(1, np.abs(lower))
+    )
     middle = np.clip(lower[touching], *(end[touching] for end in column_box(model)))
     lower[touching] = upper[touching] = middle
     return lower + 0.0, upper + 0.0

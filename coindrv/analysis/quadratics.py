@@ -7,12 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coindrv.contract.tolerances import EIGENVALUE_ROUNDING, HARMLESS_CURVATURE
 from nlio.arrays import Array, distinct, numbered, runs, sums
 
 LARGEST_BLOCK = 1500  # eigenvalues of a larger one would cost more than they are worth
 EIGENVALUE_TOLERANCE = 1e-12  # for each column of a block, where no claim rests on it
-_ROUNDING = 2e-15  # of the largest eigenvalue, in the data and in the eigenvalues
-_HARMLESS_CURVATURE = 1e-7  # below the engines' tolerances, so rounding may hide this much
 _LARGEST_EXACT = 30  # columns of a block that is worth rational arithmetic
 
 
@@ -78,12 +77,12 @@ def _is_semidefinite(matrix: Array, is_exact: bool, tolerance: float) -> bool:
     if not np.isfinite(scaled).all():
         return False
     values = np.linalg.eigvalsh(scaled)
-    rounding = _ROUNDING * values[-1]
+    rounding = EIGENVALUE_ROUNDING * values[-1]
     if values[0] > (-tolerance * len(matrix) if tolerance else rounding):
         return True
     if values[0] < -rounding:
         return False
-    if rounding * diagonal.max() <= _HARMLESS_CURVATURE:
+    if rounding * diagonal.max() <= HARMLESS_CURVATURE:
         return True
     return is_exact and _is_exactly_semidefinite(matrix)
 
@@ -101,8 +100,8 @@ def is_positive_semidefinite(
     square = left == right
     diagonal = sums(left[square], weight[square], size)
     beside = sum(sums(side[~square], np.abs(weight[~square]) / 2, size) for side in (left, right))
-    rounding = _ROUNDING * beside
-    excused = np.where(rounding <= _HARMLESS_CURVATURE, rounding, -rounding)
+    rounding = EIGENVALUE_ROUNDING * beside
+    excused = np.where(rounding <= HARMLESS_CURVATURE, rounding, -rounding)
     is_dominant = diagonal >= beside - (tolerance * beside if tolerance else excused)
     if is_dominant.all():
         return True

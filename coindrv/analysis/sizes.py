@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from coindrv.analysis.memo import per_model
+from coindrv.contract.tolerances import RESIDUE
 from nlio import ops
 from nlio.arrays import Array, Sparse, offsets, sums
 from nlio.model import Model
 from nlio.normal import Entries, NormalForm
 
-RESIDUE = 1e-12  # what rounding leaves of a zero that was computed from ordinary numbers
 TINY = 1e-9  # the engines take this for zero
 HUGE = 1e6  # from here on, a bound may stand for none and a cost for a prohibition
 _FAR_BELOW, _FAR_ABOVE = -23, 13  # powers of two by which an outlier misses its neighbours

@@ -16,6 +16,8 @@ from nlio.model import Model
 _MOST_DRAWS = 30  # for one point at which all functions have values
 _MOST_STEPS = 50
 _OF_POSITIVES = (ops.LOG, ops.LOG10, ops.SQRT)
+_NOT_ZERO = 1e-300  # stands for zero as a divisor
+_FIXED = 1e-9  # of its unit: the range of a variable that cannot move
 
 
 def is_defined_at(model: Model, x: Array) -> bool:
@@ -42,7 +44,7 @@ class Starts:
         whole = normal.linear.take(forms)
         part = whole.where((box[0] < box[1])[whole.index])
         steps = part.with_values(part.value * self._unit[part.index] ** 2)
-        lengths = sums(part.row, part.value * steps.value, len(forms)) + 1e-300
+        lengths = sums(part.row, part.value * steps.value, len(forms)) + _NOT_ZERO
         for _ in range(_MOST_STEPS):
             values = normal.constant[forms] + whole.dot(x)
             if not (is_short := (values <= 0) & (part.counts > 0)).any():
@@ -97,7 +99,7 @@ class Starts:
     def sizes(self) -> Array:
         """How far each variable may be expected to move."""
         span = self.box[1] - self.box[0]
-        return np.where(span > 1e-9 * self._unit, np.minimum(span, 10 * self._unit), self._unit)
+        return np.where(span > _FIXED * self._unit, np.minimum(span, 10 * self._unit), self._unit)
 
     def completed(self) -> Array:
         """The user's start, with values away from zero and the bounds where it has none."""

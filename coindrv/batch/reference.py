@@ -22,6 +22,8 @@ _SOLU_TAGS = {
     "=unbd=": "unbounded",
 }
 _OTHER_SOLU_TAGS = ("=unkn=", "=bestdual=", "=feas=")
+_LP_AGREEMENT = 1e-5  # relative; published optima of LPs have that many digits
+_AGREEMENT = 2e-4  # twice the usual gap, since the reference may have a gap of its own
 
 
 class Known(NamedTuple):
@@ -119,7 +121,9 @@ def verdict(row: Row, known: Known) -> str:
     if status in ("infeasible", "unbounded"):
         return WRONG
     sense = -1 if row.get("sense") == "max" else 1
-    tolerance = (1e-5 if row.get("type") == "LP" else 2e-4) * max(1, abs(known.objective))
+    tolerance = (_LP_AGREEMENT if row.get("type") == "LP" else _AGREEMENT) * max(
+        1, abs(known.objective)
+    )
     limit = objective if bound is None and status == "optimal" else bound
     if limit is not None and sense * (limit - known.objective) > tolerance:
         return WRONG

@@ -19,6 +19,7 @@ from coindrv.analysis.units import units_for
 from coindrv.cli.shared import model_path, show
 from coindrv.contract.check import Tolerances
 from coindrv.contract.errors import Refusal
+from coindrv.contract.tolerances import LOCAL_DUAL_FEASIBILITY
 from coindrv.engines.fit import other_solvers
 from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.resolve import general_settings
@@ -140,7 +141,7 @@ def _dual_residual(model: Model, duals: Array, x: Array) -> float:
 @click.option(
     "--dual-tolerance",
     type=click.FloatRange(0, min_open=True),
-    default=1e-3,
+    default=LOCAL_DUAL_FEASIBILITY,
     show_default=True,
     help="For the duals of a result that claims to be optimal.",
 )

@@ -38,6 +38,7 @@ _coindrv() {
 }
 complete -o default -F _coindrv coindrv"""
 _COMPLETION = {"bash": _BASH, "zsh": f"autoload -U +X bashcompinit && bashcompinit\n{_BASH}"}
+_AGREEMENT = 1e-5  # with the known optimum of the doctor's model
 
 
 def _executable() -> str:
@@ -145,7 +146,7 @@ def doctor() -> int:
             expected = 8 / 3 if options.get("relax") else 2
             works = (
                 result.status == "optimal"
-                and abs((result.objective or 0) - expected) < 1e-5
+                and abs((result.objective or 0) - expected) < _AGREEMENT
                 and not result.notes
             )
             text = (

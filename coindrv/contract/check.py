@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from coindrv.contract.tolerances import DUAL_FEASIBILITY, FEASIBILITY, INTEGRALITY
 from nlio.arrays import Array
 
 
 class Tolerances(NamedTuple):
     """Violations count relative to the bound that they pass, where that is larger than 1."""
 
-    feasibility: float = 1e-5
-    integrality: float = 1e-5
-    dual: float = 1e-4
+    feasibility: float = FEASIBILITY
+    integrality: float = INTEGRALITY
+    dual: float = DUAL_FEASIBILITY
     widening: float = 0.0  # by which the engine was told to move all bounds outwards
 
 

@@ -16,6 +16,8 @@ from nlio.model import Model
 if TYPE_CHECKING:
     from coindrv.contract.routines import Routines
 
+_LEAST_SECONDS = 1e-3  # some engines take a limit of zero for none
+
 
 @dataclass
 class Outcome:
@@ -117,7 +119,7 @@ class Job:
     scout: Callable[[Job], Scout] | None = None  # makes one for the job that the engine gets
 
     def remaining(self) -> float:
-        return min(max(self.deadline - time.monotonic(), 1e-3), 1e9)
+        return min(max(self.deadline - time.monotonic(), _LEAST_SECONDS), 1e9)
 
     def brief_deadline(self) -> float:
         """For a side solve: as long as the run has taken or a second, and half of what is left."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from coindrv.contract.check import Check
 from coindrv.contract.status import Stop
+from coindrv.contract.tolerances import GAP_FLOOR
 from coindrv.contract.version import __version__
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_OBJECTIVES, ON_PROBLEM, ON_ROWS, Model
@@ -58,7 +59,7 @@ class Result:
     def gap(self) -> float | None:
         if self.objective is None or self.bound is None:
             return None
-        return abs(self.objective - self.bound) / max(abs(self.objective), 1e-10)
+        return abs(self.objective - self.bound) / max(abs(self.objective), GAP_FLOOR)
 
     @property
     def exit_code(self) -> int:

@@ -25,7 +25,9 @@ from nlio.algebraic import number
 from nlio.arrays import NO_INDICES, Array
 from nlio.model import Model, Objective, linear_model
 
-_SMALL = 1e-7
+_SMALL = 1e-7  # a violation or a price that is not worth a line
+_MOVING = 1e-9  # a component of a ray that is more than rounding
+_BINDING = 1e-6  # a row this near to its bound is shown as binding
 
 
 def _between(lower: float, body: str, upper: float) -> str:
@@ -155,7 +157,7 @@ def _ray(job: Job) -> Iterator[str]:
         "Along this ray every row and bound keeps holding, and the objective changes by "
         f"{best.objective:.8g} per step:"
     )
-    moving = np.flatnonzero(np.abs(best.x) > 1e-9).tolist()
+    moving = np.flatnonzero(np.abs(best.x) > _MOVING).tolist()
     yield from _table(("variable", "step"), [(model.col_name(j), best.x[j]) for j in moving])
 
 
@@ -207,8 +209,8 @@ def _sensitivity(job: Job, solver: Solver) -> Iterator[str]:
 def _binding(result: Result) -> Iterator[str]:
     assert result.check is not None
     model, values = result.model, result.check.rows
-    binding = np.isclose(values, model.row_lower, atol=1e-6) | np.isclose(
-        values, model.row_upper, atol=1e-6
+    binding = np.isclose(values, model.row_lower, atol=_BINDING) | np.isclose(
+        values, model.row_upper, atol=_BINDING
     )
     yield "Binding rows, with their prices at this point" + (
         " and its discrete choices:" if model.is_discrete else ":"

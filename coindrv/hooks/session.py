@@ -14,6 +14,7 @@ from coindrv.contract.job import Job
 from coindrv.contract.routines import Cut, NodeView
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
+from coindrv.contract.tolerances import FEASIBILITY
 from coindrv.hooks.exchange import Exchange
 from coindrv.hooks.routines import Command, Files, Function, RoutineError, RoutineTimeout
 from coindrv.hooks.schedule import Schedule
@@ -25,6 +26,8 @@ T = TypeVar("T")
 _KINDS = {"usercut": "cuts", "userheur": "heuristic", "userincbi": "incumbent"}
 _FAILURES_ALLOWED = 3
 _SHARE_OF_TIME = 0.25  # of what is left, for one call
+_BETTER = 1e-9  # relative; a smaller gain is the same point again
+_WITHIN_BOUNDS = 1e-6  # for the given values of a point that an engine is to complete
 
 
 class Hooks:
@@ -126,7 +129,7 @@ class Hooks:
             sides = np.array(
                 [(cut.weights @ self._incumbent[0][cut.columns], *cut[2:]) for cut in cuts]
             )
-            if excess(*sides.T).max() > 1e-5:
+            if excess(*sides.T).max() > FEASIBILITY:
                 self._job.listener.warn(
                     "a user cut removes the incumbent; the result holds only if the cut is valid"
                 )
@@ -156,7 +159,7 @@ class Hooks:
             self._job.listener.warn(f"the point of {self._prefix}userheurcall is rejected: {why}")
             return None
         self.solution_count += 1
-        is_better = model.sense * (best - check.objective) > 1e-9 * max(1, abs(check.objective))
+        is_better = model.sense * (best - check.objective) > _BETTER * max(1, abs(check.objective))
         self._job.log(
             f"{'G ' * is_better}{label}: a solution with objective {check.objective:.10g}"
         )
@@ -167,7 +170,9 @@ class Hooks:
         x[columns] = values
         if not np.isnan(x).any():
             return x
-        if (excess(values, model.col_lower[columns], model.col_upper[columns]) > 1e-6).any():
+        if (
+            excess(values, model.col_lower[columns], model.col_upper[columns]) > _WITHIN_BOUNDS
+        ).any():
             return None
         lower, upper = (
             np.where(np.isnan(x), bound, x) for bound in (model.col_lower, model.col_upper)
@@ -181,7 +186,7 @@ class Hooks:
 
     def new_incumbent(self, x: Array, objective: float) -> None:
         sense = self._job.model.sense
-        if self._incumbent and sense * (self._incumbent[1] - objective) <= 1e-9 * max(
+        if self._incumbent and sense * (self._incumbent[1] - objective) <= _BETTER * max(
             1, abs(objective)
         ):
             return

@@ -14,6 +14,8 @@ from coindrv.contract.result import Result
 from coindrv.output.plot import Series, plot
 from coindrv.output.summary import summary_rows
 
+_LEAST_PLOTTED = 1e-16  # a residual of zero has no logarithm
+
 
 def table(title: str, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> dict[str, Any]:
     plain = [
@@ -33,7 +35,8 @@ def _progress(result: Result) -> str:
     if iterates := [entry[2:] for entry in result.history if entry[1] == "iterate"]:
         series: Series = {
             name: [
-                (k, math.log10(max(figures[column], 1e-16))) for k, figures in enumerate(iterates)
+                (k, math.log10(max(figures[column], _LEAST_PLOTTED)))
+                for k, figures in enumerate(iterates)
             ]
             for column, name in ((1, "constraint violation"), (2, "dual infeasibility"))
         }

@@ -10,11 +10,12 @@ Series = dict[str, list[tuple[float, float]]]
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 760, 300, 84, 20, 12, 44
 _COLOURS = ("#2f7ed8", "#e07b00", "#1a9b6c", "#c5509e", "#8463d6", "#b59a00", "#d64545", "#7f8c8d")
 _MOST_POINTS = 1500
+_FLAT = 1e-9  # relative; an axis with a smaller span is widened
 
 
 def _ticks(low: float, high: float, whole: bool) -> list[float]:
     """Round values that enclose the range."""
-    if high - low < 1e-9 * max(1, abs(high)):
+    if high - low < _FLAT * max(1, abs(high)):
         low, high = low - max(1, abs(low)) / 100, high + max(1, abs(high)) / 100
     unit = 10.0 ** math.floor(math.log10((high - low) / 5))
     step = max(next(unit * k for k in (1, 2, 5, 10) if unit * k * 6 >= high - low), whole)

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coindrv.contract.tolerances import DATA_ROUNDING, RESIDUE
 from coindrv.reformulate.extend import Extension
 from nlio.arrays import Array, Sparse, distinct, runs, sums
 from nlio.model import Model
 
 _LARGEST_TABLE = 500_000  # entries that one choice may take
 _MOST_CHOICES = 3000
+_WORTHWHILE = 1e-6  # the relative change for which a side is replaced
 
 
 class Rests(NamedTuple):
@@ -66,7 +68,7 @@ def _least_sides(weights: Array, sides: Array, lower: Array, upper: Array) -> Ar
     if len(rows) * lower.size <= _LARGEST_TABLE:
         factors = weights[rows, columns] / weights[others, columns]
         rest = weights[rows] - factors[:, None] * weights[others]
-        rest[np.abs(rest) <= 1e-14 * np.abs(weights[rows])] = 0
+        rest[np.abs(rest) <= DATA_ROUNDING * np.abs(weights[rows])] = 0
         reach = _highest(rest, lower[:, None], upper[:, None]).sum(axis=2)
         np.minimum.at(least.T, rows, (reach + factors * sides[:, others]).T)
     return least
@@ -115,9 +117,9 @@ def with_tight_alternatives(model: Model, rests: Rests) -> Model:
             box[0][place] = box[1][place] = rests.value[k]
         with np.errstate(all="ignore"):
             least = _least_sides(_dense(free, columns), sides, *box)
-        least = np.where(least < sides - 1e-6 * (1 + np.abs(sides)), least, sides)
-        least[np.abs(least) < 1e-12] = 0
-        better = np.flatnonzero((least < sides - 1e-12).any(axis=0))
+        least = np.where(least < sides - _WORTHWHILE * (1 + np.abs(sides)), least, sides)
+        least[np.abs(least) < RESIDUE] = 0
+        better = np.flatnonzero((least < sides - RESIDUE).any(axis=0))
         base = least[0, better]
         added, terms = extension.empty_rows(len(better), -np.inf, base), free.take(better)
         extension.entries(added[terms.row], terms.index, terms.value)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coindrv.analysis.intervals import HUGE, Interval
+from coindrv.contract.tolerances import DATA_ROUNDING
 from coindrv.reformulate.extend import Extension
 from nlio import ops
 from nlio.arrays import NO_INDICES, Array, Sparse
@@ -62,7 +63,7 @@ def _common_step(numbers: set[float], unit: float) -> float:
     for number in numbers:
         part = Fraction(number / unit).limit_denominator(_LARGEST_DENOMINATOR)
         common = math.lcm(step.denominator, part.denominator)
-        if abs(part * unit - number) > 1e-14 * abs(number) or common > _LARGEST_DENOMINATOR:
+        if abs(part * unit - number) > DATA_ROUNDING * abs(number) or common > _LARGEST_DENOMINATOR:
             return 0.0
         step = Fraction(math.gcd(int(step * common), int(part * common)), common)
     return float(step * Fraction(unit))

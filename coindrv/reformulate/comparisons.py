@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 
 from coindrv.analysis.intervals import Interval
+from coindrv.contract.tolerances import DATA_ROUNDING, LOGICAL_TIE
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
 from nlio import ops
 from nlio.model import Model
@@ -23,9 +24,7 @@ SIGNS: dict[int, Signs] = {
 # What stands for a value may have to lie at or under it, at or over it, or both.
 UNDER, OVER, BOTH = 1, 2, 3
 _MOST_VALUES = 200  # of an integer that gets a binary for each
-_ROUNDING = 1e-9
-# Bounds that miss a tie by no more than this leave it to the engine: 0.1 + 0.2 <= 0.3 holds.
-_TIE, _LAST_DIGITS = 1e-7, 1e-14
+_ROUNDING = 1e-9  # of a step, where a sum takes only whole multiples of it
 
 
 def _sign(value: float) -> int:
@@ -75,7 +74,7 @@ class Comparisons:
         if not body.terms or body.terms.keys() != target.terms.keys():
             return -math.inf, math.inf
         ratios = [target.terms[key] / weight for key, weight in body.terms.items()]
-        if max(ratios) - min(ratios) > 1e-14 * abs(ratios[0]):
+        if max(ratios) - min(ratios) > DATA_ROUNDING * abs(ratios[0]):
             return -math.inf, math.inf
 
         def end(side: int) -> float:
@@ -123,7 +122,7 @@ class Comparisons:
     def truth(self, body: Sum, signs: Signs, span: tuple[float, float], need: int) -> Sum:
         """`span` is the range of the sum."""
         low, high = span if body.terms else (_sign(body.constant),) * 2
-        tie = _TIE + _LAST_DIGITS * abs(body.constant)
+        tie = LOGICAL_TIE + DATA_ROUNDING * abs(body.constant)
         reached = {-1: low < 0, 0: low <= tie and high >= -tie, 1: high > 0}
         possible = {sign for sign, is_reached in reached.items() if is_reached}
         if possible <= signs or not possible & signs:

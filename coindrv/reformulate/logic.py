@@ -13,6 +13,7 @@ from coindrv.analysis.intervals import HUGE, column_box, form_ranges, tightened_
 from coindrv.analysis.memo import per_model
 from coindrv.contract.job import Outcome
 from coindrv.contract.status import SOLVED, Stop
+from coindrv.contract.tolerances import IMPLIED_BOUND_SLACK
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
 from coindrv.reformulate.comparisons import BOTH, OVER, SIGNS, UNDER, Comparisons
 from coindrv.reformulate.domains import Brink, Domains
@@ -85,7 +86,10 @@ class _Rewriter:
         name = self.assembly.unbounded_column(then, otherwise)
         low, high = min(self.low[forms[1:]]), max(self.high[forms[1:]])
         if grid:
-            low, high = np.ceil(low / grid - 1e-6), np.floor(high / grid + 1e-6)
+            low, high = (
+                np.ceil(low / grid - IMPLIED_BOUND_SLACK),
+                np.floor(high / grid + IMPLIED_BOUND_SLACK),
+            )
         result = total((grid or 1, self.assembly.column(low, high, grid > 0, name)))
         sides = 0 if need & OVER else -math.inf, 0 if need & UNDER else math.inf
         for branch, when in ((then, holds), (otherwise, minus(ONE, holds))):

@@ -8,21 +8,26 @@ from coindrv.analysis.intervals import Interval, activity, column_box, form_rang
 from coindrv.analysis.linear import LinearData
 from coindrv.analysis.outliers import penalties, tidied
 from coindrv.analysis.ranges import pure_rows
+from coindrv.contract.tolerances import WHOLE_ROW
 from coindrv.reformulate.extend import Extension
 from coindrv.reformulate.variants import without_rows
 from nlio.arrays import Array, Sparse, sums
 from nlio.model import Model
 
 _LARGEST_DENSE = 4_000_000  # entries of the equations whose rank is worked out
-_DEPENDENT = 1e-10
+_DEPENDENT = 1e-10  # what is left of an equation of size 1 that the others imply
 _ALWAYS_HOLDS = 1e-9  # the most that such a row can be violated by
 _MILD_PENALTY = 1e3  # times the largest ordinary cost
 _UNUSED = 1e-7  # the distance from its bound up to which a penalised column is at rest
+_ABOUT_AS_GOOD = 1e-3  # relative; the known objective may owe that much to the tolerances
+_LEAST_ROOM = 1e-6  # relative, around an implied bound
+_PINNED = 1e-12  # the relative range of a column that has a single value
+_NOT_ZERO = 1e-300  # stands for zero as a divisor
 
 
 def _inwards(lower: Array, upper: Array, whole: Array) -> Interval:
-    return np.where(whole, np.ceil(lower - 1e-9), lower), np.where(
-        whole, np.floor(upper + 1e-9), upper
+    return np.where(whole, np.ceil(lower - WHOLE_ROW), lower), np.where(
+        whole, np.floor(upper + WHOLE_ROW), upper
     )
 
 
@@ -95,7 +100,7 @@ def _box_below(model: Model, objective: float | None) -> Interval:
     """Bounds on the points that are at least about as good as this value."""
     if objective is None:
         return tightened_box(model)
-    worst = objective + model.sense * 1e-3 * abs(objective)
+    worst = objective + model.sense * _ABOUT_AS_GOOD * abs(objective)
     goal, extension = model.objective, Extension(model)
     sides = (worst - goal.constant, np.inf) if goal.maximize else (-np.inf, worst - goal.constant)
     (row,) = extension.empty_rows(1, *sides)
@@ -117,7 +122,7 @@ def with_small_big_ms(model: Model, objective: float | None) -> Model:
         model.integer,
         0,
         np.nan_to_num(upper - lower, posinf=0) / 8
-        + 1e-6 * np.minimum(np.abs(lower), np.abs(upper)),
+        + _LEAST_ROOM * np.minimum(np.abs(lower), np.abs(upper)),
     )
     given = column_box(model)
     box = np.fmax(lower - room, given[0]), np.fmin(upper + room, given[1])
@@ -193,7 +198,7 @@ def with_outliers_relaxed(model: Model) -> Model:
 def with_pinned_columns(model: Model) -> Model:
     """Columns that the rows leave a single value are fixed at it."""
     lower, upper = tightened_box(model)
-    pinned = (np.abs(upper - lower) <= 1e-12 * np.abs(lower)) & np.isfinite(lower)
+    pinned = (np.abs(upper - lower) <= _PINNED * np.abs(lower)) & np.isfinite(lower)
     if not (pinned & (model.col_lower < model.col_upper)).any():
         return model
     ends = (np.where(pinned, lower, bound) for bound in (model.col_lower, model.col_upper))
@@ -210,7 +215,7 @@ def without_dependent_equations(model: Model, jacobian: Sparse) -> Model:
     dense[part.row, part.index] = (
         np.nan_to_num(part.value) * (model.col_lower < model.col_upper)[part.index]
     )
-    dense /= np.maximum(np.abs(dense).max(axis=0, initial=0), 1e-300)
+    dense /= np.maximum(np.abs(dense).max(axis=0, initial=0), _NOT_ZERO)
     basis, rank, dependent = np.zeros_like(dense), 0, []
     for row, line in zip(equations.tolist(), dense, strict=True):
         rest = line

@@ -13,7 +13,7 @@ from coindrv.reformulate.extend import Extension
 from nlio.arrays import NO_INDICES, Array
 from nlio.model import Complements, Indicators, Model, Objective, linear_model
 
-_ZERO = 1e-6
+_ZERO = 1e-6  # a member of a set, or a semi-continuous value, that an engine means as zero
 
 
 def _continuous(model: Model, **fields: object) -> Model:

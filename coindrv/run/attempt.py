@@ -33,12 +33,13 @@ from nlio.model import Model
 _HINTS = ["priority", "direction", "scaling_factor", "sstatus", "ipopt_zL_in", "ipopt_zU_in"]
 _HINTS += ["upPseudocost", "downPseudocost"]
 _LIMITS = {Stop.ITERATIONS: "iterlim", Stop.NODES: "nodlim"}
+_SECONDS_PER_LEVEL = 2e-5  # of an expression, in the check
 
 
 def _time_to_check(model: Model) -> float:
     """Seconds to keep for the check. Each level of an expression is one step of it."""
     steps = model.evaluator.num_steps if len(model.expressions) else 0
-    return 2e-5 * steps if steps > 1000 else 0.0
+    return _SECONDS_PER_LEVEL * steps if steps > 1000 else 0.0
 
 
 def posed(model: Model, settings: Settings) -> Model:

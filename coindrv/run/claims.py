@@ -13,21 +13,26 @@ from coindrv.analysis.units import natural_units, units_for
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.solver import NONLINEAR
 from coindrv.contract.status import SOLVED, STUCK, Stop
+from coindrv.contract.tolerances import (
+    CERTIFIED_CANCELLATION,
+    FAR_OUT,
+    REFUTING_FACTOR,
+    SEARCH_RESOLUTION,
+)
 from coindrv.reformulate.variants import relaxation, without_objective
 from coindrv.run.long_directions import best_far_out, furthest_walk
 from coindrv.run.side import side_solve
 from coindrv.verify import certificates
 from coindrv.verify.duals import price
-from coindrv.verify.gap import LAST_DIGITS, allowed_gap, exceeds, noise, slack
+from coindrv.verify.gap import allowed_gap, exceeds, noise, slack
 from coindrv.verify.point import check_point, rounded, tolerances_for
 from nlio import ops
 from nlio.arrays import Array
 from nlio.model import INFINITE_BOUND, Model
 
-_FAR = 1e9  # in natural units
 _WIDE = 100  # times the largest bound of a model
 _NEARLY_ALL = 0.9  # of the tolerance, so that a point that uses it up still passes
-_RESOLUTION = 1e-6  # the engines take smaller differences in the objective for none
+_USUAL_GAP = 1e-4  # a resolution within optcr's default needs no mention, whatever is set
 
 
 def passes(job: Job, x: Array | None) -> bool:
@@ -42,7 +47,7 @@ def searches_globally(job: Job) -> bool:
 
 def _is_far(model: Model, x: Array) -> bool:
     """Out there, rounding hides what a row is off by."""
-    return bool((np.abs(x) > _FAR * np.exp2(natural_units(model).columns)).any())
+    return bool((np.abs(x) > FAR_OUT * np.exp2(natural_units(model).columns)).any())
 
 
 def _has_no_floor(model: Model, box: Interval) -> bool:
@@ -57,7 +62,7 @@ def _falls_without_end(job: Job, x: Array | None) -> bool:
     if x is None or not passes(job, x):
         return False
     size = max(np.exp2(natural_units(model).forms[row]), abs(normal.constant[row]))
-    if not model.sense * model.evaluate(x).objective < -_FAR * size:
+    if not model.sense * model.evaluate(x).objective < -FAR_OUT * size:
         return False
     box = tightened_box(model, largest=INFINITE_BOUND)
     if not _has_no_floor(model, box):
@@ -112,7 +117,7 @@ def _with_open_branches(job: Job, outcome: Outcome) -> Outcome:
     objective = model.evaluate(x).objective
     gain = np.inf if outcome.objective is None else model.sense * (outcome.objective - objective)
     room = allowed_gap(job.settings, objective) + (job.settings["cheat"] or 0)
-    if not exceeds(gain - room, model, x, objective, 10):
+    if not exceeds(gain - room, model, x, objective, REFUTING_FACTOR):
         return outcome
     return _unbounded(job, Outcome(Stop.UNBOUNDED, outcome.words, x))
 
@@ -191,8 +196,10 @@ def _with_resolution(job: Job, outcome: Outcome) -> Outcome:
     model, x, objective = job.model, outcome.x, outcome.objective
     if x is None or objective is None or outcome.bound is None:
         return outcome
-    blur = _RESOLUTION * (np.exp2(job.units.forms[model.num_rows]) if job.units else 1)
-    if not exceeds(blur - max(job.settings["optca"], 1e-4 * abs(objective)), model, x, objective):
+    blur = SEARCH_RESOLUTION * (np.exp2(job.units.forms[model.num_rows]) if job.units else 1)
+    if not exceeds(
+        blur - max(job.settings["optca"], _USUAL_GAP * abs(objective)), model, x, objective
+    ):
         return outcome
     return replace(
         outcome,
@@ -210,7 +217,9 @@ def _optimal(job: Job, outcome: Outcome) -> Outcome:
     objective = model.evaluate(x).objective
     bound = certificates.proven_bound(model, x, duals, objective - sense * noise(objective) / 10)
     if not abs(objective - bound) <= noise(objective):
-        room = allowed_gap(job.settings, objective) + slack(model, x, objective, LAST_DIGITS)
+        room = allowed_gap(job.settings, objective) + slack(
+            model, x, objective, CERTIFIED_CANCELLATION
+        )
         bound = certificates.proven_bound(model, x, duals, objective - sense * room)
         if not abs(objective - bound) <= room:
             if outcome.stop not in SOLVED or searches_globally(job):
@@ -237,7 +246,7 @@ def with_long_directions_tested(job: Job, outcome: Outcome) -> Outcome:
     if job.halt() or not passes(job, x) or not (walk := best_far_out(job, rounded(model, x))):
         return outcome
     objective = sense * walk.value
-    if exceeds(sense * bound - walk.value, model, walk.x, objective, 10):
+    if exceeds(sense * bound - walk.value, model, walk.x, objective, REFUTING_FACTOR):
         doubt = "a point far out is better than its bound"
     elif _is_far(model, walk.x) and exceeds(
         walk.value - sense * bound - allowed_gap(job.settings, objective), model, walk.x, objective

@@ -24,6 +24,7 @@ from nlio.model import Indicators, Model, linear_model
 
 _SECONDS_PER_SOLVE = 10.0
 _LOWER, _BOTH, _UPPER, _MEMBER = 1, 2, 3, 4  # values of AMPL's suffix iis
+_PRICED = 1e-11  # a smaller price is rounding
 
 
 class InfeasibleSet(NamedTuple):
@@ -97,7 +98,7 @@ class Finder:
         if least is None or least.duals is None:
             return None
         reduced = -self.data.matrix.dot_transposed(least.duals)
-        priced = np.concatenate([np.abs(least.duals), reduced, -reduced]) > 1e-11
+        priced = np.concatenate([np.abs(least.duals), reduced, -reduced]) > _PRICED
         return np.intersect1d(np.flatnonzero(priced), self.candidates())
 
     def reduce(self, members: Array) -> Array:

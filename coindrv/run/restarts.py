@@ -17,13 +17,22 @@ from nlio.model import Model
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 300, 1000  # as the limit of one solve
 _LAST_ITERATIONS = 50  # fewer are not worth a solve
 _MOST_ERRORS = 300  # in evaluations, which make each step of a line search slow
-_WIDTH = 1e-7
+_WIDTH = 1e-7  # by which equations are widened where they outnumber the variables
+_SECONDS_PER_GROUP = 2.5e-5  # of like operators, in one iteration of Ipopt
+_SECONDS_PER_ITERATION = 7e-4  # whatever the size
+_SECONDS_PER_MEMBER = 1.5e-6  # that is, for each row and column
+_SECONDS_PER_ENTRY = 3e-7  # of the derivatives
 
 
 def _seconds_per_iteration(model: Model) -> float:
     entries = derivatives_of(model.normal).num_entries
-    passes = 2.5e-5 * len(model.normal.groups)
-    return 7e-4 + passes + 1.5e-6 * (model.num_cols + model.num_rows) + 3e-7 * entries
+    passes = _SECONDS_PER_GROUP * len(model.normal.groups)
+    return (
+        _SECONDS_PER_ITERATION
+        + passes
+        + _SECONDS_PER_MEMBER * (model.num_cols + model.num_rows)
+        + _SECONDS_PER_ENTRY * entries
+    )
 
 
 class Restarts:

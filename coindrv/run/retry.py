@@ -13,6 +13,7 @@ from coindrv.analysis.starts import Starts
 from coindrv.analysis.units import is_loadable, natural_units, units_at, units_for
 from coindrv.contract.job import Job, Outcome, Units
 from coindrv.contract.status import LIMITS, SOLVED, STUCK, Stop
+from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.reformulate import tightening
 from coindrv.reformulate.variants import widened_to
 from coindrv.run.claims import searches_globally
@@ -27,6 +28,7 @@ from nlio.model import Model
 
 Step = tuple[str, Callable[[], Trial]]
 _MOST_RESCALINGS = 4
+_WORTHWHILE_GAIN = 1e-4  # relative; it earns a further rescaling
 
 
 def may_rescale(job: Job) -> bool:
@@ -127,7 +129,7 @@ class _Tries:
                 return
             self.form = self.form.changed(start=x)
             yield self._step("the units of the point reached, and tighter tolerances")
-            if not self.best.value < before - 1e-4 * abs(self.best.value):
+            if not self.best.value < before - _WORTHWHILE_GAIN * abs(self.best.value):
                 return
 
     def _other_bounds(self) -> Iterator[Step]:
@@ -184,7 +186,11 @@ class _Tries:
         if best.objective is not None and best.x is not None and not trial.outcome.is_certified:
             claims = result.status not in ("feasible", "unbounded", "no_solution", "error")
             if claims and exceeds(
-                trial.value - self.best.value, best.model, best.x, best.objective, 20
+                trial.value - self.best.value,
+                best.model,
+                best.x,
+                best.objective,
+                2 * REFUTING_FACTOR,
             ):
                 outcome = replace(trial.outcome, is_global=True, doubt="an earlier point is better")
                 trial = judged(self.job, outcome, trial.raw)._replace(claimed=trial.claimed)

@@ -20,6 +20,11 @@ _PARENTS, _SHARE_NEAR = 6, 0.75
 _STALE = 150  # descents without a better parent, after which the parents are given up
 _PENALTIES = 1.0, 3.5  # the range of the first, in powers of ten
 _RAISE = 3.0  # of that range, where all descents fail
+_SAME_OPTIMUM = 2e-5  # the relative difference of two ends that are one optimum
+_SAME_ROUGH_OPTIMUM = 1e-3  # the same for a descent that was given up
+_SAME_NEAR_ZERO = 1e-7  # added to both
+_SECONDS_PER_STEP = 5e-4  # of a whole batch, whatever its size
+_SECONDS_PER_GROUP = 6e-5  # of like operators
 
 
 def can_screen(model: Model) -> bool:
@@ -29,7 +34,7 @@ def can_screen(model: Model) -> bool:
 
 
 def _is_among(value: float, known: list[float], is_precise: bool = True) -> bool:
-    width = (2e-5 if is_precise else 1e-3) * abs(value) + 1e-7
+    width = (_SAME_OPTIMUM if is_precise else _SAME_ROUGH_OPTIMUM) * abs(value) + _SAME_NEAR_ZERO
     return value < math.inf and bool((np.abs(np.array(known) - value) <= width).any())
 
 
@@ -56,7 +61,9 @@ class Screening:
     def __init__(self, model: Model, starts: Starts) -> None:
         self._starts, self._random, each = starts, starts.random, seconds_per_step(model)
         count = int(np.clip(_BATCH_SECONDS / each, 1, _MOST_AT_ONCE))
-        self._seconds = 5e-4 + 6e-5 * len(model.normal.groups) + count * each
+        self._seconds = (
+            _SECONDS_PER_STEP + _SECONDS_PER_GROUP * len(model.normal.groups) + count * each
+        )
         points = np.array([starts.anywhere() for _ in range(count)])
         self._descents = Descents(model, points, starts.sizes())
         self._optima, self._parents = list[float](), _Parents()

@@ -13,6 +13,7 @@ import numpy as np
 from coindrv.analysis.ranges import leverage
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
+from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.reformulate.tightening import with_small_big_ms
 from coindrv.reformulate.variants import without_rows
 from coindrv.run.trial import Trial, completed, judged, try_form
@@ -23,6 +24,7 @@ from nlio.arrays import Array, sums
 from nlio.model import Indicators, Model
 
 _MOST_PARTS = 300
+_LEAK = 1e-6  # what a nearly whole integer has to let through a row to be suspect
 
 
 def _within(model: Model, columns: Array | int, lower: float, upper: float) -> Model:
@@ -72,7 +74,7 @@ def _parts(job: Job, model: Model, trial: Trial) -> list[Model]:
     )
     matrix, lever = model.normal.linear.head(model.num_rows), leverage(model)
     blamed = sums(matrix.index, (amounts > tolerances)[matrix.row], model.num_cols) > 0
-    leaning = free & (lever * np.abs(x - np.rint(x)) > 1e-6)
+    leaning = free & (lever * np.abs(x - np.rint(x)) > _LEAK)
     has_suspect = trial.raw is not None and (leaning | (blamed & free)).any()
     if not has_suspect and (parts := _on_disjunction(model)):
         return parts
@@ -110,7 +112,11 @@ def split_and_solve(job: Job, failed: Trial, best: Trial) -> Trial:
             trial.result.objective is None
             or trial.result.x is None
             or not exceeds(
-                trial.value - best.value, part, trial.result.x, trial.result.objective, 10
+                trial.value - best.value,
+                part,
+                trial.result.x,
+                trial.result.objective,
+                REFUTING_FACTOR,
             )
         ):
             bound = -math.inf

@@ -22,6 +22,8 @@ from nlio.arrays import Array
 from nlio.errors import WriteError
 from nlio.model import Model
 
+_NEW_BOUND = 1e-6  # the relative change that is worth a message to the parent
+
 
 class _ToParent(Listener):
     def __init__(self, model: Model) -> None:
@@ -33,7 +35,7 @@ class _ToParent(Listener):
 
     def bound(self, value: float) -> None:
         if abs(value) < 1e19 and (
-            self._bound is None or abs(value - self._bound) > 1e-6 * abs(value)
+            self._bound is None or abs(value - self._bound) > _NEW_BOUND * abs(value)
         ):
             self._bound = float(value)
             child.send("bound", self._bound)

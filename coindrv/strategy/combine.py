@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from coindrv.contract.result import Result
 from coindrv.contract.status import CERTIFICATE, ENGINE
+from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.verify.gap import exceeds
 
 VERDICTS = ("optimal", "infeasible", "unbounded")
@@ -39,7 +40,11 @@ def contradiction(claim: Result, others: list[Result]) -> str | None:
         if claim.status == "infeasible":
             return f"solvers disagree: {claim.solver} calls the model infeasible, but {found}"
         if limit is not None and exceeds(
-            sense * (limit - other.objective), claim.model, other.x, other.objective, 10
+            sense * (limit - other.objective),
+            claim.model,
+            other.x,
+            other.objective,
+            REFUTING_FACTOR,
         ):
             return f"solvers disagree: {claim.solver} gives the bound {limit:.12g}, but {found}"
     return None
@@ -71,7 +76,9 @@ def combined(results: list[Result]) -> Result:
             for r in standing
             if r.objective is not None
             and r.x is not None
-            and not exceeds(sense * r.objective - min(values), r.model, r.x, r.objective, 10)
+            and not exceeds(
+                sense * r.objective - min(values), r.model, r.x, r.objective, REFUTING_FACTOR
+            )
         ]
     else:
         candidates = standing

@@ -13,6 +13,7 @@ from coindrv.analysis.intervals import Interval, column_box, tightened_box
 from coindrv.analysis.memo import per_model
 from coindrv.analysis.units import natural_units, units_for
 from coindrv.contract.job import Outcome
+from coindrv.contract.tolerances import RESIDUE
 from coindrv.reformulate.variants import elastic, linear_part, relaxation
 from coindrv.verify.duals import Tangent
 from coindrv.verify.point import loosened
@@ -97,7 +98,7 @@ def ray_from(model: Model, x: Array, solve: Solve) -> Array | None:
         if not steps.objective.coefficients.any() or (steps.col_lower == steps.col_upper).all():
             return None
         if (step := solve(steps).x) is not None:
-            step = np.where(np.abs(step) > 1e-12 * reach, step, 0.0)
+            step = np.where(np.abs(step) > RESIDUE * reach, step, 0.0)
             if is_ray(model, x, step := np.clip(step, steps.col_lower, steps.col_upper)):
                 return step
     return None

@@ -16,21 +16,24 @@ import numpy as np
 from coindrv.analysis.intervals import Interval
 from coindrv.analysis.outliers import residue
 from coindrv.analysis.units import units_for
+from coindrv.contract.tolerances import (
+    CURVED_SLOPE_ROUNDING,
+    FARKAS_MARGIN,
+    LOST_SLOPE,
+    SLOPE_REACH,
+    SLOPE_ROUNDING,
+)
 from coindrv.verify.refinement import relative_changes
 from nlio.arrays import Array, Sparse, sums
 from nlio.model import Model
 
 # Shares of the terms that cancelled in a reduced cost.
-_ROUNDING = 1e-14  # below this it is rounding, and not a slope
-_ROUNDING_OF_CURVES = 1e-9  # the same in a nonlinear model, where it is still charged for
-_LAST_DIGIT = 2e-16  # a slope that may have been lost in the sum
 _MEANT_AS_ZERO = 1e-11  # refinement keeps such a one at zero, for a column between its bounds
 _CORRECTABLE = 1e-5  # refinement does not try to remove a larger one
 
-_REACH = 100  # times a variable's size: how far an excused slope of a curve is followed
-_MARGIN = 1e-9  # by which a proof of infeasibility has to stand out from its terms
 _NEGLIGIBLE = (0, *(10.0**k for k in range(-17, -4, 2)))  # shares of the largest term, to drop
 _REFINEMENTS = 10
+_JUST_POSITIVE = 1e-300  # the bound that refutes: the margin is already taken off
 
 
 def linearised(model: Model, x: Array) -> tuple[Array, Sparse]:
@@ -107,7 +110,9 @@ class Tangent:
         terms = np.where(used[jacobian.row], jacobian.value * weights[jacobian.row], 0.0)
         slopes, cancelled = (sums(jacobian.index, t, len(self.x)) for t in (terms, np.abs(terms)))
         if not cost:
-            level -= _MARGIN * (np.abs(weights * sides)[used].sum() + cancelled @ np.abs(self.x))
+            level -= FARKAS_MARGIN * (
+                np.abs(weights * sides)[used].sum() + cancelled @ np.abs(self.x)
+            )
         if not (math.isfinite(level) and np.isfinite(cancelled).all()):
             level = -math.inf
         return _Plane(weights, level, terms, slopes, cancelled)
@@ -115,14 +120,14 @@ class Tangent:
     def _losses(self, plane: _Plane, more_rounding: Array | float = 0.0) -> Array:
         """How far the plane falls along each column, up to the bound that its slope selects."""
         slopes, room = plane.slopes, self.x - np.where(plane.slopes > 0, *self.box)
-        share = _ROUNDING_OF_CURVES if self.is_curved else _ROUNDING
+        share = CURVED_SLOPE_ROUNDING if self.is_curved else SLOPE_ROUNDING
         rounding = share * plane.cancelled + self._residue.dot_transposed(np.abs(plane.weights))
         is_excused = np.abs(slopes) <= rounding + more_rounding
         if not self.is_curved:
             return np.where(is_excused, 0.0, slopes * room)
         # Far out on log(x), a real slope is as small as rounding. Its worth gives it away.
-        worth = np.abs(slopes) * np.minimum(np.abs(room), _REACH * self._sizes)
-        worth += _LAST_DIGIT * plane.cancelled * np.minimum(np.abs(room), self._sizes)
+        worth = np.abs(slopes) * np.minimum(np.abs(room), SLOPE_REACH * self._sizes)
+        worth += LOST_SLOPE * plane.cancelled * np.minimum(np.abs(room), self._sizes)
         return np.where(is_excused, worth, slopes * room)
 
     def _lowest_of_curve(self, plane: _Plane, wanted: float) -> float:
@@ -148,7 +153,7 @@ class Tangent:
             is_harmful = is_correctable & (losses > spare / len(losses))
             if best >= wanted or not spare >= 0 or not (is_harmful & ~is_held).any():
                 break
-            is_held |= is_harmful | (shares <= np.where(is_inside, _MEANT_AS_ZERO, _ROUNDING))
+            is_held |= is_harmful | (shares <= np.where(is_inside, _MEANT_AS_ZERO, SLOPE_ROUNDING))
             plane = self._refined(plane, is_held)
             losses = self._losses(plane)
             best = max(best, plane.level - float(losses.sum()))
@@ -160,7 +165,7 @@ class Tangent:
         scale = np.where(is_held, 1 / plane.cancelled, 0.0)
         shares = jacobian.with_values(plane.terms * scale[jacobian.index]).head(height)
         shares = shares.where(shares.value != 0)
-        changes = relative_changes(shares, plane.slopes * scale, _ROUNDING / 2)
+        changes = relative_changes(shares, plane.slopes * scale, SLOPE_ROUNDING / 2)
         prices = -plane.weights[:height]
         return self._plane(prices + prices * changes, plane.weights[height])
 
@@ -190,4 +195,4 @@ class Tangent:
 
         A positive price goes with a row's lower bound.
         """
-        return self._best(prices, 0.0, 1e-300) > 0
+        return self._best(prices, 0.0, _JUST_POSITIVE) > 0

@@ -12,11 +12,14 @@ from collections.abc import Callable
 import numpy as np
 
 from coindrv.analysis.intervals import Interval
+from coindrv.contract.tolerances import CURVED_SLOPE_ROUNDING, NEGLIGIBLE_FALL, SLOPE_ROUNDING
 from coindrv.derivatives import Derivatives, derivatives_of
 from nlio.arrays import Array, sums
 from nlio.model import Model
 
 _MOST_STEPS, _MOST_DOUBLINGS = 50, 60
+_CONVERGED = 1e-26  # of the first squared residual: no digit is left to gain
+_NO_CURVATURE = 1e-14  # of the squared residual: the direction is flat, so a step would be endless
 
 
 def _newton_step(times: Callable[[Array], Array], scale: Array, slopes: Array) -> Array:
@@ -28,7 +31,7 @@ def _newton_step(times: Callable[[Array], Array], scale: Array, slopes: Array) -
     for _ in range(_MOST_STEPS):
         bent = times(direction)
         curvature = float(direction @ bent)
-        if not (size > 1e-26 * first and curvature > 1e-14 * size):
+        if not (size > _CONVERGED * first and curvature > _NO_CURVATURE * size):
             break
         step, rest = step + size / curvature * direction, rest - size / curvature * bent
         before, size = size, float(rest @ (scale * rest))
@@ -57,7 +60,7 @@ def _walk(
         terms = np.where(factors != 0, factors * derivatives.jacobian(here), 0.0)
         slopes = sums(pattern.index, terms, len(x))
         falling &= (slopes * step < 0) & (here > box[0]) & (here < box[1])
-        if not falling.any() or gained < 1e-4 * fall or fall > limit:
+        if not falling.any() or gained < NEGLIGIBLE_FALL * fall or fall > limit:
             return fall if fall <= limit else math.inf
     return math.inf
 
@@ -81,5 +84,7 @@ def look_further(
     room = np.abs(x - np.where(slopes > 0, *box))
     free = (diagonal > 0) & (np.abs(slopes) < diagonal * room)
     step = _newton_step(times, np.where(free, 1 / diagonal, 0.0), slopes)
-    rounding = times(1e-14 * np.abs(x) + 1e-9 * np.abs(step), np.abs(halves))
+    rounding = times(
+        SLOPE_ROUNDING * np.abs(x) + CURVED_SLOPE_ROUNDING * np.abs(step), np.abs(halves)
+    )
     return _walk(derivatives, x, box, weights, slopes, step, limit), slopes + times(step), rounding

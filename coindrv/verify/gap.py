@@ -9,17 +9,19 @@ from coindrv.analysis.memo import per_model
 from coindrv.analysis.outliers import significant_entries, tidied
 from coindrv.analysis.units import term_sizes, units_for
 from coindrv.contract.settings import Settings
+from coindrv.contract.tolerances import (
+    ABSOLUTE_NOISE,
+    CANCELLATION,
+    RELATIVE_NOISE,
+    ZERO_OBJECTIVE,
+)
 from nlio.arrays import Array
 from nlio.model import Model
-
-_CANCELLATION = 1e-9  # of the objective's terms, between two values that engines have found
-LAST_DIGITS = 1e-13  # the same in a certificate, which is our own arithmetic
-_ZERO = 1e-6  # of the smallest cost, in natural units
 
 
 def noise(objective: float) -> float:
     """A difference in the objective that the engines' own tolerances can cause."""
-    return 1e-6 * abs(objective) + 1e-5 * min(abs(objective), 1)
+    return RELATIVE_NOISE * abs(objective) + ABSOLUTE_NOISE * min(abs(objective), 1)
 
 
 @per_model
@@ -38,7 +40,7 @@ def zero_of(model: Model) -> float:
             for size, part in zip(sizes, parts, strict=True)
         ]
     )
-    return _ZERO * float(costs.min() if len(costs) else 1)
+    return ZERO_OBJECTIVE * float(costs.min() if len(costs) else 1)
 
 
 def _terms(model: Model, x: Array) -> float:
@@ -51,7 +53,7 @@ def _terms(model: Model, x: Array) -> float:
     return float(total)
 
 
-def slack(model: Model, x: Array, objective: float, share: float = _CANCELLATION) -> float:
+def slack(model: Model, x: Array, objective: float, share: float = CANCELLATION) -> float:
     """The noise in the objective of a point, also where its terms cancel or it is zero."""
     zero = zero_of(model)
     return noise(objective) + share * _terms(model, x) + 2 * zero * (abs(objective) <= zero)

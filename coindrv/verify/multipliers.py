@@ -15,10 +15,11 @@ from nlio.model import Model, Objective, linear_model
 from nlio.normal import Entries
 
 _SUSPECT = 4  # a term of the gradient, as a multiple of the largest that the objective has
+_RESTING = 1e-7  # relative; a value this near to its bound may have any price
 
 
 def _resting(values: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    near = 1e-7 * np.maximum(np.abs(values), 1)
+    near = _RESTING * np.maximum(np.abs(values), 1)
     return values - lower <= near, upper - values <= near
 
 

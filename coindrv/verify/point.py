@@ -13,20 +13,26 @@ from coindrv.analysis.sizes import HUGE, TINY
 from coindrv.analysis.units import term_sizes, units_for
 from coindrv.contract.check import Check, Tolerances
 from coindrv.contract.settings import Settings
+from coindrv.contract.tolerances import (
+    INTEGER_INEQUALITY,
+    INTEGER_TERM_ROUNDING,
+    INTEGRALITY,
+    LOCAL_FEASIBILITY,
+    ROW_ROUNDING,
+    TIGHTEST_FEASIBILITY,
+    WHOLE_ROW,
+)
 from nlio.arrays import Array
 from nlio.model import Model
-
-_ROUNDING = 1e-11  # what a row may lose to cancellation, per unit of its continuous terms
-_LAST_DIGITS = 1e-15  # the same for its integer terms, which no engine has had to compute
-_OVERSHOOT = 1e-4  # the loosest of the usual tolerances for a bound
-EXACT = 1e-9  # for a row of whole numbers, whose bound may be 2.9999999999999996
 
 
 def tolerances_for(settings: Settings) -> Tolerances:
     """The solver's usual tolerances, as the options that were set move them."""
     solver, usual = settings.solver, Tolerances()._asdict() | settings.solver.tolerances
     if solver.tightened_by and settings[solver.tightened_by]:
-        usual["feasibility"] = max(min(settings[solver.tightened_by], usual["feasibility"]), 1e-7)
+        usual["feasibility"] = max(
+            min(settings[solver.tightened_by], usual["feasibility"]), TIGHTEST_FEASIBILITY
+        )
     for kind, options in solver.loosened_by.items():
         asked = [settings[name] * by for name, by in options.items() if settings.is_set(name)]
         usual[kind] = max([usual[kind], *asked])
@@ -40,7 +46,7 @@ def off_penalties(model: Model, x: Array) -> Array:
     moves = np.clip(x[columns], model.col_lower[columns], model.col_upper[columns]) - x[columns]
     if not moves.any():
         return x
-    is_near = np.abs(moves) <= _OVERSHOOT * _least_sizes(model)[0][columns]
+    is_near = np.abs(moves) <= LOCAL_FEASIBILITY * _least_sizes(model)[0][columns]
     x = x.copy()
     x[columns[is_near]] += moves[is_near]
     return x
@@ -50,7 +56,9 @@ def rounded(model: Model, x: Array) -> Array:
     """The point with exact integers, so that a big coefficient cannot hide behind a tolerance."""
     x = off_penalties(model, x)
     with np.errstate(invalid="ignore"):
-        return np.where(model.integer & (np.abs(x - np.rint(x)) <= 1e-5), np.rint(x), x) + 0.0
+        return (
+            np.where(model.integer & (np.abs(x - np.rint(x)) <= INTEGRALITY), np.rint(x), x) + 0.0
+        )
 
 
 def excess(values: Array, lower: Array, upper: Array) -> Array:
@@ -88,7 +96,7 @@ def _least_sizes(model: Model) -> tuple[Array, Array]:
     rows = np.maximum(continuous, terms.reduced(np.maximum, nonlinear, 0.0))[:height]
     if (pure := pure_rows(model)[0]).any():
         # Integers leave nothing to round, but the data of an equation may have been rounded.
-        share = np.where(model.row_lower == model.row_upper, 1.0, 1e-3)
+        share = np.where(model.row_lower == model.row_upper, 1.0, INTEGER_INEQUALITY)
         rows[pure] = (share * linear.reduced(np.maximum, np.abs(linear.value), 0.0)[:height])[pure]
     return columns, np.where(rows > 0, np.minimum(rows, 1), 1.0)
 
@@ -126,15 +134,18 @@ def row_violations(
         return outside, tolerances
     part, (pure, whole) = model.normal.linear.take(broken), (m[broken] for m in pure_rows(model))
     sizes, fixed = part.with_values(np.abs(part.value)), np.where(model.integer, x, 0.0)
-    continuous, digits = sizes.dot(np.abs(x - fixed)), _LAST_DIGITS * sizes.dot(np.abs(fixed))
+    continuous, digits = (
+        sizes.dot(np.abs(x - fixed)),
+        INTEGER_TERM_ROUNDING * sizes.dot(np.abs(fixed)),
+    )
     left = np.abs(side[broken] - model.normal.constant[broken] - part.dot(fixed))
     left[pure | (left <= 10 * digits)] = 0
     reached = np.where(model.normal.is_nonlinear[broken], np.inf, continuous)
     size = _size(left, reached, _least_sizes(model)[1][broken])
     whole &= sizes.dot(np.abs(fixed - np.rint(fixed))) == 0
-    amounts = np.maximum(outside[broken] - _ROUNDING * continuous - digits, 0) / size
+    amounts = np.maximum(outside[broken] - ROW_ROUNDING * continuous - digits, 0) / size
     outside[broken] = np.where(whole, outside[broken], amounts)
-    tolerances[broken[whole]] = EXACT
+    tolerances[broken[whole]] = WHOLE_ROW
     return outside, tolerances
 
 
@@ -149,7 +160,7 @@ def loosened(model: Model, tolerance: float) -> Model:
         room = tolerance * _size(sizes, sizes, columns)
         moved[f"col_{end}"] = bounds + outwards * np.where(model.integer, tolerance, room)
         room = tolerance * np.maximum(np.nan_to_num(np.abs(sides - constants), posinf=0), rows)
-        moved[f"row_{end}"] = sides + outwards * np.where(is_whole, EXACT, room)
+        moved[f"row_{end}"] = sides + outwards * np.where(is_whole, WHOLE_ROW, room)
     return model.changed(**moved)
 
 
@@ -157,7 +168,7 @@ def _complement_violations(model: Model, x: Array, values: Array) -> Array:
     """Of a pair's row and its column's distance from the bound, the one that is nearer to zero."""
     (rows, columns, lower, upper), least = model.complements, _least_sizes(model)
     part = model.normal.linear.take(rows)
-    rounding = _ROUNDING * part.with_values(np.abs(part.value)).dot(np.abs(x))
+    rounding = ROW_ROUNDING * part.with_values(np.abs(part.value)).dot(np.abs(x))
     sizes = np.maximum(np.abs(values[rows]) - rounding, 0) / least[1][rows]
     ends = np.where(values[rows] > 0, lower, upper)
     scale = np.maximum(np.abs(np.where(np.isfinite(ends), ends, 0)), least[0][columns])
@@ -178,7 +189,7 @@ def with_ties(model: Model, tie: float) -> Model:
 
 
 def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
-    """Integers that are within 1e-5 of a whole number count as that number."""
+    """Integers that are within INTEGRALITY of a whole number count as that number."""
     given, x = x, rounded(model, x)
     objective, rows = model.evaluate(x)
     check = Check([], objective, rows)
@@ -188,7 +199,7 @@ def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
 
     def worst(kind: str, amounts: Array, allowed: Array | float, label: str, name: Any) -> Check:
         if not amounts.any():
-            return check.including(kind, 0.0, float(np.max(allowed, initial=0) or EXACT), "")
+            return check.including(kind, 0.0, float(np.max(allowed, initial=0) or WHOLE_ROW), "")
         at = int(np.argmax(amounts / allowed))
         tolerance = float(np.broadcast_to(allowed, amounts.shape)[at])
         return check.including(kind, amounts[at], tolerance, f"{label} {name(at)}")
@@ -217,5 +228,5 @@ def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
         check = worst("complements", misses, usual, label, lambda k: model.row_name(paired[k]))
     if len(model.logical):
         label = "the logical constraint"
-        check = worst("logic", 1.0 * _is_false(model, x), EXACT, label, model.logical_name)
+        check = worst("logic", 1.0 * _is_false(model, x), WHOLE_ROW, label, model.logical_name)
     return check

@@ -8,13 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from coindrv.contract.tolerances import RAY_DRIFT, RAY_GAIN
 from coindrv.reformulate.complementarity import on_branches_at
 from coindrv.reformulate.variants import zero_members
 from nlio.arrays import Array
 from nlio.model import Model, Objective, linear_model
-
-_ROUNDING = 1e-11  # of the terms that cancel along the ray
-_IMPROVEMENT = 1e-9  # of the objective's terms
 
 
 def cone(model: Model, x: Array, reach: Array) -> Model:
@@ -41,5 +39,5 @@ def is_ray(model: Model, x: Array, step: Array) -> bool:
     matrix = steps.matrix
     changes, terms = matrix.dot(step), matrix.with_values(np.abs(matrix.value)).dot(np.abs(step))
     outside = np.maximum(steps.row_lower - changes, changes - steps.row_upper)
-    improves = -model.sense * changes[model.num_rows] > _IMPROVEMENT * terms[model.num_rows]
-    return bool(improves and (outside <= _ROUNDING * terms).all())
+    improves = -model.sense * changes[model.num_rows] > RAY_GAIN * terms[model.num_rows]
+    return bool(improves and (outside <= RAY_DRIFT * terms).all())

@@ -25,11 +25,15 @@ from coindrv.contract.status import (
     defused,
     status_of,
 )
+from coindrv.contract.tolerances import CUTOFF_ROUNDING, REFUTING_FACTOR, ZERO_OBJECTIVE
 from coindrv.verify.gap import allowed_gap, exceeds, zero_of
 from coindrv.verify.point import check_point, rounded, tolerances_for
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
 from nlio.sol import Suffix
+
+_ON_BOUND = 1e-6  # for the status of a value in the basis
+_NO_GAP = 1e-9  # above it, GAMS's model status is that of a mere integer solution
 
 
 class _Verdict:
@@ -97,7 +101,8 @@ class _Verdict:
             return
         if (
             cutoff is not None
-            and sense * (objective - cutoff) > 1e-9 * max(abs(cutoff), 1e6 * zero_of(self.model))
+            and sense * (objective - cutoff)
+            > CUTOFF_ROUNDING * max(abs(cutoff), zero_of(self.model) / ZERO_OBJECTIVE)
             and self.stop is not Stop.UNBOUNDED
         ):
             self.x = self.check = self.bound = None
@@ -108,7 +113,9 @@ class _Verdict:
             self.downgrade(Stop.UNPROVEN, "a point passes the check")
             self.bound = None
         if self.bound is not None and sense * (self.bound - objective) > 0:
-            if not outcome.is_certified and self.exceeds(sense * (self.bound - objective), 10):
+            if not outcome.is_certified and self.exceeds(
+                sense * (self.bound - objective), REFUTING_FACTOR
+            ):
                 self.downgrade(
                     Stop.UNPROVEN if self.stop in SOLVED else self.stop,
                     "a point is better than its bound",
@@ -127,7 +134,7 @@ class _Verdict:
         outcome, settings = self.outcome, self.settings
         allowed = allowed_gap(settings, objective)
         claimed = objective if outcome.objective is None else outcome.objective
-        if not self.is_own_point or self.exceeds(abs(claimed - objective), 10):
+        if not self.is_own_point or self.exceeds(abs(claimed - objective), REFUTING_FACTOR):
             self.downgrade(Stop.UNPROVEN, f"its objective {claimed:.12g} is not that of its point")
             self.bound = None
         elif self.bound is not None and self.exceeds(abs(objective - self.bound) - allowed):
@@ -191,7 +198,9 @@ class _Verdict:
 
 
 def _basis_status(basic: Array, values: Array, lower: Array, upper: Array) -> Array:
-    low, high = (np.isclose(values, bound, rtol=1e-6, atol=1e-6) for bound in (lower, upper))
+    low, high = (
+        np.isclose(values, bound, rtol=_ON_BOUND, atol=_ON_BOUND) for bound in (lower, upper)
+    )
     return np.select([basic, low & high, low, high], [BASIC, AT_BOTH, AT_LOWER, AT_UPPER], BETWEEN)
 
 
@@ -264,7 +273,11 @@ def judge(
     )
     if status in ("optimal", "infeasible", "unbounded") or result.bound is not None:
         result.proof = CERTIFICATE if outcome.is_certified and code < 400 else ENGINE
-    if status == "optimal" and model.is_discrete and (solver.is_local or (result.gap or 0) > 1e-9):
+    if (
+        status == "optimal"
+        and model.is_discrete
+        and (solver.is_local or (result.gap or 0) > _NO_GAP)
+    ):
         result.model_status = 8
     elif stop in (Stop.ACCEPTABLE, Stop.SQUARE):
         result.model_status = 7

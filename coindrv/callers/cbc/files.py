@@ -27,6 +27,7 @@ _LIMITS = {
 _OTHER_LIMIT = "iterations", "Stopped on iterations limit"
 _GLPK_STATUS = {"optimal": 5, "infeasible": 4}
 _GLPK_BASIS = {BASIC: 1, AT_LOWER: 2, AT_UPPER: 3, BETWEEN: 4, AT_BOTH: 5}
+_NO_GAP = 1e-9  # below this, the log says that the search is complete
 
 
 def _ending(result: Result, increment: float) -> tuple[str, str]:
@@ -128,7 +129,7 @@ def closing_lines(result: Result, increment: float = 0.0) -> Iterator[str]:
     if result.model.objective.maximize:  # Pyomo learns the sense from this line alone
         yield "CoinLpIO::readLp(): Maximization problem reformulated as minimization"
     effort = f"took {iterations} iterations and {nodes} nodes ({seconds} seconds)"
-    has_gap = bound is not None and (result.gap is None or result.gap > 1e-9)
+    has_gap = bound is not None and (result.gap is None or result.gap > _NO_GAP)
     if has_gap:
         best = result.model.sense * _NO_OBJECTIVE if objective is None else objective
         reached = f"best objective {number(best)} (best possible {number(bound or 0)})"

@@ -30,6 +30,7 @@ _RETURN_STATUS = {
     "USER_INTERRUPT": Stop.INTERRUPT,
 }
 _PATHS = ("output_file", "hsllib", "pardisolib")
+_OWN_CUTOFF_DECREMENT = 1e-5  # the library's default, which skips nothing of note
 
 
 def _truncated(a: Any) -> Any:
@@ -149,7 +150,10 @@ def search(job: Job) -> Outcome:
                 Stop.UNPROVEN,
                 "the library's verdict can be wrong with this algorithm",
             )
-        elif settings["bonmin.nlp_failure_behavior"] == "fathom" or settings["cheat"] > 1e-5:
+        elif (
+            settings["bonmin.nlp_failure_behavior"] == "fathom"
+            or settings["cheat"] > _OWN_CUTOFF_DECREMENT
+        ):
             outcome.stop, outcome.detail = Stop.UNPROVEN, "the options let the search skip nodes"
         else:
             outcome.is_global = settings["bonmin.assume_convex"] or is_convex(model)

@@ -6,11 +6,14 @@ import numpy as np
 
 from coindrv.analysis.linear import LinearData
 from coindrv.contract.job import Job
+from coindrv.engines.common.loading import CAREFUL_TOLERANCE
 from nlio.arrays import Array
 from nlio.model import Model
 
 _HUGE = np.finfo(float).max
-_CAREFUL = dict.fromkeys(("primalTolerance", "dualTolerance", "integerTolerance"), 1e-9)
+_CAREFUL = dict.fromkeys(
+    ("primalTolerance", "dualTolerance", "integerTolerance"), CAREFUL_TOLERANCE
+)
 
 
 def clp_arrays(model: Model, constant_column: bool) -> tuple[int, int, list[Array]]:
@@ -34,7 +37,7 @@ def parameters(job: Job, ours: dict[str, str]) -> dict[str, str]:
     """Our parameters, and over them the user's, with the switches for whole families first."""
     natives = {**ours, **(_CAREFUL if job.careful else {})} | job.settings.natives("cbc")
     if job.careful and "integerTolerance" in ours and not job.settings.is_set("tol_integer"):
-        natives["integerTolerance"] = min(float(ours["integerTolerance"]), 1e-9)
+        natives["integerTolerance"] = min(float(ours["integerTolerance"]), CAREFUL_TOLERANCE)
     order = sorted(natives, key=lambda name: not name.endswith("OnOff"))
     chosen = {name: str(natives[name]) for name in order}
     if (threads := job.settings.thread_count()) != 1:

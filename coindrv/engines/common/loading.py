@@ -10,6 +10,10 @@ from coindrv.contract.status import BASIC
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
 
+CAREFUL_TOLERANCE = 1e-9  # for a retry: the tightest at which the simplex codes stay reliable
+_LARGEST_LEAK = 1e-3  # what a binary that counts as off may let through a big-M row
+_LEAST_INTEGER_TOLERANCE = 1e-14  # below it, no computed value would count as whole
+
 
 def priorities(job: Job) -> Array | None:
     """The branching priority of each column, larger first, if the model has any to use."""
@@ -46,7 +50,7 @@ def safe_integer_tolerance(job: Job, big_m: float = BIG_M) -> float | None:
     """
     ratio = leverage(job.model).max(initial=0)
     is_needed = ratio >= big_m and not job.settings.is_set("tol_integer")
-    return max(1e-3 / ratio, 1e-14) if is_needed else None
+    return max(_LARGEST_LEAK / ratio, _LEAST_INTEGER_TOLERANCE) if is_needed else None
 
 
 def int_limit(value: float) -> int:

@@ -19,6 +19,7 @@ from coindrv.contract.check import Tolerances
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import AT_UPPER, BASIC, LIMITS, Stop
 from coindrv.engines.common.loading import (
+    CAREFUL_TOLERANCE,
     given_basis,
     given_start,
     int_limit,
@@ -59,6 +60,7 @@ _STATUSES = {
     glp.GLP_NOFEAS: (Stop.INFEASIBLE, "no feasible solution"),
     glp.GLP_UNBND: (Stop.UNBOUNDED, "unbounded"),
 }
+_EXACTLY_WHOLE = 1e-300  # as an integer tolerance: GLPK refuses any other start
 
 
 class _SearchControls(ctypes.Structure):
@@ -89,7 +91,7 @@ def _controls(job: Job, problem: Any) -> tuple[Any, Any]:
         setattr(blocks[block], field, int(value) if isinstance(value, bool) else value)
     for option, block, field in _CAREFUL if job.careful else ():
         if not job.settings.is_set(option):
-            setattr(blocks[block], field, 1e-9)
+            setattr(blocks[block], field, CAREFUL_TOLERANCE)
     chose_cuts = job.settings.is_set("gomorycuts") or job.settings["cuts"]
     if job.model.is_discrete and not chose_cuts and is_delicate(job.model):
         blocks["iocp"].gmi_cuts = glp.GLP_OFF  # there they can cut the optimum off
@@ -172,7 +174,7 @@ class _Search:
             return None
         x = np.zeros(model.num_cols)
         x[start[0]] = start[1]
-        if check_point(model, x, Tolerances(1e-9, 1e-300)).passed:
+        if check_point(model, x, Tolerances(CAREFUL_TOLERANCE, _EXACTLY_WHOLE)).passed:
             return x
         if x.any():
             self.job.listener.warn("glpk can use only a feasible starting point, which this is not")

@@ -11,7 +11,8 @@ from coindrv.analysis.linear import LinearData
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job, Outcome, Ranging
 from coindrv.contract.status import AT_UPPER, BASIC, Stop
-from coindrv.engines.common.loading import given_basis, given_start, int_limit
+from coindrv.contract.tolerances import SEARCH_RESOLUTION
+from coindrv.engines.common.loading import CAREFUL_TOLERANCE, given_basis, given_start, int_limit
 from coindrv.verify.certificates import is_shown_convex
 from nlio.arrays import Array, Sparse
 
@@ -30,7 +31,9 @@ _STATUSES = {
     "kUnknown": Stop.STEP_ERROR,
 }
 _BY_ROWS, _FEASIBLE = 2, 2
-_CAREFUL = {f"{kind}_feasibility_tolerance": 1e-9 for kind in ("primal", "dual", "mip")}
+_CAREFUL = {
+    f"{kind}_feasibility_tolerance": CAREFUL_TOLERANCE for kind in ("primal", "dual", "mip")
+}
 _CAREFUL |= {"small_matrix_value": 1e-12, "qp_regularization_value": 0.0}
 
 
@@ -47,7 +50,7 @@ def _options(job: Job) -> dict[str, Any]:
         "threads": settings.thread_count(),
         "time_limit": job.remaining(),
         "mip_rel_gap": settings["optcr"],
-        "mip_abs_gap": max(settings["optca"], 1e-6),
+        "mip_abs_gap": max(settings["optca"], SEARCH_RESOLUTION),
         "mip_max_nodes": int_limit(settings["nodlim"]),
     }
     if model.is_discrete and settings["cutoff"] is not None:

@@ -13,6 +13,7 @@ from coindrv.contract.solver import (
     Solver,
 )
 from coindrv.contract.status import Stop
+from coindrv.contract.tolerances import LOCAL_DUAL_FEASIBILITY, LOCAL_FEASIBILITY
 from coindrv.engines.ipopt.builds import clashes
 from coindrv.engines.ipopt.review import review
 
@@ -86,7 +87,7 @@ SOLVER = Solver(
         scopes=(Scope("resto.", "resto."),),
         review=review,
     ),
-    tolerances={"feasibility": 1e-4, "dual": 1e-3},
+    tolerances={"feasibility": LOCAL_FEASIBILITY, "dual": LOCAL_DUAL_FEASIBILITY},
     tightened_by="constr_viol_tol",
     loosened_by={
         "feasibility": {

@@ -30,6 +30,9 @@ _REPORTED_ERRORS = 5
 _SECONDS_BETWEEN_POINTS = 0.2
 _MOST_ITERATIONS = 1000  # of a solve that the user has not asked for
 _CAREFUL = {"tol": 1e-10, "mu_strategy": "monotone", "acceptable_tol": 1e-8}
+_UNMOVED = 1e-8  # relative; a variable this near to its start has never left it
+_NO_SLOPE = 1e-7  # in all rows and the objective together
+_BETTER = 1e-8  # the gain for which the point from a nearby start is preferred
 
 
 def preload() -> None:
@@ -213,10 +216,10 @@ def nudged(model: Model, x: Array, start: Array, box: Interval, curves_down: boo
     moved = model.normal.inner_columns() & (box[0] < box[1])
     is_given = model.start is not None and not np.isnan(model.start[moved]).any()
     if is_given or not curves_down:
-        moved &= np.abs(x - start) <= 1e-8 * np.maximum(np.abs(start), 1)
+        moved &= np.abs(x - start) <= _UNMOVED * np.maximum(np.abs(start), 1)
         if moved.any():
             jacobian = linearised(model, x)[1]
-            moved &= sums(jacobian.index, np.abs(jacobian.value), len(x)) <= 1e-7
+            moved &= sums(jacobian.index, np.abs(jacobian.value), len(x)) <= _NO_SLOPE
     if not moved.any() or is_shown_convex(model):
         return None
     reach = 0.1 * np.minimum(np.maximum(np.abs(x), 1), box[1] - box[0])
@@ -236,7 +239,7 @@ def _beyond_a_saddle(job: Job, outcome: Outcome) -> Outcome:
     if second.objective is None or second.stop not in (*SOLVED, Stop.UNBOUNDED):
         return outcome
     gain = model.sense * (outcome.objective - second.objective)
-    return second if outcome.stop is Stop.INFEASIBLE or gain > 1e-8 else outcome
+    return second if outcome.stop is Stop.INFEASIBLE or gain > _BETTER else outcome
 
 
 def run(job: Job) -> Outcome:

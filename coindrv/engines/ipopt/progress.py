@@ -8,10 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from coindrv.contract.status import Stop
+from coindrv.contract.tolerances import LOCAL_FEASIBILITY
 from nlio.arrays import Array
 
 _IDLE_ITERATIONS, _FAR_ITERATIONS, _LOST_ITERATIONS = 50, 25, 150
 _FAR = 1e12
+_STANDSTILL = 1e-10  # a change in the objective or the violation that is no progress
 
 
 class Progress:
@@ -23,19 +25,26 @@ class Progress:
 
     def note(self, objective: float, primal: float, dual: float, x: Array | None) -> None:
         level, violation, residual = self._standing
-        moved = abs(objective - level) > 1e-10 * abs(objective) or abs(primal - violation) > 1e-10
+        moved = (
+            abs(objective - level) > _STANDSTILL * abs(objective)
+            or abs(primal - violation) > _STANDSTILL
+        )
         self._idle += 1
         if moved or dual < residual / 2:
             self._idle, self._standing = 0, (objective, primal, dual)
         falls = objective < min(self._previous, -_FAR)
         self._far = self._far + 1 if falls and x is not None and np.abs(x).max() > _FAR else 0
         self._previous = objective
-        self._lost = 0 if primal < max(0.99 * self._nearest, 1e-4) else self._lost + 1
+        self._lost = 0 if primal < max(0.99 * self._nearest, LOCAL_FEASIBILITY) else self._lost + 1
         self._nearest = self._nearest if self._lost else primal
 
     def stop(self) -> Stop | None:
         if self._watches_distance and self._far >= _FAR_ITERATIONS:
             return Stop.UNBOUNDED
         # Long detours are normal on a nonconvex model, and after a feasible start.
-        is_lost = self._lost >= _LOST_ITERATIONS and self._nearest > 1e-4 and self._may_give_up()
+        is_lost = (
+            self._lost >= _LOST_ITERATIONS
+            and self._nearest > LOCAL_FEASIBILITY
+            and self._may_give_up()
+        )
         return Stop.TINY_STEP if is_lost or self._idle >= _IDLE_ITERATIONS else None

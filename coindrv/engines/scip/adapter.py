@@ -13,7 +13,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING
 
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
-from coindrv.engines.common.loading import given_start, priorities
+from coindrv.engines.common.loading import CAREFUL_TOLERANCE, given_start, priorities
 from coindrv.engines.scip.problem import Problem
 from coindrv.verify.certificates import is_shown_convex
 from nlio.arrays import Array
@@ -34,6 +34,9 @@ STATUSES = {
     **dict.fromkeys(("restartlimit", "primallimit", "duallimit"), Stop.OTHER_LIMIT),
     **dict.fromkeys(("userinterrupt", "terminate"), Stop.INTERRUPT),
 }
+_BINDING_SHARE = 1e-9  # of its bound: a row this near to it binds
+_BINDING = 1e-7  # the same near zero
+_CAREFUL_NONLINEAR = 1e-8  # SCIP tightens this further for the LPs of a nonlinear model
 
 
 def title(job: Job | None = None) -> str:
@@ -116,7 +119,7 @@ def _duals(problem: Problem, x: Array) -> Array:
         (column,), (weight,) = data.matrix.line(row)
         dual = duals[row] + reduced[column] / weight
         side = data.row_lower[row] if dual > 0 else data.row_upper[row]
-        if np.isclose(weight * x[column], side, rtol=1e-9, atol=1e-7):
+        if np.isclose(weight * x[column], side, rtol=_BINDING_SHARE, atol=_BINDING):
             duals[row], reduced[column] = dual, 0
     return sense * duals + 0.0
 
@@ -131,8 +134,10 @@ def run(job: Job) -> Outcome:
     if settings["cutoff"] is not None and not is_lp:
         scip.setObjlimit(float(np.clip(settings["cutoff"], -1e19, 1e19)))
     if job.careful:
-        scip.setParam("numerics/feastol", 1e-8 if model.normal.num_atoms else 1e-9)
-        scip.setParam("numerics/dualfeastol", 1e-9)
+        scip.setParam(
+            "numerics/feastol", _CAREFUL_NONLINEAR if model.normal.num_atoms else CAREFUL_TOLERANCE
+        )
+        scip.setParam("numerics/dualfeastol", CAREFUL_TOLERANCE)
     # Without bounds, SCIP may never close the gap at a point that a certificate settles at once.
     is_nlp = model.normal.num_atoms > 0 and not model.is_discrete and not job.quiet
     pauses = (

@@ -14,6 +14,8 @@ from nlio.arrays import Array
 
 _WITHOUT_TRIALS = ("most-fractional", "osi-simple", "random")
 _ALWAYS_TRIALS = ("nlp-strong-branching", "osi-strong")
+_LEAST_GAIN = 1e-6  # in the product score, so that a side without a gain does not hide the other
+_NONZERO = 1e-7  # the value from which a member of a set counts as used
 
 
 class Branch(NamedTuple):
@@ -65,7 +67,7 @@ class Brancher:
             "maxmin_crit_no_sol" if self.state.x is None else "maxmin_crit_have_sol"
         ]
         if weight is None:
-            return np.maximum(gains, 1e-6).prod(axis=0)
+            return np.maximum(gains, _LEAST_GAIN).prod(axis=0)
         return weight * gains.min(axis=0) + (1 - weight) * gains.max(axis=0)
 
     def on_column(self, column: int, value: float, box: Interval) -> list[Branch]:
@@ -79,7 +81,7 @@ class Brancher:
         ]
         return sorted(branches, key=lambda branch: branch.distance)
 
-    def on_set(self, x: Array, box: Interval, tolerance: float = 1e-7) -> list[Branch]:
+    def on_set(self, x: Array, box: Interval, tolerance: float = _NONZERO) -> list[Branch]:
         """Split the first set that the point violates; nothing if there is none."""
         for sos in self.model.sos:
             used = np.flatnonzero(np.abs(x[sos.columns]) > tolerance)

@@ -13,9 +13,13 @@ from coindrv.reformulate.alternatives import Rests
 from nlio.arrays import Array, Sparse, sums
 from nlio.normal import Entries
 
-VIOLATED = 1e-6
+VIOLATED = 1e-6  # relative; the master's engine would not notice a weaker cut
 _STEEPEST = 1e7
 _GRID, _MOST_IN_GRID = 9, 2500  # tangents of one piece, and of all: a large LP is slow
+_LEAST_LIFT = 1e-7  # a smaller coefficient of a switch would only harm the LP
+_FIRST_RETREAT = 1e-4  # of the way to the centre, from a point that has no tangent
+_LEAST_SWITCH = 1e-6  # as a divisor, for a switch that is off
+_ON_BOUND = 1e-3  # of a variable's range
 
 
 class Cuts(NamedTuple):
@@ -145,7 +149,7 @@ class Linearizer:
         matrix = matrix.where(~moved & (sizes >= self.controls["very_tiny_element"]))
         switch, off = self._switch[chosen], self._off[chosen]
         lift = self._at_rest[chosen] - intercept - matrix.dot(self._switches.rest)
-        lift = np.where((switch >= 0) & (lift > 1e-7) & (lift < _STEEPEST), lift, 0.0)
+        lift = np.where((switch >= 0) & (lift > _LEAST_LIFT) & (lift < _STEEPEST), lift, 0.0)
         parts = [
             Entries.of(matrix),
             Entries(rows, self.pieces.first_piece + chosen, -np.ones(len(rows))),
@@ -159,7 +163,7 @@ class Linearizer:
     def _near(self, point: Array, wanted: Array) -> Cuts:
         """Tangents at a point, or nearer the centre for the pieces that have none there."""
         parts, wanted = [], wanted.copy()
-        for step in (0, 1e-4, 1e-2, 0.5, 0.9, 0.99):
+        for step in (0, _FIRST_RETREAT, 1e-2, 0.5, 0.9, 0.99):
             cuts, chosen = self._tangents(point + step * (self.centre - point), wanted)
             parts.append(cuts)
             wanted[chosen] = False
@@ -192,14 +196,14 @@ class Linearizer:
         """The point that x is a share of, by its switches."""
         column, off, rest = self._switches
         on = np.where(column >= 0, shut + (1 - shut) * np.abs(x[column] - off), 1.0)
-        return np.clip(rest + (x - rest) / np.maximum(on, 1e-6), *self._box)
+        return np.clip(rest + (x - rest) / np.maximum(on, _LEAST_SWITCH), *self._box)
 
     def in_perspective(self, x: Array, shut: float) -> Cuts:
         """Tangents at a point where the switches may be partly on."""
         switched = self._switch >= 0
         on, (lower, upper) = self._switched_on(x, shut), self._box
         # An interior point is only near its bounds, which would give tiny slopes.
-        on = np.where(on - lower < 1e-3 * np.minimum(upper - lower, 1), lower, on)
+        on = np.where(on - lower < _ON_BOUND * np.minimum(upper - lower, 1), lower, on)
         parts = [self._near(x, ~switched), self._near(on, switched)]
         return self._logged(self._unseen(Cuts.join(parts)), None)
 

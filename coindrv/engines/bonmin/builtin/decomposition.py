@@ -12,6 +12,7 @@ from coindrv.contract.job import Job, Listener, Outcome
 from coindrv.contract.routines import NodeView
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
+from coindrv.contract.tolerances import SEARCH_RESOLUTION
 from coindrv.engines.bonmin.builtin.outer import Outer
 from coindrv.engines.bonmin.builtin.scip_tuning import as_settings, parameters
 from coindrv.engines.cbc import SOLVER as CBC
@@ -36,6 +37,8 @@ _CBC_NODES = {"depth-first": "depth", "breadth-first": "hybrid", "dynamic": "hyb
 _LP_ROUNDS = 20
 _POOL = 6
 _NODES_IN_A_SHORT_RUN = 2000
+_WORTH_A_CUT = 1e-5  # a violation, in the rounds on the LP
+_STALLED = 1e-3  # the relative gain of the bound below which those rounds end
 
 
 def _cbc_options(settings: Settings, prefixes: list[str]) -> dict[str, Any]:
@@ -114,8 +117,10 @@ class Decomposition:
                 return
             self.state.raise_bound(lp.objective)
             self._ask_user(lp.x, lp.objective)
-            outer.cuts.append(outer.linearizer.separating(lp.x, 1e-5))
-            if not len(outer.cuts[-1].upper) or lp.objective - before < 1e-3 * abs(lp.objective):
+            outer.cuts.append(outer.linearizer.separating(lp.x, _WORTH_A_CUT))
+            if not len(outer.cuts[-1].upper) or lp.objective - before < _STALLED * abs(
+                lp.objective
+            ):
                 return
             before = lp.objective
 
@@ -146,7 +151,7 @@ class Decomposition:
             deadline,
             cutoff=state.threshold if state.threshold < math.inf else None,
             optcr=settings["optcr"] / 2,
-            optca=max(settings["optca"], 1e-6) / 2,
+            optca=max(settings["optca"], SEARCH_RESOLUTION) / 2,
             nodlim=min(max(state.node_limit - state.nodes, 1), self._nodes_per_round),
         )
         job.listener = pool

@@ -19,6 +19,7 @@ from nlio.normal import Entries, NormalForm
 
 _FEWEST_PIECES = 150
 SHUT = 1e-4  # what is left of a switch that is off, so that nothing is divided by zero
+_ROUGH_TOLERANCE = 1e-6  # of Ipopt: a tangent is valid wherever it is taken
 
 
 def _in_perspective(linearizer: Linearizer) -> NormalForm | None:
@@ -82,7 +83,7 @@ def perspective_optimum(relaxations: Relaxations, linearizer: Linearizer) -> Arr
         linearizer.pieces.box,
         (master.row_lower[bounded], master.row_upper[bounded]),
         linearizer.centre,
-        relaxations.options | {"max_iter": 100, "tol": 1e-6, "mumps_pivot_order": 6},
+        relaxations.options | {"max_iter": 100, "tol": _ROUGH_TOLERANCE, "mumps_pivot_order": 6},
     )
     relaxations.state.iterations += result.iterations
     return result.x

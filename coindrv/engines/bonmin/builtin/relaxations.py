@@ -14,8 +14,9 @@ from coindrv.analysis.features import continuity
 from coindrv.analysis.intervals import Interval, activity, tightened_box
 from coindrv.analysis.starts import Starts
 from coindrv.contract.status import SOLVED, Stop
+from coindrv.contract.tolerances import SEARCH_RESOLUTION
 from coindrv.derivatives import Derivatives, derivatives_of
-from coindrv.engines.bonmin.builtin.state import SMALLEST_GAP, State
+from coindrv.engines.bonmin.builtin.state import State
 from coindrv.engines.ipopt import QUICK_FACTORS
 from coindrv.engines.ipopt.adapter import build_of, options_of, scaling_of
 from coindrv.engines.ipopt.nlp import Multipliers, Nlp, NlpResult
@@ -41,9 +42,11 @@ _CAREFUL = {
     "mumps_mem_percent": 1000,
 }
 _PRECISE = _CAREFUL | {"tol": 1e-10, "nlp_scaling_method": "none"}
-_FEASIBLE = 1e-6
+_FEASIBLE = 1e-6  # for a row whose columns are all fixed, and for an iterate
 _CIRCLING_ITERATIONS = 30  # feasible ones in a row, without a gain
 _SMALLEST_GAIN = 1e-6  # relative
+# A row that its box can violate by no more is slack, and so narrow a column is fixed.
+_ROUNDING = 1e-9
 
 
 class Fate(Enum):
@@ -112,7 +115,7 @@ class Relaxations:
         low, high = (
             end + normal.constant[:height] for end in activity(normal.linear.head(height), box)
         )
-        slack = (low >= model.row_lower - 1e-9) & (high <= model.row_upper + 1e-9)
+        slack = (low >= model.row_lower - _ROUNDING) & (high <= model.row_upper + _ROUNDING)
         if not free.all():
             values = self.derivatives.values(x := np.clip(self.start, *box))[:height]
             amounts, tolerances = row_violations(self.state.model, x, values, _FEASIBLE)
@@ -159,7 +162,7 @@ class Relaxations:
     def _shortfall(self, result: NlpResult, box: Interval) -> float:
         """Ipopt's convergence is no bound: on a flat slope it stops far from the optimum."""
         value, duals = result.objective, -self.model.sense * result.multipliers.rows
-        room = max(noise(value), SMALLEST_GAP) / 2
+        room = max(noise(value), SEARCH_RESOLUTION) / 2
         missing = value - Tangent(self.model, result.x, box).bound(duals, value - room)
         return 0.0 if missing <= room else missing
 
@@ -219,7 +222,7 @@ class Relaxations:
         lower, upper = box = tightened_box(
             self.model.changed(col_lower=box[0], col_upper=box[1]), rounds=6
         )
-        narrow = upper - lower < 1e-9
+        narrow = upper - lower < _ROUNDING
         if (lower > upper).any():
             return Relaxed(Fate.INFEASIBLE, math.inf)
         if (narrow & (lower < upper)).any() and np.isnan(

@@ -24,6 +24,7 @@ _ITERATIONS_WITHOUT_POINT = 1000  # of Ipopt, after which a tree gets help
 _MASTER_ROUNDS, _MOVES = 5, 6  # of that help
 _ROOT_STARTS = 8  # under multistart=-1
 _HYBRID_SHARE = 0.3  # of the time that is left, for the outer approximation that opens B-Hyb
+_WORTHWHILE_GAIN = 1e-3  # relative; it keeps the local search going
 
 
 def _approximate(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
@@ -86,7 +87,7 @@ def _branch(relaxations: Relaxations, root: Relaxed, usable: bool) -> Outcome:
     while idle < 2 * _MOVES and not state.halt():  # a tree that has failed once may well again
         before = state.best
         local().move()
-        idle = 0 if state.best < before - 1e-3 * abs(before) else idle + 1
+        idle = 0 if state.best < before - _WORTHWHILE_GAIN * abs(before) else idle + 1
     state.unproven, relaxations.start = math.inf, state.x
     root = relaxations.solve(state.box)
     outcome = Tree(relaxations, root).search() if root.fate is Fate.SOLVED else None

@@ -34,6 +34,7 @@ _MOST_REPEATS = 50
 _IN_VAIN, _LP_PER_NLP = 400, 40
 _PER_NLP = 8  # what a solve costs beside its iterations
 _CUTS_FIRST = 6  # rounds at a whole point before its NLP, which they often make needless
+_LEAST_ECP_VIOLATION = 1e-4  # weaker cuts at a node cost more than they bring
 
 
 class SingleTree:
@@ -129,7 +130,7 @@ class SingleTree:
                 or self._rounds > controls["ecp_max_rounds"]
             ):
                 return []
-        cuts = self.linearizer.separating(point, max(controls["ecp_abs_tol"], 1e-4))
+        cuts = self.linearizer.separating(point, max(controls["ecp_abs_tol"], _LEAST_ECP_VIOLATION))
         worst = cuts.violations(point).max(initial=0)
         self._first_violation = worst if self._rounds == 1 else self._first_violation
         return [cuts] if worst > controls["ecp_rel_tol"] * self._first_violation else []

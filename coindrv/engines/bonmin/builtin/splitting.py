@@ -19,6 +19,7 @@ from nlio.arrays import Array
 Line = tuple[Array, Array]  # indices and their weights
 Affine = tuple[float, Line]
 _DEEPEST = 4
+_NO_COMPONENT = 1e-14  # of an eigenvector of length 1: rounding, which would make the piece dense
 
 
 class Use(NamedTuple):
@@ -128,7 +129,7 @@ class Splitter:
             values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
             for value, vector in zip(values.tolist(), vectors.T, strict=True):
                 if value > EIGENVALUE_TOLERANCE * len(columns):
-                    used, size = np.abs(vector) > 1e-14, np.abs(vector * scale).max()
+                    used, size = np.abs(vector) > _NO_COMPONENT, np.abs(vector * scale).max()
                     line = columns[used], (vector * scale)[used] / size
                     self._add_univariate(function, sign, value * size**2, ops.SQUARE, (0.0, line))
 

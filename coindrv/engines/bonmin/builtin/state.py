@@ -12,12 +12,14 @@ from coindrv.analysis.convexity import Convexity
 from coindrv.contract.check import Tolerances
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
+from coindrv.contract.tolerances import LOCAL_FEASIBILITY, REFUTING_FACTOR, SEARCH_RESOLUTION
 from coindrv.engines.bonmin.builtin.controls import Controls, node_limit
 from coindrv.verify.gap import noise
 from coindrv.verify.point import check_point, rounded, tolerances_for
 from nlio.arrays import Array
 
-SMALLEST_GAP = 1e-6
+_INCUMBENT_FEASIBILITY = 2e-6  # tighter than the check, so that no point wins by its violation
+_BETTER = 1e-9  # relative; a smaller gain is the same point again
 
 
 class State:
@@ -39,14 +41,16 @@ class State:
         self.node_limit = node_limit(settings)
         loosened = tolerances_for(settings)
         feasibility = (
-            loosened.feasibility if loosened.feasibility > 1e-4 else min(loosened.feasibility, 2e-6)
+            loosened.feasibility
+            if loosened.feasibility > LOCAL_FEASIBILITY
+            else min(loosened.feasibility, _INCUMBENT_FEASIBILITY)
         )
         self._tolerances = Tolerances(feasibility, loosened.integrality)
 
     @property
     def allowed_gap(self) -> float:
         relative = self._optcr * abs(self.best) if self.x is not None else 0.0
-        return max(self._optca, relative, SMALLEST_GAP)
+        return max(self._optca, relative, SEARCH_RESOLUTION)
 
     @property
     def threshold(self) -> float:
@@ -74,9 +78,11 @@ class State:
         model = self.model
         check = check_point(model, x := self._repaired(x), self._tolerances)
         value = model.sense * check.objective
-        if not check.passed or value >= min(self.best - 1e-9 * max(1, abs(value)), self._cutoff):
+        if not check.passed or value >= min(self.best - _BETTER * max(1, abs(value)), self._cutoff):
             return False
-        if self.is_convex and self.bound - value > max(10 * noise(value), 10 * SMALLEST_GAP):
+        if self.is_convex and self.bound - value > max(
+            REFUTING_FACTOR * noise(value), REFUTING_FACTOR * SEARCH_RESOLUTION
+        ):
             self.job.log("This point beats the bound, which is therefore withdrawn.")
             self.bound = self.unproven = -math.inf
         self.x, self.best, self.solutions = x, value, self.solutions + 1

@@ -16,7 +16,12 @@ from nlio.model import Model
 
 _HIGHEST_DEGREE = 6
 _ENTRIES_PER_STEP, _FEWEST_WALKERS, _MOST_WALKERS = 16_000, 2, 48
-_BROKEN = 1e-7
+_BROKEN = 1e-7  # the violation of a row, relative to its largest coefficient
+# Random noise on the costs of moves; this and the next are shares of a mean slope.
+_TIE_BREAK = 1e-6
+_NEW_RECORD = 1e-5  # the gain that lifts a tabu, which is well above that noise
+_LEAST_PENALTY = 1e-3  # so that it can grow back quickly
+_BETTER = 1e-9  # a gain that is more than the drift of the running sums
 
 
 class _Slopes:
@@ -137,8 +142,10 @@ class Flips:
     def _step(self, excess: Array, is_feasible: Array) -> None:
         walkers, random, self._clock = self._walkers, self._random, self._clock + 1
         costs = self._costs(excess)
-        costs += 1e-6 * self._unit * random.random(costs.shape, np.float32)
-        to_record = np.where(is_feasible, self._record - self._value - 1e-5 * self._unit, -np.inf)
+        costs += _TIE_BREAK * self._unit * random.random(costs.shape, np.float32)
+        to_record = np.where(
+            is_feasible, self._record - self._value - _NEW_RECORD * self._unit, -np.inf
+        )
         costs[(self._free_at > self._clock) & (costs >= to_record[:, None])] += 1e9 * self._unit
         columns = costs.argmin(axis=1)
         until = self._clock + 2 + random.integers(0, self._tenure + 1) + self._tenure // 2
@@ -153,7 +160,7 @@ class Flips:
             self._penalty *= np.where(
                 excess > _BROKEN, 1.05, np.where(is_feasible, 0.9, 1.0)[:, None]
             )
-            np.clip(self._penalty, 1e-3 * self._unit, 1e5 * self._unit, out=self._penalty)
+            np.clip(self._penalty, _LEAST_PENALTY * self._unit, 1e5 * self._unit, out=self._penalty)
 
     def walk(self, steps: int, halt: Callable[[], object]) -> Array | None:
         """The best feasible point on the way, if it beats those of earlier walks."""
@@ -163,7 +170,7 @@ class Flips:
             is_feasible = excess.max(axis=1, initial=0) <= _BROKEN
             values = np.where(is_feasible, self._value, np.inf)
             self._record = np.minimum(self._record, values)
-            if values.min() < self._best - 1e-9 * self._unit:
+            if values.min() < self._best - _BETTER * self._unit:
                 self._best, found = values.min(), self._x[values.argmin(), :-1].copy()
             if halt():
                 break

@@ -46,6 +46,10 @@ _QUICK = {
 _BRIEF = {"limits/stallnodes": 50}
 _LIMITS: dict[str, object] = {"nodlim": 600, "iterlim": 15_000}
 _PER_SOLVE, _PER_NLP_ITERATION, _PER_FLIP_STEP = 500, 15, 3  # as so many iterations of an LP
+_SUBPROBLEM_GAP = 1e-5  # tighter than that of the search, or it would hide gains that matter
+# What a subproblem has to gain, so that it does not find the same point again.
+_RELATIVE_GAIN = 1e-5
+_ABSOLUTE_GAIN = 1e-7  # added to that, for an objective near zero
 
 
 class Moves:
@@ -89,7 +93,7 @@ class Moves:
 
     def _solve(self, model: Model, cutoff: float | None = None, **parameters: object) -> Outcome:
         job, seed = self.state.job, int(self.random.integers(2**20))
-        limits = _LIMITS | {"cutoff": cutoff, "seed": seed, "optcr": 1e-5}
+        limits = _LIMITS | {"cutoff": cutoff, "seed": seed, "optcr": _SUBPROBLEM_GAP}
         settings = as_settings(_QUICK | parameters).changed(limits)
         inner = job.inner(model, settings=settings)
         inner.deadline -= 0.2 * job.remaining()  # for the NLP that follows
@@ -192,7 +196,7 @@ class Moves:
             assert found.x is not None
             fixed = near.cover(fixed)
             box = self._linear_box(found.x, near.around(found.x, fixed, 0))
-            cutoff = found.value - 1e-5 * abs(found.value) - 1e-7
+            cutoff = found.value - _RELATIVE_GAIN * abs(found.value) - _ABSOLUTE_GAIN
             outcome = self._solve(near.linearised(found.x, box), cutoff)
             self._adapt("linear", outcome)
             after = self._settled(outcome.x)
@@ -224,7 +228,7 @@ class Moves:
         assert state.x is not None
         lower, upper = near.with_fewer_choices(state.x, self._share["nonlinear"], state.box)
         part = self.model.changed(col_lower=lower, col_upper=upper, start=None)
-        cutoff = state.best - 1e-5 * abs(state.best) - 1e-7
+        cutoff = state.best - _RELATIVE_GAIN * abs(state.best) - _ABSOLUTE_GAIN
         outcome = self._solve(part, self.model.sense * cutoff)
         self._adapt("nonlinear", outcome)
         self._settled(outcome.x)

@@ -10,6 +10,7 @@ from coindrv.engines.bonmin.builtin.local.moves import Move, Moves
 from coindrv.engines.bonmin.builtin.relaxations import Relaxations
 
 _LONGEST_MOVE = 0.1  # of the time limit
+_WIN = 1e-5  # the relative gain that counts for a move
 
 
 class LocalSearch:
@@ -36,6 +37,6 @@ class LocalSearch:
             move()
         finally:
             job.deadline = deadline
-        has_won = self.state.best < before - 1e-5 * abs(self.state.best)
+        has_won = self.state.best < before - _WIN * abs(self.state.best)
         self._costs[move] += time.monotonic() - started if deadline < math.inf else self.work - work
         self._wins[move] += has_won

@@ -12,6 +12,10 @@ from nlio.arrays import NO_INDICES, Array, Sparse, distinct, sums
 from nlio.model import Model, Objective, linear_model
 
 _STEEPEST = 1e7
+_NOT_ZERO = 1e-300  # so that an infinite share of a fixed column's range is a number
+_WHOLE = 1e-6  # a value this near to a whole number is not rounded away from it
+_FLAT = 1e-11  # a smaller slope would only harm the MIP
+_LEAST_COST = 1e-9  # as a divisor, where there are no costs
 
 
 class Subproblems:
@@ -53,7 +57,7 @@ class Subproblems:
     def around(self, x: Array, columns: Array, share: float) -> Interval:
         """The box in which these columns stay within a share of their range."""
         lower, upper = self.box
-        reach = share * np.clip(upper - lower, 1e-300, 10 * np.maximum(np.abs(x), self._unit))
+        reach = share * np.clip(upper - lower, _NOT_ZERO, 10 * np.maximum(np.abs(x), self._unit))
         reach = np.where(columns, np.where(self.model.integer, np.ceil(reach), reach), np.inf)
         x = np.clip(np.where(self.model.integer, np.rint(x), x), lower, upper)
         return np.maximum(lower, x - reach), np.minimum(upper, x + reach)
@@ -90,7 +94,7 @@ class Subproblems:
         sides = 1.0 * np.isfinite(model.row_upper) - np.isfinite(model.row_lower)
         locks = sums(slopes.index, np.sign(slopes.value) * sides[slopes.row], model.num_cols)
         whole = np.select(
-            [locks < 0, locks > 0], [np.ceil(x - 1e-6), np.floor(x + 1e-6)], np.rint(x)
+            [locks < 0, locks > 0], [np.ceil(x - _WHOLE), np.floor(x + _WHOLE)], np.rint(x)
         )
         return np.where(model.integer, whole, x)
 
@@ -99,7 +103,7 @@ class Subproblems:
         values, slopes = derivatives.values(x), derivatives.jacobian(x)
         steep = ~(np.abs(slopes) < _STEEPEST) & model.normal.is_nonlinear[derivatives.pattern.row]
         slopes = np.where(steep, 0.0, slopes)
-        tangents = derivatives.pattern.with_values(slopes).where(np.abs(slopes) > 1e-11)
+        tangents = derivatives.pattern.with_values(slopes).where(np.abs(slopes) > _FLAT)
         shift = values - tangents.dot(x)
         known = np.abs(shift[:height]) < 1e15
         sides = (
@@ -125,7 +129,9 @@ class Subproblems:
             columns = np.flatnonzero(self.binary)
             costs = (self.box[0][columns] + self.box[1][columns]) / 2 - x[columns]
         slacks = np.arange(linear.num_cols, extension.width)
-        costs = np.append(costs / np.abs(costs).max(initial=1e-9), np.full(len(slacks), penalty))
+        costs = np.append(
+            costs / np.abs(costs).max(initial=_LEAST_COST), np.full(len(slacks), penalty)
+        )
         return extension.build(
             objectives=(Objective("", False, np.append(columns, slacks), costs),)
         )
