@@ -131,7 +131,7 @@ def served(peers: Peers) -> Iterator[list[str]]:
     nlp, mip = str(FOLDER / "tiny.nl"), str(shutil.copy("examples/pipeline/trucks.mps", FOLDER))
     nlio.write(models.chained(0.001), nlp)
     bare, loop = [sys.executable, "-c", "pass"], [sys.executable, "-m", "benchmarks.loop", COINDRV]
-    rows = [("ipopt", nlp, "the peer", [*peers.solver, nlp, "-AMPL"])] * bool(peers.solver)
+    rows = [("ipopt", nlp, "the peer", [*peers.solver, nlp, "-AMPL"])] if peers.solver else []
     for solver, path in (("ipopt", nlp), ("cbc", mip), ("glpk", mip)):
         rows.append((solver, path, "a bare Python start", bare))
         rows.append(
@@ -152,7 +152,9 @@ def served(peers: Peers) -> Iterator[list[str]]:
 def readers(peers: Peers) -> Iterator[list[str]]:
     yield ["file", "peer", "read, s", "peer", "ratio"]
     for name in LINEAR:
-        for form in ["mps", "lp"] + ["nl", "comments.nl", "binary.nl"] * bool(peers.timer):
+        for form in (
+            ["mps", "lp", "nl", "comments.nl", "binary.nl"] if peers.timer else ["mps", "lp"]
+        ):
             label, peer = (
                 ("ASL", peers.timer)
                 if "nl" in form
@@ -287,16 +289,15 @@ def main(sections: tuple[str, ...], peer: str, timer: str, repeats: int) -> None
     for name in sections or SECTIONS:
         print(f"\n## {name}\n")
         if missing := {
-            "derivatives": "--timer" * (not timer),
-            **dict.fromkeys(("solves", "memory"), "--peer" * (not peer)),
+            "derivatives": None if timer else "--timer",
+            **dict.fromkeys(("solves", "memory"), None if peer else "--peer"),
         }.get(name):
             print(f"Left out: it needs {missing}.")
             continue
         for count, cells in enumerate(SECTIONS[name](peers)):
-            print(
-                f"| {' | '.join(cells)} |" + f"\n|{' --- |' * len(cells)}" * (count == 0),
-                flush=True,
-            )
+            print(f"| {' | '.join(cells)} |", flush=True)
+            if count == 0:
+                print(f"|{' --- |' * len(cells)}")
 
 
 if __name__ == "__main__":

@@ -78,6 +78,8 @@ def number(value: float) -> str:
 def left_behind(model: Model) -> list[str]:
     """Notes on the hints that only a .nl file has room for."""
     lost = [f"suffix {name}" for _, name in model.suffixes]
-    lost += ["the starting point"] * (model.start is not None or model.dual_start is not None)
-    lost += ["the other objectives"] * (len(model.objectives) > 1)
+    if model.start is not None or model.dual_start is not None:
+        lost.append("the starting point")
+    if len(model.objectives) > 1:
+        lost.append("the other objectives")
     return [f"left out, since the format has no place for it: {', '.join(lost)}"] if lost else []

@@ -13,16 +13,25 @@ PLUS, MINUS, TIMES, DIVIDE, REMAINDER, POWER, LESS = range(7)
 MIN, MAX, FLOOR, CEIL, ABS, NEGATE = range(11, 17)
 OR, AND, LT, LE, EQ = range(20, 25)
 GE, GT, NE = range(28, 31)
-NOT, IF = 34, 35
+NOT = 34
+IF = 35
 TANH, TAN, SQRT, SINH, SIN, LOG10, LOG, EXP, COSH, COS, ATANH, ATAN2, ATAN = range(37, 50)
 ASINH, ASIN, ACOSH, ACOS, SUM, INTDIV, PRECISION, ROUND, TRUNC = range(50, 59)
-SQUARE, LOGISTIC, SIGNPOW = 77, 79, 80
+SQUARE = 77
+LOGISTIC = 79
+SIGNPOW = 80
 # Only in a NormalForm: x^constant, constant^x and 1/x.
-FIXED_POWER, FIXED_BASE, RECIPROCAL = 76, 78, 90
+FIXED_POWER = 76
+FIXED_BASE = 78
+RECIPROCAL = 90
 # Leaves: a number, a variable, and a reference to a defined variable.
-NUMBER, VARIABLE, DEFINED = 100, 101, 102
+NUMBER = 100
+VARIABLE = 101
+DEFINED = 102
 # CALL + n is an imported function of n real arguments. A number before them names its Site.
-CALL, MOST_ARGUMENTS, CODES = 128, 120, 256
+CALL = 128
+MOST_ARGUMENTS = 120
+CODES = 256
 COMPARISONS = (LT, LE, EQ, GE, GT, NE)
 LOGICAL = (*COMPARISONS, OR, AND, NOT)
 

@@ -117,7 +117,7 @@ def _number(value: object, name: str, path: str, line: int | None) -> float:
             return number
     except ValueError:
         pass
-    hint = "; write a decimal point and no separators" * ("," in str(value))
+    hint = "; write a decimal point and no separators" if "," in str(value) else ""
     raise ReadError(
         path, f"the value of {name} is not a finite number: {str(value)[:40]!r}{hint}", line
     )
@@ -141,7 +141,7 @@ def _by_name(
         cause = f"the model has no variable {name[:80]!r}"
         if np.isnan(x).all():
             raise ReadError(path, cause, line)
-        more = f" (nor {len(unknown) - 1} more of this file)" * (len(unknown) > 1)
+        more = f" (nor {len(unknown) - 1} more of this file)" if len(unknown) > 1 else ""
         warnings.append(f"{path}{f':{line}' if line else ''}: {cause}{more}")
     return Values(np.where(np.isnan(x), rest, x), tuple(warnings))
 

@@ -83,7 +83,9 @@ class Convexity:
             for bounds, sign in ((self.row_upper, CONVEX), (self.row_lower, CONCAVE))
             for row in np.flatnonzero(nonlinear[:-1] & np.isfinite(bounds)).tolist()
         ]
-        return needed + [(model.num_rows, int(model.sense))] * int(nonlinear[-1])
+        if nonlinear[-1]:
+            needed.append((model.num_rows, int(model.sense)))
+        return needed
 
     @cached_property
     def shown(self) -> bool:

@@ -19,7 +19,8 @@ from nlio import ops
 from nlio.arrays import Array, Sparse
 from nlio.normal import NormalForm
 
-CONVEX, CONCAVE = 1, -1
+CONVEX = 1
+CONCAVE = -1
 _DEEPEST = 40
 _MOST_ATOMS = 20_000  # that are looked at one by one
 

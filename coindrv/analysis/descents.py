@@ -16,9 +16,11 @@ from coindrv.derivatives.batch import BatchDerivatives
 from nlio.arrays import Array, Sparse, sums
 from nlio.model import Model
 
-_MOST_STEPS, _STEPS_PER_ROUND = 200, 25  # a round ends with new multipliers
-# Violations of scaled rows: at a proper end, at the last step, and to see that it will be no match.
-_FEASIBLE, _FEASIBLE_ENOUGH, _NEARLY_FEASIBLE = 1e-6, 3e-4, 1e-2
+_MOST_STEPS = 200
+_STEPS_PER_ROUND = 25  # a round ends with new multipliers
+_FEASIBLE = 1e-6  # the violation of scaled rows at a proper end
+_FEASIBLE_ENOUGH = 3e-4  # at the last step
+_NEARLY_FEASIBLE = 1e-2  # from which on it shows that a descent will be no match
 _MOST_PENALTY = 1e9
 _TO_BOUND = 0.99
 _SECONDS_PER_SQUARE = 1.6e-8  # of the number of columns, to fill the dense Hessian

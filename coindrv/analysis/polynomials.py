@@ -8,7 +8,9 @@ from nlio import ops
 from nlio.normal import NormalForm
 
 Polynomial = dict[frozenset[int], float]  # the weight of each product of different columns
-_MOST_PRODUCTS, _HIGHEST_POWER, _DEEPEST = 200_000, 8, 30
+_MOST_PRODUCTS = 200_000
+_HIGHEST_POWER = 8
+_DEEPEST = 30
 
 
 class _TooMuch(Exception):

@@ -25,7 +25,8 @@ from nlio.normal import Entries, NormalForm
 
 TINY = 1e-9  # the engines take this for zero
 HUGE = 1e6  # from here on, a bound may stand for none and a cost for a prohibition
-_FAR_BELOW, _FAR_ABOVE = -23, 13  # powers of two by which an outlier misses its neighbours
+_FAR_BELOW = -23  # powers of two by which a tiny outlier misses its neighbours
+_FAR_ABOVE = 13  # and a huge one
 _SMALL_NEIGHBOUR = 1e-2  # beside a number of this size, in its row and its column, residue is mute
 _CANCELLED = 1e-13  # of a row's bound: what the integers leave of it is then rounding
 _HINT = 0.05  # the weight of a bound or a big M, which may be far from any value that is meant

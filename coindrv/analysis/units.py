@@ -15,14 +15,16 @@ from nlio.arrays import Array, sums
 from nlio.model import Model
 from nlio.normal import NormalForm
 
-_SPREAD_OF_ROWS, _SPREAD_OF_INTEGERS = 10, 23  # how far the largest term may lie above the unit
+_SPREAD_OF_ROWS = 10  # powers of two by which the largest term may lie above the unit
+_SPREAD_OF_INTEGERS = 23  # the same for the terms of integers
 _SLIGHT = 4  # an awkwardness that is no reason to rescale
 _SLIGHT_FOR_EACH = 0.25  # the same for each coefficient: any large table has a few odd numbers
 _MANY = 20_000  # coefficients
 _MENDED = 0.25  # the share of the awkwardness that may be left
 _ROOM_OF_BOUNDS = 10  # powers of two by which a wide bound may pass the ordinary range unharmed
 _LARGEST_COEFFICIENT = 1e15  # for HiGHS
-_TOLERATED, _INVISIBLE = 2.0**10, 1e-6  # for costs, where nothing else is extreme
+_TOLERATED = 2.0**10  # for costs, where nothing else is extreme
+_INVISIBLE = 1e-6  # a cost that the engines overlook
 
 
 def term_sizes(normal: NormalForm, units: Units) -> tuple[Array, Array]:

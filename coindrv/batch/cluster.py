@@ -51,7 +51,7 @@ def _packed(run: Run) -> tuple[Run, dict[str, tuple[bytes, int]], set[str]]:
         with contextlib.suppress(OSError):  # the run itself will say so
             files[name] = Path(path).read_bytes(), os.stat(path).st_mode
     general = general_settings(run.request().assignments_for(run.solver))
-    moved = [Assignment("optdir", ".", "the batch")] * general.is_set("optdir")
+    moved = [Assignment("optdir", ".", "the batch")] if general.is_set("optdir") else []
     if os.path.dirname(general["optfile"] or ""):
         name = os.path.basename(general["optfile"])
         moved.append(Assignment("optfile", os.path.join(".", name), "the batch"))

@@ -156,7 +156,7 @@ def plan(
                 variable: environment[variable] for variable in variables if variable in environment
             }
             for optfile in dict.fromkeys(optfiles or [""]):
-                chosen = [Assignment("optfile", optfile, "--optfile")] * bool(optfile)
+                chosen = [Assignment("optfile", optfile, "--optfile")] if optfile else []
                 run = Run("", model, solver, optfile, assignments + chosen, seen)
                 runs.append(run._replace(name=f"{name}.{run.entrant}"))
     return runs

@@ -14,7 +14,10 @@ from nlio.errors import ReadError
 from nlio.source import read_text, split_name
 from nlio.values import spreadsheet_rows
 
-RIGHT, WRONG, UNSOLVED, REFUSED = "right", "wrong", "unsolved", "refused"
+RIGHT = "right"
+WRONG = "wrong"
+UNSOLVED = "unsolved"
+REFUSED = "refused"
 _SOLU_TAGS = {
     "=opt=": "optimal",
     "=best=": "best-known",
@@ -104,7 +107,7 @@ class References:
             if not self._listed & set(self._keys(m))
         ]
         for cases in filter(None, (self._astray, unlisted)):
-            yield cases[0] + f" (and {len(cases) - 1} more like it)" * (len(cases) > 1)
+            yield f"{cases[0]} (and {len(cases) - 1} more like it)" if cases[1:] else cases[0]
 
 
 def verdict(row: Row, known: Known) -> str:

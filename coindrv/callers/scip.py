@@ -65,7 +65,7 @@ def _solution_lines(result: Result) -> Iterator[str]:
         yield "no solution available"
         return
     # PuLP takes any plain number here for a solved model.
-    doubt = " (not proven)" * (_status(result) == "unknown")
+    doubt = " (not proven)" if _status(result) == "unknown" else ""
     yield f"objective value: {number(result.objective):>36}{doubt}"
     model = result.model
     costs = model.normal.linear.dense_row(model.num_rows).tolist()

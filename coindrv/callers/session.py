@@ -124,7 +124,7 @@ class Session:
         self._logs: list[TextIO] = []
 
     def say(self, *lines: str) -> None:
-        for stream in [sys.stdout] * (not self.is_quiet) + self._logs:
+        for stream in self._logs if self.is_quiet else [sys.stdout, *self._logs]:
             emit(stream, printable("".join(f"{line}\n" for line in lines)))
 
     def copy_to_logs(self, data: bytes) -> None:

@@ -144,9 +144,9 @@ def _solver_page(solver: Solver) -> Iterator[str]:
     included = [rules.includes.name] if rules.includes else []
     yield _head(f"coindrv-{name}", f"{title}, for {solver.summary}")
     yield from (".SH SYNOPSIS", f"\\fBcoindrv {name}\\fR MODEL [name=value ...]", ".SH DESCRIPTION")
-    found = f" Without optfile, {rules.found_file} in the working directory is read." * bool(
-        rules.found_file
-    )
+    found = ""
+    if rules.found_file:
+        found = f" Without optfile, {rules.found_file} in the working directory is read."
     yield from _paragraphs(
         f"optfile=1 reads coin{name}.opt, which holds one name and value per line; "
         f"{rules.comment} starts a comment.{found}"

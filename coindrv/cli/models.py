@@ -80,9 +80,9 @@ def _facts(model: Model) -> Iterator[tuple[str, object]]:
         "defined variables": len(model.expressions.defined_root),
     }
     extras = [f"{count} {name}" for name, count in counts.items() if count]
-    extras += ["starting point"] * (model.start is not None) + [
-        f"suffix {name}" for _, name in model.suffixes
-    ]
+    if model.start is not None:
+        extras.append("starting point")
+    extras += [f"suffix {name}" for _, name in model.suffixes]
     yield "Features", ", ".join(dict.fromkeys(extras)) or "none"
     if normal.num_atoms:
         smoothness = ("smooth", "nonsmooth", "not continuous")[features.continuity(model)]
@@ -100,8 +100,7 @@ def _range_warnings(model: Model) -> Iterator[str]:
         yield (
             f"extreme ranges in the {' and '.join(extreme).lower()}: solvers are made for numbers "
             f"from {ORDINARY[0]:g} up to {ORDINARY[1]:g}"
-            + "; coindrv can rescale the model"
-            * (units_for(model) is not None)
+            + ("" if units_for(model) is None else "; coindrv can rescale the model")
         )
     if (most := leverage(model).max(initial=0)) >= BIG_M:
         name = model.col_name(int(np.argmax(leverage(model))))

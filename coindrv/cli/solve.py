@@ -25,7 +25,10 @@ from coindrv.supervise.console import complain, emit, printable
 from coindrv.supervise.interrupts import Interrupts
 from nlio.source import split_name
 
-WRITE_SOL, PRINT_VALUES, PRINT_DUALS, NO_SUMMARY = 1, 2, 4, 8
+WRITE_SOL = 1
+PRINT_VALUES = 2
+PRINT_DUALS = 4
+NO_SUMMARY = 8
 MEETS = {
     "optimal": ("optimal", "locally_optimal"),
     "feasible": ("optimal", "locally_optimal", "feasible"),
@@ -165,7 +168,9 @@ def solve(
         outputs.write_others(result)
     lines = [] if for_caller else list(_listings(result, wanted))
     if for_caller or not wanted & NO_SUMMARY:
-        lines += [""] * (not quiet) + [summary(result, outputs.sol, path)]
+        if not quiet:
+            lines.append("")
+        lines.append(summary(result, outputs.sol, path))
     if values:
         from coindrv.output.table import nonzero_lines
 

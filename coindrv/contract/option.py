@@ -6,8 +6,15 @@ import math
 import re
 from typing import Any, NamedTuple
 
-BOOL, INT, REAL, CHOICE, TEXT = "bool", "int", "real", "choice", "text"
-PASS, DRIVER, STANDS_FOR, LOST = "pass", "driver", "as", "lost"
+BOOL = "bool"
+INT = "int"
+REAL = "real"
+CHOICE = "choice"
+TEXT = "text"
+PASS = "pass"
+DRIVER = "driver"
+STANDS_FOR = "as"
+LOST = "lost"
 UNAVAILABLE = "!"  # as the translation of a value that the installed engine lacks
 
 _TRUTH = dict.fromkeys(("yes", "on", "true", "1"), True)

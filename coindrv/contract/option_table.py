@@ -20,7 +20,9 @@ from functools import cache
 
 from coindrv.contract.option import CHOICE, LOST, PASS, Option, Range
 
-GENERAL, ROUTINES = "general", "hooks"  # the owners that are no engine
+# The owners that are no engine.
+GENERAL = "general"
+ROUTINES = "hooks"
 
 
 def _option(line: str, group: str, owner: str, namespace: str) -> Option:

@@ -14,16 +14,22 @@ from coindrv.contract.option_table import general_options, routine_options, tabl
 from coindrv.contract.status import Stop
 
 # The features of a model that a solver may lack.
-INTEGERS, SOS, SEMI = "integer variables", "special ordered sets", "semi-continuous variables"
+INTEGERS = "integer variables"
+SOS = "special ordered sets"
+SEMI = "semi-continuous variables"
 INDICATORS = "indicator constraints"
-CONVEX_QP, NONLINEAR = "a convex quadratic objective", "nonlinear expressions"
-LOGICAL, COMPLEMENTARITY = "logical constraints", "complementarity constraints"
+CONVEX_QP = "a convex quadratic objective"
+NONLINEAR = "nonlinear expressions"
+LOGICAL = "logical constraints"
+COMPLEMENTARITY = "complementarity constraints"
 IMPORTED = "imported functions"
 DISCRETE = frozenset({INTEGERS, SOS, SEMI, INDICATORS, LOGICAL, COMPLEMENTARITY})
 
 LIBRARY_LINE = "Library:"  # opens the line of a log that says which build of an engine runs
 
-ALWAYS, IF_UNBOUNDED, NEVER = "always", "where a member has no bound", "never"
+ALWAYS = "always"
+IF_UNBOUNDED = "where a member has no bound"
+NEVER = "never"
 
 
 SEARCH_PARAMETERS = ("iterlim", "nodlim", "optca", "optcr", "cutoff")

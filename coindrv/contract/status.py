@@ -71,12 +71,19 @@ ENDINGS = {
     Stop.REFUSED: Ending(500, 500, 6, "refused"),
 }
 SOLVED = (Stop.OPTIMAL, Stop.ACCEPTABLE, Stop.SQUARE)
-BASIC, AT_LOWER, AT_UPPER, AT_BOTH, BETWEEN = 1, 3, 4, 5, 6  # values of AMPL's suffix sstatus
+# Values of AMPL's suffix sstatus.
+BASIC = 1
+AT_LOWER = 3
+AT_UPPER = 4
+AT_BOTH = 5
+BETWEEN = 6
 STUCK = (Stop.TINY_STEP, Stop.RESTORATION, Stop.STEP_ERROR)
 LIMITS = (Stop.TIME, Stop.ITERATIONS, Stop.NODES, Stop.SOLUTIONS, Stop.DOMAIN, Stop.CUTOFF)
 
 # What backs a global claim, as the JSON key `proof` and in words.
-CERTIFICATE, TWO_ENGINES, ENGINE = "certificate", "two_engines", "engine"
+CERTIFICATE = "certificate"
+TWO_ENGINES = "two_engines"
+ENGINE = "engine"
 PROOFS = {
     CERTIFICATE: "a certificate, verified on the model as it was read",
     TWO_ENGINES: "two engines with no common code agree",
@@ -122,7 +129,7 @@ def result_codes() -> list[tuple[int, str]]:
         meanings.setdefault(ending.with_point, []).append(ending.phrase)
         if ending.with_point >= 300 and ending.without_point != ending.with_point:
             is_verdict = ending.with_point < 400  # elsewhere the status says it
-            phrase = ending.phrase + ", without a point" * is_verdict
+            phrase = f"{ending.phrase}, without a point" if is_verdict else ending.phrase
             meanings.setdefault(ending.without_point, []).append(phrase)
     return [
         (code, f"{status_of(code, True)}: {'; '.join(meanings[code])}") for code in sorted(meanings)

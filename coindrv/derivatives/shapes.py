@@ -17,7 +17,9 @@ from nlio.normal import NormalForm
 
 FEWEST_TERMS = 400  # a rarer shape costs less in the general sweep
 _BLOCK = 12_000  # terms per group, so that its columns stay in the cache
-_MOST_LEVELS, _LARGEST_SHAPE, _LONGEST_SUM = 16, 150, 16
+_MOST_LEVELS = 16  # of a term that is grouped by shape; a deeper or larger one takes the sweep
+_LARGEST_SHAPE = 150
+_LONGEST_SUM = 16
 
 
 class _Sum(NamedTuple):

@@ -58,7 +58,7 @@ def lacking_in(solver: Solver, model: Model, margin: float | None = None) -> lis
         return lacking
     if NONLINEAR in takes:
         exotic = part_of(solver, "functions").lacking_functions(model)
-        return lacking + [f"these functions: {', '.join(exotic)}"] * bool(exotic)
+        return [*lacking, f"these functions: {', '.join(exotic)}"] if exotic else lacking
     if CONVEX_QP in takes and is_convex_qp(model):
         return lacking
     row = int(np.argmax(model.normal.is_nonlinear))

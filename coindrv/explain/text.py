@@ -35,7 +35,14 @@ def _between(lower: float, body: str, upper: float) -> str:
         return f"{body} = {number(lower)}"
     if np.isinf(upper):
         return f"{body} >= {number(lower)}"
-    return f"{number(lower)} <= " * bool(np.isfinite(lower)) + f"{body} <= {number(upper)}"
+    if np.isinf(lower):
+        return f"{body} <= {number(upper)}"
+    return f"{number(lower)} <= {body} <= {number(upper)}"
+
+
+def _term(weight: float, name: str) -> str:
+    sign = "-" if weight < 0 else "+"
+    return f"{sign} {name}" if abs(weight) == 1 else f"{sign} {number(abs(weight))} {name}"
 
 
 def equation(model: Model, data: LinearData, row: int) -> str:
@@ -44,8 +51,7 @@ def equation(model: Model, data: LinearData, row: int) -> str:
     if model.normal.is_nonlinear[row]:
         return model.row_name(row)
     terms = (
-        f"{'-' if weight < 0 else '+'} {f'{number(abs(weight))} ' * (abs(weight) != 1)}"
-        f"{model.col_name(column)}"
+        _term(weight, model.col_name(column))
         for column, weight in zip(*(part.tolist() for part in data.matrix.line(row)), strict=True)
     )
     body = " ".join(terms).removeprefix("+ ") or "0"

@@ -37,7 +37,7 @@ def _words(text: str) -> list[str]:
     """Commands run in the exchange folder, so the files that they name get their full paths."""
     words = [os.path.abspath(word) if os.path.exists(word) else word for word in shlex.split(text)]
     is_script = words[0].endswith(".py") and not os.access(words[0], os.X_OK)
-    return [sys.executable] * is_script + words
+    return [sys.executable, *words] if is_script else words
 
 
 def objection(text: str) -> str | None:

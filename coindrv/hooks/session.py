@@ -89,7 +89,7 @@ class Hooks:
                 )
         except (RoutineError, ValueError) as error:
             self._failures[name] += 1
-            last = ", and is not called again" * (self._failures[name] == _FAILURES_ALLOWED)
+            last = ", and is not called again" if self._failures[name] == _FAILURES_ALLOWED else ""
             job.listener.warn(f"{label} failed{last}: {error}")
         else:
             self._failures[name] = 0
@@ -161,7 +161,7 @@ class Hooks:
         self.solution_count += 1
         is_better = model.sense * (best - check.objective) > _BETTER * max(1, abs(check.objective))
         self._job.log(
-            f"{'G ' * is_better}{label}: a solution with objective {check.objective:.10g}"
+            f"{'G ' if is_better else ''}{label}: a solution with objective {check.objective:.10g}"
         )
         return x if is_better else None
 

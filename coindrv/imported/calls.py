@@ -31,7 +31,7 @@ def _check(site: Site, offered: Offered) -> None:
         raise Refusal(f"the model gives the function {name} a string, but it takes none")
     least = offered.arity if offered.arity >= 0 else -offered.arity - 1
     if count < least or 0 <= offered.arity < count:
-        takes = f"{'at least ' * (offered.arity < 0)}{least}"
+        takes = f"at least {least}" if offered.arity < 0 else least
         raise Refusal(f"the model gives the function {name} {count} argument(s); it takes {takes}")
 
 

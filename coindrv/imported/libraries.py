@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 VARIABLES = ("ampl_funclibs", "AMPLFUNC")
 _NAME = re.compile(r"""'([^']*)'|"([^"]*)"|([^\x00- ][^\x00-\x1f]*)""")
-_PATIENCE, _AFTER_THE_END, _AFTER_A_HANG = 20.0, 2.0, 0.3  # seconds for one evaluation
+_PATIENCE = 20.0  # seconds for one evaluation
+_AFTER_THE_END = 2.0  # the same once the run is over
+_AFTER_A_HANG = 0.3  # and once a function has hung
 
 
 def _file_for(name: str) -> str:

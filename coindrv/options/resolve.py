@@ -34,7 +34,7 @@ def _unknown(name: str, known: Catalog) -> str:
 
     owners = [solver for solver in SOLVERS if catalog(solver).knows_by_hand(name)]
     general = sources.general_name(name)
-    instead = f"; did you mean {general}?" * (general != name)
+    instead = f"; did you mean {general}?" if general != name else ""
     if not owners:
         owners = [solver for solver in SOLVERS if catalog(solver).find(name)]
     if known.solver.name in owners:

@@ -7,7 +7,12 @@ from html import escape
 
 Series = dict[str, list[tuple[float, float]]]
 
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 760, 300, 84, 20, 12, 44
+_WIDTH = 760
+_HEIGHT = 300
+_LEFT = 84
+_RIGHT = 20
+_TOP = 12
+_BOTTOM = 44
 _COLOURS = ("#2f7ed8", "#e07b00", "#1a9b6c", "#c5509e", "#8463d6", "#b59a00", "#d64545", "#7f8c8d")
 _MOST_POINTS = 1500
 _FLAT = 1e-9  # relative; an axis with a smaller span is widened

@@ -22,7 +22,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Gap", "none" if result.gap is None else f"{round(100 * result.gap, 9):.4g}%"),
         ("Time", f"{result.seconds:.2f} s"),
         ("Check", result.check.describe() if result.check else "no point to check"),
-        ("Proof", "of the bound: " * only_bound + PROOFS[result.proof]),
+        ("Proof", ("of the bound: " if only_bound else "") + PROOFS[result.proof]),
         *(("Note", note) for note in result.notes),
     ]
 

@@ -36,7 +36,8 @@ class Sum(NamedTuple):
         return self.constant, *(number for term in sorted(self.terms.items()) for number in term)
 
 
-ZERO, ONE = Sum(0.0, {}), Sum(1.0, {})
+ZERO = Sum(0.0, {})
+ONE = Sum(1.0, {})
 
 
 def total(*parts: tuple[float, Sum]) -> Sum:
@@ -133,7 +134,8 @@ class Assembly:
 
     def _tree(self, body: Sum) -> int:
         root = len(self._nodes)
-        self._nodes += [(ops.SUM, len(body.terms) + 1)] * bool(body.terms)
+        if body.terms:
+            self._nodes.append((ops.SUM, len(body.terms) + 1))
         self._nodes.append((ops.NUMBER, body.constant))
         for key, weight in body.terms.items():
             leaf = (ops.VARIABLE, key) if key >= 0 else (ops.DEFINED, ~key)
@@ -187,7 +189,7 @@ class Assembly:
         self._atoms.append(_Atom(op, operands, is_steep or any(map(self._has_steep, operands))))
         self._defined.append(len(self._nodes))
         self._nodes.append((_IN_TREES.get(op, op), 0))
-        for operand in [ONE] * (op == ops.RECIPROCAL) + operands:
+        for operand in [ONE, *operands] if op == ops.RECIPROCAL else operands:
             self._tree(operand)
         self._whole |= {key} if whole else set()
         return Sum.of(key)

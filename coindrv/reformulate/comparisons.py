@@ -22,9 +22,11 @@ SIGNS: dict[int, Signs] = {
     ops.NE: frozenset({-1, 1}),
 }
 # What stands for a value may have to lie at or under it, at or over it, or both.
-UNDER, OVER, BOTH = 1, 2, 3
+UNDER = 1
+OVER = 2
+BOTH = 3
 _MOST_VALUES = 200  # of an integer that gets a binary for each
-_ROUNDING = 1e-9  # of a step, where a sum takes only whole multiples of it
+_ROUNDING = 1e-9  # a constant this near to zero, or to a whole number, is that number
 
 
 def _sign(value: float) -> int:
@@ -157,7 +159,8 @@ class Comparisons:
                     continue
                 clique = [first, second]
                 for further in partners:
-                    clique += [further] * all(further in unequal[member] for member in clique)
+                    if all(further in unequal[member] for member in clique):
+                        clique.append(further)
                 covered |= {(one, other) for one in clique for other in clique}
                 takers = defaultdict(list)
                 for constant, column, weight in clique:

@@ -10,7 +10,10 @@ from nlio.arrays import Array
 from nlio.expressions import Expressions
 from nlio.model import Complements, Model
 
-AT_LOWER, ROW_IS_ZERO, AT_UPPER = -1, 0, 1  # the branches of a pair
+# The branches of a pair.
+AT_LOWER = -1
+ROW_IS_ZERO = 0
+AT_UPPER = 1
 _PRODUCT = np.array([ops.TIMES, ops.VARIABLE, ops.MINUS, ops.VARIABLE, ops.NUMBER], np.uint8)
 
 

@@ -20,7 +20,8 @@ from nlio.arrays import Array
 from nlio.normal import NormalForm
 
 Span = tuple[float, float]
-_POSITIVE, _EVERYWHERE = (0.0, math.inf), (-math.inf, math.inf)
+_POSITIVE = (0.0, math.inf)
+_EVERYWHERE = (-math.inf, math.inf)
 _OPEN = dict.fromkeys((ops.LOG, ops.LOG10, ops.POWER), _POSITIVE) | {ops.ATANH: (-1.0, 1.0)}
 _CLOSED = {ops.SQRT: _POSITIVE, ops.ACOSH: (1.0, math.inf)}
 _CLOSED |= dict.fromkeys((ops.ASIN, ops.ACOS), (-1.0, 1.0))
@@ -60,7 +61,9 @@ def hazard_of(normal: NormalForm, ranges: Interval, atom: int) -> Hazard | None:
     least, most = _OPEN.get(op) or _CLOSED.get(op) or (_POSITIVE if exponent % 1 else _EVERYWHERE)
     leaves = low < least or high > most or (op in _OPEN and (low == least or high == most))
     divides = (op in _DIVISORS or exponent < 0) and low <= 0 <= high
-    poles = (least, most) if op in _OPEN else (0.0,) * bool(divides)
+    poles: tuple[float, ...] = (0.0,) if divides else ()
+    if op in _OPEN:
+        poles = least, most
     return Hazard(place, max(low, least), min(high, most), poles) if leaves or divides else None
 
 

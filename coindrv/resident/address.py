@@ -9,7 +9,8 @@ import sys
 
 from coindrv.contract.version import __version__
 
-VARIABLE, IDLE_VARIABLE = "COINDRV_SERVER", "COINDRV_SERVER_IDLE"
+VARIABLE = "COINDRV_SERVER"
+IDLE_VARIABLE = "COINDRV_SERVER_IDLE"
 IDLE_SECONDS = 600
 ENDING = ".sock"
 # What Python, the loader or an engine reads as it starts, so that a fork could not change it.

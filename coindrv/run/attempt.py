@@ -71,9 +71,8 @@ class Attempt:
         margin, self.loaded = self.settings["margin"], self.model  # the engine gets the latter
         if lacking := lacking_in(self.solver, self.model, margin):
             others = ", ".join(other_solvers(self.model)) or "none"
-            relax = "; relax=1 solves the relaxation" * (
-                not DISCRETE.isdisjoint(lacking) and LOGICAL not in lacking
-            )
+            may_relax = not DISCRETE.isdisjoint(lacking) and LOGICAL not in lacking
+            relax = "; relax=1 solves the relaxation" if may_relax else ""
             cause = f"{self.solver.name} cannot take {' or '.join(lacking)}"
             raise Refusal(f"{cause}; solvers that can take this model: {others}{relax}")
         self._rewritten = rewritten_for(self.solver, self.model, margin)

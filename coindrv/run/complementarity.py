@@ -17,8 +17,11 @@ from nlio.arrays import Array
 
 _LIMITS = (1, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10)  # on each product
 _DECIDED = 1e-6  # the limit from which on a branch is tried
-_NEAR, _PRICED, _WIDTH = 1e-4, 1e-6, 1e-9
-_MOST_ITERATIONS, _MOST_SWITCHES = 1000, 20
+_NEAR = 1e-4  # a side of a pair that counts as zero
+_PRICED = 1e-6  # a price that points to the other branch
+_WIDTH = 1e-9  # by which equations are widened where they outnumber the variables
+_MOST_ITERATIONS = 1000  # of one relaxed solve
+_MOST_SWITCHES = 20  # of branches
 
 
 def _on(job: Job, branches: Array, start: Array) -> Outcome:

@@ -78,7 +78,7 @@ def solve_fixed(job: Job, outcome: Outcome) -> Outcome:
                 candidates.insert(
                     0, smallest_duals(fixed, found.x, duals, side_solve(job, inner.deadline))
                 )
-            for duals in candidates * wanted:
+            for duals in candidates if wanted else ():
                 reduced, residual = price(fixed, found.x, duals)
                 if residual <= tolerances.dual:
                     return replace(

@@ -23,7 +23,11 @@ from nlio.arrays import Array
 from nlio.model import Indicators, Model, linear_model
 
 _SECONDS_PER_SOLVE = 10.0
-_LOWER, _BOTH, _UPPER, _MEMBER = 1, 2, 3, 4  # values of AMPL's suffix iis
+# Values of AMPL's suffix iis.
+_LOWER = 1
+_BOTH = 2
+_UPPER = 3
+_MEMBER = 4
 _PRICED = 1e-11  # a smaller price is rounding
 
 

@@ -23,7 +23,8 @@ from nlio.model import INFINITE_BOUND
 
 _LONG = 1e4  # the room of a variable that is worth a look
 _LARGE = 1e5  # a value at which a slope that matters can be below the engines' tolerance
-_FIRST_STEP, _GROWTH = 1 / 16, 2  # in multiples of a direction
+_FIRST_STEP = 1 / 16  # in multiples of a direction
+_GROWTH = 2
 _MOST_COLUMNS = 8  # that are moved one at a time
 
 

@@ -18,7 +18,8 @@ from coindrv.run.trial import Trial, completed, judged
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.gap import exceeds
 
-_PATIENCE, _PATIENCE_PER_OPTIMUM = 12, 8  # starts in a row that bring nothing better
+_PATIENCE = 12  # starts in a row that bring nothing better
+_PATIENCE_PER_OPTIMUM = 8  # more, for each optimum found
 _WORK = 10.0  # about seconds, but counted, so that a run can be repeated
 _BRIEF_WORK = 0.5  # for the few starts that auto asks for before a global search
 _IDLE_WORK_PER_OPTIMUM = 0.6  # of the screening, once the random starts have given up

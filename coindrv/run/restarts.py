@@ -14,7 +14,8 @@ from coindrv.run.retry import may_rescale
 from nlio.arrays import Array
 from nlio.model import Model
 
-_FEWEST_ITERATIONS, _MOST_ITERATIONS = 300, 1000  # as the limit of one solve
+_FEWEST_ITERATIONS = 300  # as the limit of one solve
+_MOST_ITERATIONS = 1000
 _LAST_ITERATIONS = 50  # fewer are not worth a solve
 _MOST_ERRORS = 300  # in evaluations, which make each step of a line search slow
 _WIDTH = 1e-7  # by which equations are widened where they outnumber the variables

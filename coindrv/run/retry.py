@@ -68,7 +68,8 @@ def complaint(job: Job, trial: Trial) -> str | None:
     if outcome.stop is Stop.FREEDOM or (
         is_stuck and (outcome.stop is Stop.TINY_STEP or is_shown_convex(model))
     ):
-        return f"the engine said {outcome.words!r}" + f" ({outcome.detail})" * bool(outcome.detail)
+        said = f"the engine said {outcome.words!r}"
+        return f"{said} ({outcome.detail})" if outcome.detail else said
     return None
 
 

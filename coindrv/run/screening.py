@@ -13,10 +13,13 @@ from nlio.arrays import Array
 from nlio.model import Model
 
 _SLOWEST_STEP = 1e-2  # seconds; the steps use dense matrices
-_BATCH_SECONDS, _MOST_AT_ONCE = 3e-3, 32
-_PATIENCE, _PATIENCE_PER_OPTIMUM = 80, 16  # descents in a row that bring nothing better
+_BATCH_SECONDS = 3e-3  # of one step of all descents, which sets their number
+_MOST_AT_ONCE = 32
+_PATIENCE = 80  # descents in a row that bring nothing better
+_PATIENCE_PER_OPTIMUM = 16  # more, for each optimum found
 _ENOUGH_RETURNS = 4  # to the best value, from starts that owe nothing to the best point
-_PARENTS, _SHARE_NEAR = 6, 0.75
+_PARENTS = 6  # best ends that are kept
+_SHARE_NEAR = 0.75  # of the descents, which start near one of them
 _STALE = 150  # descents without a better parent, after which the parents are given up
 _PENALTIES = 1.0, 3.5  # the range of the first, in powers of ten
 _RAISE = 3.0  # of that range, where all descents fail
@@ -129,6 +132,7 @@ class Screening:
             self._returns += is_own_find and end.is_complete and _is_among(end.value, [best])
             if end.value < math.inf and not _is_among(end.value, self._optima, end.is_complete):
                 self._optima.append(end.value)
-                promising += [end] * (end.value < best and not _is_among(end.value, [best]))
+                if end.value < best and not _is_among(end.value, [best]):
+                    promising.append(end)
             self._restart(end.place, self._next_start(end.place))
         return min(promising, key=lambda e: e.value).x if promising else None

@@ -19,7 +19,8 @@ from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner
 from nlio.model import Model
 
-_SHORT_SEARCH, _MOST_SECONDS = {"nodlim": 1000, "iterlim": 20_000}, 2.0
+_SHORT_SEARCH = {"nodlim": 1000, "iterlim": 20_000}
+_MOST_SECONDS = 2.0  # of that search
 _SEARCHABLE = 300  # variables up to which such a search is worth a try
 _BRIEF = {"multistart": 6, "iterlim": 600}  # for the local solver before that search
 

@@ -21,7 +21,9 @@ from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console
 
-_FOR_A_LOCAL_SOLVER, _SHORTEST, _QUICK = 5.0, 1.0, 0.5  # seconds
+_FOR_A_LOCAL_SOLVER = 5.0  # seconds, to look for a point of a continuous model
+_SHORTEST = 1.0  # seconds that a second engine gets on a discrete one
+_QUICK = 0.5  # seconds; a delicate optimum that took less is checked for this long
 _OF_THE_QUESTION = (
     "relax",
     "objno",
@@ -108,7 +110,7 @@ def seconded(runner: Runner, first: Attempt, claim: Result) -> Result:
                 and not runner.halt(first)
             ):
                 # The refuted solver is of no more use, so this one gets the rest of the time.
-                second = combined([second, _ask(runner, first, choice, first.deadline)][::-1])
+                second = combined([_ask(runner, first, choice, first.deadline), second])
         except Refusal:
             continue
         return _weighed(runner, first, claim, second)

@@ -17,7 +17,8 @@ from coindrv.strategy.combine import combined
 from coindrv.supervise.console import Console
 from coindrv.supervise.watch import Watch, next_to_end
 
-_SECONDS_TO_COMPLETE, _SECONDS_AFTER_A_STOP = 5.0, 0.4
+_SECONDS_TO_COMPLETE = 5.0
+_SECONDS_AFTER_A_STOP = 0.4
 
 
 class Runner:

@@ -16,7 +16,8 @@ from typing import Any, NoReturn
 from coindrv.contract.errors import Refusal
 
 START_VARIABLE = "COINDRV_START"  # set it to `spawn` to do without fork
-_PR_SET_PDEATHSIG, _LINE_BUFFERED = 1, 1
+_PR_SET_PDEATHSIG = 1
+_LINE_BUFFERED = 1
 
 _stop_requested = False
 _to_parent = -1

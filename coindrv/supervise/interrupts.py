@@ -16,7 +16,9 @@ _SHORTEST_ALARM = 0.2  # so that a small model is not at the mercy of the clock
 
 def ending_signals() -> list[signal.Signals]:
     """Under nohup, SIGHUP stays ignored."""
-    return [signal.SIGTERM] + [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+        return [signal.SIGTERM]
+    return [signal.SIGTERM, signal.SIGHUP]
 
 
 class Interrupts:

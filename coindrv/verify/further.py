@@ -17,7 +17,8 @@ from coindrv.derivatives import Derivatives, derivatives_of
 from nlio.arrays import Array, sums
 from nlio.model import Model
 
-_MOST_STEPS, _MOST_DOUBLINGS = 50, 60
+_MOST_STEPS = 50  # of conjugate gradients
+_MOST_DOUBLINGS = 60
 _CONVERGED = 1e-26  # of the first squared residual: no digit is left to gain
 _NO_CURVATURE = 1e-14  # of the squared residual: the direction is flat, so a step would be endless
 
@@ -52,8 +53,8 @@ def _walk(
     """Double the step of each column until its slope turns, and add up the most that it fell."""
     pattern, here, fall = derivatives.pattern, x, 0.0
     factors, falling = weights[pattern.row], slopes * step < 0
+    step = 2 * step  # Newton's own step would end where the slope is in doubt
     for _ in range(_MOST_DOUBLINGS):
-        step = np.where(falling | (here is x), 2 * step, step)
         here, before = np.clip(x + step, *box), here
         gained = float((slopes * (before - here))[falling].sum())
         fall += gained
@@ -62,6 +63,7 @@ def _walk(
         falling &= (slopes * step < 0) & (here > box[0]) & (here < box[1])
         if not falling.any() or gained < NEGLIGIBLE_FALL * fall or fall > limit:
             return fall if fall <= limit else math.inf
+        step = np.where(falling, 2 * step, step)
     return math.inf
 
 

@@ -36,7 +36,7 @@ def smallest_duals(
     if (is_small and not always) or not np.isfinite(jacobian.value).all():
         return duals
     # An interior column keeps the reduced cost that it has, which is rounding, or gets less.
-    reduced = (slope - sums(rows.index, terms, len(x))) * (not always)
+    reduced = np.zeros(len(x)) if always else slope - sums(rows.index, terms, len(x))
     at_lower, at_upper = _resting(x, model.col_lower, model.col_upper)
     least = np.where(at_lower, -np.inf, slope - np.maximum(reduced, 0))
     most = np.where(at_upper, np.inf, slope - np.minimum(reduced, 0))

@@ -172,10 +172,10 @@ class _Verdict:
             )
         elif 400 <= code < 500:
             parts.append("no feasible point")
-        parts += ["relaxed model"] * relaxed
-        if self.stop in (Stop.FAILURE, Stop.MEMORY, Stop.REJECTED):
-            others = alternatives()
-            parts += [f"try another solver: {', '.join(others)}"] * bool(others)
+        if relaxed:
+            parts.append("relaxed model")
+        if self.stop in (Stop.FAILURE, Stop.MEMORY, Stop.REJECTED) and (others := alternatives()):
+            parts.append(f"try another solver: {', '.join(others)}")
         rest = defused("; ".join(parts))
         return f"{outcome.engine}: {text}{' ' if text[-1] in '.!' else '; '}{rest}".rstrip("; ")
 
@@ -231,7 +231,8 @@ def judge(
     verdict.test_claims()
     stop, objective, solver = verdict.stop, verdict.objective, settings.solver
     code = ENDINGS[stop].without_point if objective is None else ENDINGS[stop].with_point
-    code += 2 * (code == 200 and outcome.iis is not None)
+    if code == 200 and outcome.iis is not None:
+        code = 202  # AMPL's code for an infeasible model with such a set
     is_global = outcome.is_certified or (
         outcome.is_global and stop not in (Stop.ACCEPTABLE, Stop.SQUARE)
     )

@@ -10,7 +10,9 @@ from nlio.arrays import Array, first_repeat, owners
 from nlio.lp.lexer import ARROW, CARET, CLOSE, COLON, NAME, NUMBER, OPEN, SENSE, SLASH, STAR, Stream
 from nlio.tokens import Tokens, key
 
-AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
+AT_MOST = -1
+EQUAL = 0
+AT_LEAST = 1
 _SENSES = {"<": AT_MOST, "<=": AT_MOST, "=<": AT_MOST, "=": EQUAL, "==": EQUAL}
 _SENSES |= {">": AT_LEAST, ">=": AT_LEAST, "=>": AT_LEAST}
 

@@ -59,7 +59,9 @@ def lp_text(model: Model, notes: list[str]) -> str:
 
     # Naming every column in the objective keeps their order.
     goal = list(map(_term, algebra.linear.dense_row(height).tolist(), columns))
-    goal += bracket(height, 2, "] / 2") + [_term(algebra.constant, "")] * bool(algebra.constant)
+    goal += bracket(height, 2, "] / 2")
+    if algebra.constant:
+        goal.append(_term(algebra.constant, ""))
     lines = ["Maximize" if model.objective.maximize else "Minimize"]
     lines += [f" {rows[height]}: {_wrapped(goal)}", "Subject To"]
     for i in range(height):

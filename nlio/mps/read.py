@@ -16,7 +16,8 @@ from nlio.mps.sections import INNER_SPACE, Lines, Section, split_sections
 from nlio.source import clean_text, split_name
 from nlio.tokens import key
 
-_GIVEN, _KEPT = np.nan, None
+_GIVEN = np.nan
+_KEPT = None
 # A bound type's effect on (lower, upper, integer, semi-continuous).
 _BOUND_TYPES = {
     "UP": (_KEPT, _GIVEN, False, False),

@@ -24,17 +24,20 @@ def mps_text(model: Model, notes: list[str]) -> str:
     for row in np.flatnonzero(algebra.row_lower > algebra.row_upper)[:1].tolist():
         raise WriteError(f"the bounds of row {rows[row]} are crossed, which MPS cannot hold")
     lines = [f"NAME {_mend(model.name)}"]
-    lines += ["OBJSENSE", "    MAX"] * model.objective.maximize
+    if model.objective.maximize:
+        lines += ["OBJSENSE", "    MAX"]
     declared, sides = _rows(algebra, rows)
     lines += [*declared, *_columns(model, algebra, columns, rows), *sides]
     lines += _bounds(model, columns)
-    lines += ["SOS"] * bool(model.sos)
+    if model.sos:
+        lines.append("SOS")
     for members in model.sos:
         lines.append(f" S{members.kind} {_mend(members.name)}")
         pairs = zip(members.columns.tolist(), members.weights.tolist(), strict=True)
         lines += [f"    {columns[j]} {number(weight)}" for j, weight in pairs]
     lines += _products(algebra, columns, rows)
-    lines += ["INDICATORS"] * (len(model.indicators.rows) > 0)
+    if len(model.indicators.rows):
+        lines.append("INDICATORS")
     for row, column, value in zip(*model.indicators, strict=True):
         lines.append(f" IF {rows[row]} {columns[column]} {value}")
     return "\n".join([*lines, "ENDATA", ""])
@@ -56,7 +59,7 @@ def _rows(algebra: Algebraic, rows: list[str]) -> tuple[list[str], list[str]]:
             sides.append(_entry("RHS", name, number(side)))
         if kind == "G" and upper < np.inf:
             spans.append(_entry("RNG", name, number(upper - lower)))
-    return declared, sides + ["RANGES"] * bool(spans) + spans
+    return declared, [*sides, "RANGES", *spans] if spans else sides
 
 
 def _columns(model: Model, algebra: Algebraic, columns: list[str], rows: list[str]) -> list[str]:

@@ -12,8 +12,12 @@ from nlio.arrays import Array
 from nlio.expressions import arities
 from nlio.imports import Function, Site
 
-COUNT, NUMBEROF, ALLDIFF, NOT_ALLDIFF = 59, 60, 74, 75
-RAW_CALL, STRING = 103, 104
+COUNT = 59
+NUMBEROF = 60
+ALLDIFF = 74
+NOT_ALLDIFF = 75
+RAW_CALL = 103
+STRING = 104
 EXPANDED = (COUNT, NUMBEROF, ALLDIFF, NOT_ALLDIFF, RAW_CALL, STRING)
 FUNCTION_STEP = 2**31  # the datum of a raw call is its function times this, plus its arity
 _MOST_NODES = 30_000_000
@@ -31,7 +35,8 @@ class _Tree(NamedTuple):
     size: int = 1
 
 
-_ZERO, _ONE = _Tree(ops.NUMBER, 0.0), _Tree(ops.NUMBER, 1.0)
+_ZERO = _Tree(ops.NUMBER, 0.0)
+_ONE = _Tree(ops.NUMBER, 1.0)
 
 
 def _node(op: int, *operands: _Tree) -> _Tree:

@@ -23,7 +23,9 @@ from nlio.nl.expansions import (
 from nlio.nl.header import Header
 from nlio.nl.records import PLAIN, Records
 
-_PIECEWISE, _FORALL, _EXISTS = 64, 70, 71
+_PIECEWISE = 64
+_FORALL = 70
+_EXISTS = 71
 _REFUSED = {61: "numberof on strings", 65: "string-valued if"}
 # Lists become a chain of one binary operator.
 _CHAINED = {ops.MIN: ops.MIN, ops.MAX: ops.MAX, _FORALL: ops.AND, _EXISTS: ops.OR}

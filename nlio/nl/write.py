@@ -18,7 +18,8 @@ from nlio.normalise import all_uses, substitute
 # A letter (or none), the struct codes of its fields (c for a digit, s for a name), the fields.
 Record = tuple[str, str, tuple[float | str, ...]]
 
-_IMPLIES, _IFF = 72, 73
+_IMPLIES = 72
+_IFF = 73
 
 
 class NlWriter:
@@ -100,7 +101,8 @@ class NlWriter:
                     else:
                         due.append((left, ("h", "s", (text,))))
             elif op == ops.NUMBER:
-                yield from [("n", "d", (value,))] * (not is_site)
+                if not is_site:
+                    yield "n", "d", (value,)
             elif op == ops.VARIABLE:
                 yield "v", "i", (int(self.place[int(value)]),)
             elif op == ops.DEFINED:
@@ -205,7 +207,7 @@ class NlWriter:
             is_double.sum(),
             (np.isfinite(lower) & (lower != 0)).sum(),
         )
-        logical = (len(model.logical),) * bool(len(model.logical))
+        logical = (len(model.logical),) if len(model.logical) else ()
         lines = [
             (model.num_cols, height, len(model.objectives), ranged.sum(), equal.sum(), *logical),
             ((model.row_root >= 0).sum(), goals, *pairs * bool(len(paired))),

@@ -43,9 +43,9 @@ def _ending(result: Result, increment: float) -> tuple[str, str]:
     if not is_at_limit(result):  # without the words in brackets, PuLP takes it for solved
         return "Stopped on difficulties (nothing proven)", "Stopped on difficulties"
     cause, words = _LIMITS.get(result.stop, _OTHER_LIMIT)
-    return f"Stopped on {cause}" + " (no integer solution - continuous used)" * (
-        result.objective is None
-    ), words
+    if result.objective is None:
+        cause += " (no integer solution - continuous used)"
+    return f"Stopped on {cause}", words
 
 
 def _decimal(value: float) -> str:

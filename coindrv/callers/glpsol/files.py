@@ -89,12 +89,14 @@ def report_lines(report: Report) -> Iterator[str]:
     is_mip = report.is_mip
     yield from _head(report, is_mip)
     for title, members in (("  Row name  ", report.rows), ("Column name ", report.columns)):
-        figures = "   Activity     Lower bound   Upper bound"
-        yield from (
-            "",
-            f"   No. {title} {'  ' if is_mip else 'St'}{figures}" + "    Marginal" * (not is_mip),
-        )
-        yield f"------ ------------ {'  ' if is_mip else '--'}" + " -------------" * (4 - is_mip)
+        figures, rule = "   Activity     Lower bound   Upper bound", " -------------"
+        yield ""
+        if is_mip:
+            yield f"   No. {title}   {figures}"
+            yield f"------ ------------   {rule * 3}"
+        else:
+            yield f"   No. {title} St{figures}    Marginal"
+            yield f"------ ------------ --{rule * 4}"
         yield from _report_table(members, is_mip)
     check = report.check.describe() if report.check else "no point to check"
     yield from ("", f"coindrv's check: {check}", "", "End of output")
@@ -121,7 +123,7 @@ def problem_lines(model: Model) -> Iterator[str]:
         yield f"i {i + 1} {_bounds(model.row_lower[i], model.row_upper[i])}"
         yield from _name_line(f"i {i + 1}", name)
     for j, name in enumerate(model.all_col_names()):
-        kind = ("i " if model.integer[j] else "c ") * is_mip
+        kind = ("i " if model.integer[j] else "c ") if is_mip else ""
         yield f"j {j + 1} {kind}{_bounds(model.col_lower[j], model.col_upper[j])}"
         yield from _name_line(f"j {j + 1}", name)
     costs = [

@@ -19,7 +19,13 @@ from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
 from nlio.source import read_text
 
-RAW, PRETTY, GLPSOL_RAW, GLPSOL_PRETTY, SPARSE = STYLES = ("0", "1", "2", "3", "4")
+# Values of write_solution_style.
+RAW = "0"
+PRETTY = "1"
+GLPSOL_RAW = "2"
+GLPSOL_PRETTY = "3"
+SPARSE = "4"
+STYLES = (RAW, PRETTY, GLPSOL_RAW, GLPSOL_PRETTY, SPARSE)
 _LIMITS = {
     Stop.TIME: "Time limit reached",
     Stop.ITERATIONS: "Iteration limit reached",

@@ -38,7 +38,9 @@ _FLAGS_FOR_OPTIONS = (
 # The options that the program acts on, and not the engine.
 _OF_THE_PROGRAM = {*_FLAGS, "log_file", "log_to_console", "output_flag", "write_solution_style"}
 _OF_THE_PROGRAM |= {"write_solution_to_file", "write_model_to_file", "glpsol_cost_row_location"}
-_NOWHERE, _AS_IN_THE_FILE = -2, 0  # values of glpsol_cost_row_location; -1 is last
+# Values of glpsol_cost_row_location; -1 is last.
+_NOWHERE = -2
+_AS_IN_THE_FILE = 0
 
 
 def _cost_row(model: Model, path: str, location: str) -> int | None:

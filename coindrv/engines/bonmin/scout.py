@@ -22,7 +22,8 @@ from nlio.arrays import Array
 _HEAD_START = 0.3  # seconds, in which the engine settles an easy model alone
 _SHARE = 0.7  # of the time so far, at most
 _LONG_RUN_SHARE = 0.1
-_EFFORT_ALONE, _EFFORT_IN_STEP = 2000, 100_000
+_EFFORT_ALONE = 2000  # of the engine, in which it settles an easy model
+_EFFORT_IN_STEP = 100_000  # up to which the search does as much as the engine
 _LAST_WORD = 0.1  # seconds that a second process gets to hand in its point
 
 

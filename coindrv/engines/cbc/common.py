@@ -22,7 +22,7 @@ def clp_arrays(model: Model, constant_column: bool) -> tuple[int, int, list[Arra
     Clp's C interfaces have no objective constant; a fixed last column can carry it.
     """
     data = LinearData.of(model)
-    extra = [1.0] * (constant_column and data.offset != 0)
+    extra = [1.0] if constant_column and data.offset != 0 else []
     columns = data.matrix.widened(model.num_cols + len(extra)).transposed()
     cost = model.sense * np.append(data.cost, [data.offset] * len(extra))
     lower, upper = np.append(model.col_lower, extra), np.append(model.col_upper, extra)

@@ -261,7 +261,8 @@ def _solve_mip(job: Job, is_usable: Callable[[Array], bool], penalised: Array | 
     x, objective = search.point() or (None, None)
     bound = search.bound
     if stop is Stop.OPTIMAL and objective is not None and bound is not None:
-        proven = objective - sense * controls.mip_gap * abs(objective) * bool(code)
+        gap = controls.mip_gap if code == glp.GLP_EMIPGAP else 0.0
+        proven = objective - sense * gap * abs(objective)
         bound = sense * max(sense * bound, sense * proven)
     iterations = glp.glp_get_it_cnt(problem)
     return Outcome(

@@ -30,7 +30,8 @@ _STATUSES = {
     "kMemoryLimit": Stop.MEMORY,
     "kUnknown": Stop.STEP_ERROR,
 }
-_BY_ROWS, _FEASIBLE = 2, 2
+_BY_ROWS = 2
+_FEASIBLE = 2
 _CAREFUL = {
     f"{kind}_feasibility_tolerance": CAREFUL_TOLERANCE for kind in ("primal", "dual", "mip")
 }

@@ -10,7 +10,8 @@ from coindrv.contract.errors import Refusal
 if TYPE_CHECKING:
     from coindrv.engines.ipopt.interface import Build
 
-CASADI, CYIPOPT = "casadi", "cyipopt"
+CASADI = "casadi"
+CYIPOPT = "cyipopt"
 VARIABLE = "COINDRV_IPOPT_LIBRARY"
 
 

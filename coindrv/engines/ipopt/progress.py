@@ -11,7 +11,9 @@ from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import LOCAL_FEASIBILITY
 from nlio.arrays import Array
 
-_IDLE_ITERATIONS, _FAR_ITERATIONS, _LOST_ITERATIONS = 50, 25, 150
+_IDLE_ITERATIONS = 50  # in a row, without a change
+_FAR_ITERATIONS = 25  # of a falling objective far out
+_LOST_ITERATIONS = 150  # without a smaller violation
 _FAR = 1e12
 _STANDSTILL = 1e-10  # a change in the objective or the violation that is no progress
 

@@ -18,7 +18,9 @@ _NUMBER = re.compile(r"(\S+?)\s*(-inf|-?[\d.]\S*) (<=?) +\( *(\S+)\) (<=?) +(\S+
 _LOOKS_WHOLE = (
     r"^(\w+)(?<!_tol)(?<!_infeasibility) +(?:0|-?[1-9]\d*) <= \( *-?\d+\) <=? +(?:\d+|\+inf)\s"
 )
-_ANCHOR, _INTEGER = "\\anchor OPT_", "this integer option"  # in the listing for Doxygen
+# In the listing for Doxygen.
+_ANCHOR = "\\anchor OPT_"
+_INTEGER = "this integer option"
 _DOCUMENTATION: dict[str, object] = {"print_options_documentation": "yes", "max_iter": 0}
 _WORD = re.compile(r'(\S+?)\s*\("(.*)"\)')
 

@@ -11,7 +11,8 @@ from coindrv.engines.ipopt.builds import VARIABLE, complaint
 
 STAND_IN = "MUMPS runs instead"
 # Values of Ipopt's options that load a library: the option that names it, and its usual name.
-_HSL, _PARDISO = ("hsl_library", "libhsl"), ("pardiso_library", "libpardiso")
+_HSL = ("hsl_library", "libhsl")
+_PARDISO = ("pardiso_library", "libpardiso")
 _NEEDS_LIBRARY = dict.fromkeys(("ma27", "ma57", "ma77", "ma86", "ma97", "mc19"), _HSL)
 _NEEDS_LIBRARY |= {"equilibration-based": _HSL, "pardiso": _PARDISO}
 

@@ -15,7 +15,8 @@ from nlio.normal import Entries
 
 VIOLATED = 1e-6  # relative; the master's engine would not notice a weaker cut
 _STEEPEST = 1e7
-_GRID, _MOST_IN_GRID = 9, 2500  # tangents of one piece, and of all: a large LP is slow
+_GRID = 9  # first tangents of one piece
+_MOST_IN_GRID = 2500  # of all pieces, since a large LP is slow
 _LEAST_LIFT = 1e-7  # a smaller coefficient of a switch would only harm the LP
 _FIRST_RETREAT = 1e-4  # of the way to the centre, from a point that has no tangent
 _LEAST_SWITCH = 1e-6  # as a divisor, for a switch that is off
@@ -239,8 +240,7 @@ class Linearizer:
                 violation = (
                     "" if point is None else f", violated by {cuts.violations(point)[row]:.3g}"
                 )
-                terms = "".join(
-                    f" {w:+.6g} x{j}" for j, w in zip(*cuts.matrix.line(row), strict=True)
-                ) * (level > 2)
+                entries = zip(*cuts.matrix.line(row), strict=True) if level > 2 else ()
+                terms = "".join(f" {w:+.6g} x{j}" for j, w in entries)
                 log(f"  cut{terms} <= {cuts.upper[row]:.6g}{violation}")
         return cuts

@@ -71,9 +71,8 @@ def _master_settings(outer: Outer) -> Settings:
     settings, name = outer.state.job.settings, outer.controls["milp_subsolver"]
     engine = SCIP if outer.pieces.master.sos else _ENGINES[name]
     if engine is CBC:
-        return Settings(CBC).changed(
-            _cbc_options(settings, ["bonmin.", "milp_sub."][: 1 + (name == "Cbc_Par")])
-        )
+        prefixes = ["bonmin.", "milp_sub."] if name == "Cbc_Par" else ["bonmin."]
+        return Settings(CBC).changed(_cbc_options(settings, prefixes))
     if engine is HIGHS:
         return Settings(HIGHS)
     return as_settings(parameters(outer.state))

@@ -150,7 +150,7 @@ class Relaxations:
         state.iterations += result.iterations
         suspect = 0 <= self.controls["num_iterations_suspect"] < result.iterations
         if suspect or self.controls["nlp_log_level"] > 1:
-            value, mark = model.sense * result.objective, " (suspect)" * suspect
+            value, mark = model.sense * result.objective, " (suspect)" if suspect else ""
             state.job.log(
                 f"NLP {self.solves}: {result.words}, {value:.10g}, {result.iterations} "
                 f"iterations{mark}"

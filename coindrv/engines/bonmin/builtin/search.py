@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from coindrv.engines.bonmin.builtin.local.schedule import LocalSearch
 
 _ITERATIONS_WITHOUT_POINT = 1000  # of Ipopt, after which a tree gets help
-_MASTER_ROUNDS, _MOVES = 5, 6  # of that help
+_MASTER_ROUNDS = 5  # of outer approximation, as that help on a convex model
+_MOVES = 6  # of the local search, as that help on any other
 _ROOT_STARTS = 8  # under multistart=-1
 _HYBRID_SHARE = 0.3  # of the time that is left, for the outer approximation that opens B-Hyb
 _WORTHWHILE_GAIN = 1e-3  # relative; it keeps the local search going

@@ -30,8 +30,8 @@ _BLIND = {
 }
 _LAST = -4_000_000  # a priority behind all of SCIP's own handlers
 _MOST_REPEATS = 50
-# Ipopt's iterations on guesses that bring nothing: at first, and as a share of the LPs' iterations.
-_IN_VAIN, _LP_PER_NLP = 400, 40
+_IN_VAIN = 400  # iterations of Ipopt that may go to guesses that bring nothing
+_LP_PER_NLP = 40  # iterations of the LPs that earn one more
 _PER_NLP = 8  # what a solve costs beside its iterations
 _CUTS_FIRST = 6  # rounds at a whole point before its NLP, which they often make needless
 _LEAST_ECP_VIOLATION = 1e-4  # weaker cuts at a node cost more than they bring

@@ -253,10 +253,9 @@ def dive(relaxations: Relaxations, node: Relaxed) -> None:
             branch.box
             for branch in brancher.on_column(int(columns[0]), node.x[columns[0]], node.box)
         ]
-        children = (
-            brancher.solve(box, node, persist=False)
-            for box in [(lower, upper)] * (len(fixed) > 1) + boxes
-        )
+        if len(fixed) > 1:
+            boxes.insert(0, (lower, upper))
+        children = (brancher.solve(box, node, persist=False) for box in boxes)
         node = next(
             (child for child in children if child.fate is Fate.SOLVED),
             Relaxed(Fate.FAILED, math.inf),

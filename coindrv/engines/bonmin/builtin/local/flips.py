@@ -15,7 +15,9 @@ from nlio.arrays import Array, Sparse, offsets, owners, ranges
 from nlio.model import Model
 
 _HIGHEST_DEGREE = 6
-_ENTRIES_PER_STEP, _FEWEST_WALKERS, _MOST_WALKERS = 16_000, 2, 48
+_ENTRIES_PER_STEP = 16_000  # which sets the number of walkers
+_FEWEST_WALKERS = 2
+_MOST_WALKERS = 48
 _BROKEN = 1e-7  # the violation of a row, relative to its largest coefficient
 # Random noise on the costs of moves; this and the next are shares of a mean slope.
 _TIE_BREAK = 1e-6

@@ -23,7 +23,10 @@ from nlio.arrays import Array
 from nlio.model import Model
 
 Move = Callable[[], None]
-_FLIP_STEPS, _PUMP_ROUNDS, _DESCENT_ROUNDS, _REMEMBERED = 500, 4, 4, 12
+_FLIP_STEPS = 500  # of one tabu search
+_PUMP_ROUNDS = 4
+_DESCENT_ROUNDS = 4
+_REMEMBERED = 12  # assignments, which local branching rules out
 _QUICK = {
     "presolving/maxrestarts": 0,
     "presolving/maxrounds": 5,
@@ -45,7 +48,9 @@ _QUICK = {
 }
 _BRIEF = {"limits/stallnodes": 50}
 _LIMITS: dict[str, object] = {"nodlim": 600, "iterlim": 15_000}
-_PER_SOLVE, _PER_NLP_ITERATION, _PER_FLIP_STEP = 500, 15, 3  # as so many iterations of an LP
+_PER_SOLVE = 500  # the work of a subproblem, as so many iterations of an LP
+_PER_NLP_ITERATION = 15  # in the same measure
+_PER_FLIP_STEP = 3  # likewise
 _SUBPROBLEM_GAP = 1e-5  # tighter than that of the search, or it would hide gains that matter
 # What a subproblem has to gain, so that it does not find the same point again.
 _RELATIVE_GAIN = 1e-5
