@@ -14,7 +14,7 @@ from coindrv.contract.result import Result
 from coindrv.engines.table import AUTO, SOLVERS, solver_named
 from coindrv.imported.libraries import VARIABLES
 from coindrv.options.sources import Assignment
-from coindrv.run.request import Request
+from coindrv.run.parent.request import Request
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import Interrupts

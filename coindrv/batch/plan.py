@@ -17,7 +17,7 @@ from coindrv.engines.table import AUTO, SOLVERS
 from coindrv.imported.libraries import VARIABLES, named_libraries
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import Assignment, locate
-from coindrv.run.request import Request
+from coindrv.run.parent.request import Request
 from nlio.source import read_text, split_name
 
 

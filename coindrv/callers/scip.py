@@ -14,7 +14,7 @@ from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
 from coindrv.options.catalog import catalog
 from coindrv.options.sources import from_file
-from coindrv.run.request import refusing
+from coindrv.run.parent.request import refusing
 from nlio.source import read_text
 
 _VERDICTS = r"^(SCIP Status|Solving Time|Solving Nodes|Primal Bound|Dual Bound|Gap) +(\(sec\) )?:"

@@ -18,7 +18,7 @@ from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
 from coindrv.options.sources import COMMAND_LINE, Assignment
 from coindrv.output.summary import summary_rows
-from coindrv.run.request import (
+from coindrv.run.parent.request import (
     Request,
     read_model,
     refuse_to_overwrite_a_model,

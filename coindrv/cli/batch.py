@@ -21,7 +21,7 @@ from coindrv.cli.shared import SOLVER, show
 from coindrv.cli.solve import MEETS
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
-from coindrv.run.request import refuse_to_overwrite_a_model, refusing
+from coindrv.run.parent.request import refuse_to_overwrite_a_model, refusing
 from coindrv.supervise.console import Console, complain
 from coindrv.supervise.interrupts import ending_signals
 from nlio.output import claim_file, write_file

@@ -25,7 +25,7 @@ from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
 from coindrv.reformulate.variants import relaxed, with_fixed_choices
-from coindrv.run.request import Request, read_model, refusing
+from coindrv.run.parent.request import Request, read_model, refusing
 from coindrv.strategy import pipeline
 from coindrv.supervise.child import output_of
 from coindrv.supervise.console import Console

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
-from coindrv.run.request import refuse_to_overwrite_a_model
+from coindrv.run.parent.request import refuse_to_overwrite_a_model
 from coindrv.supervise.console import emit
 from nlio.output import claim_file, write_file
 from nlio.sol import Solution, sol_text

@@ -19,7 +19,7 @@ from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.options.resolve import general_settings, resolve
 from coindrv.options.sources import from_arguments
 from coindrv.output.summary import summary
-from coindrv.run.request import Request, refusing
+from coindrv.run.parent.request import Request, refusing
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import complain, emit, printable
 from coindrv.supervise.interrupts import Interrupts

@@ -9,7 +9,7 @@ import numpy as np
 from coindrv.contract.job import Job
 from coindrv.engines.fit import lacking_in, rewritten_for
 from coindrv.reformulate.variants import without_objective, without_rows
-from coindrv.run.iis import Finder, InfeasibleSet
+from coindrv.run.child.iis import Finder, InfeasibleSet
 from nlio.arrays import Array
 from nlio.model import Complements, Model
 

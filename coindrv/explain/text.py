@@ -19,8 +19,8 @@ from coindrv.engines.table import SOLVERS, part_of
 from coindrv.explain.conditions import find_conflict
 from coindrv.imported.libraries import in_this_process
 from coindrv.reformulate.variants import elastic, without_objective
-from coindrv.run import iis
-from coindrv.run.engine import new_job
+from coindrv.run.child import iis
+from coindrv.run.child.engine import new_job
 from nlio.algebraic import number
 from nlio.arrays import NO_INDICES, Array
 from nlio.model import Model, Objective, linear_model

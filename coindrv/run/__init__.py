@@ -1,1 +1,1 @@
-"""One attempt: a solver on a model, made ready in the parent and carried out in a child."""
+"""One attempt of one solver, on the two sides of a process boundary."""

@@ -13,7 +13,7 @@ from coindrv.contract.status import LIMITS, Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import AUTO, SOLVERS
 from coindrv.options.resolve import Resolved, resolve
-from coindrv.run.attempt import Attempt, posed
+from coindrv.run.parent.attempt import Attempt, posed
 from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner

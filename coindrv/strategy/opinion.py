@@ -16,7 +16,7 @@ from coindrv.contract.status import ENGINE, TWO_ENGINES, Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS
 from coindrv.options.resolve import Resolved
-from coindrv.run.attempt import Attempt
+from coindrv.run.parent.attempt import Attempt
 from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console

@@ -16,8 +16,8 @@ from coindrv.contract.status import Stop
 from coindrv.engines.table import AUTO
 from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.resolve import Resolved, general_settings, resolve
-from coindrv.run.attempt import Attempt
-from coindrv.run.request import Request, read_model, with_start
+from coindrv.run.parent.attempt import Attempt
+from coindrv.run.parent.request import Request, read_model, with_start
 from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console

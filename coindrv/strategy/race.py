@@ -12,7 +12,7 @@ from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.options.catalog import catalog
 from coindrv.options.resolve import resolve
-from coindrv.run.attempt import Attempt, posed
+from coindrv.run.parent.attempt import Attempt, posed
 from coindrv.strategy.auto import with_choice
 from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.opinion import seconded

@@ -11,8 +11,8 @@ from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.options.resolve import Resolved
-from coindrv.run.attempt import Attempt
-from coindrv.run.request import Request
+from coindrv.run.parent.attempt import Attempt
+from coindrv.run.parent.request import Request
 from coindrv.strategy.combine import combined
 from coindrv.supervise.console import Console
 from coindrv.supervise.watch import Watch, next_to_end

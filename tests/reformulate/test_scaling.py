@@ -10,7 +10,7 @@ from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.engines.table import SOLVERS
 from coindrv.reformulate.scaling import Scaling
-from coindrv.run.engine import new_job
+from coindrv.run.child.engine import new_job
 from coindrv.verify.duals import linearised
 from tests.differential.draws import case
 from tests.support import (

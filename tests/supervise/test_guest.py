@@ -12,7 +12,7 @@ import pytest
 import nlio
 from coindrv.contract.settings import Settings
 from coindrv.engines.table import SOLVERS
-from coindrv.run.engine import new_job
+from coindrv.run.child.engine import new_job
 from tests.supervise.test_supervision import after_a_moment, ending, start
 from tests.support import KNAPSACK_LP, market_split, nl_text, random_lp, run, run_json, solve, write
 

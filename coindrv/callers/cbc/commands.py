@@ -13,7 +13,7 @@ from coindrv.callers.session import OUR_FLAGS, Session, basis_of, unsupported
 from coindrv.contract.version import __version__
 from coindrv.engines.cbc.basis import basis_lines
 from coindrv.options.sources import COMMAND_LINE, Assignment
-from coindrv.run.request import refusing
+from coindrv.run.parent.request import refusing
 from coindrv.supervise.console import Console
 
 _VERDICTS = (

@@ -17,7 +17,7 @@ from coindrv.callers.glpsol.flags import CUTS, MODEL_FILES, Flags, is_presolved,
 from coindrv.callers.glpsol.report import Report, read_report, report_of, with_basis
 from coindrv.callers.session import Session
 from coindrv.contract.errors import Refusal
-from coindrv.run.request import refusing
+from coindrv.run.parent.request import refusing
 from nlio.model import Model
 
 if TYPE_CHECKING:

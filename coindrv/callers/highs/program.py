@@ -9,7 +9,7 @@ from coindrv.callers.highs import files
 from coindrv.callers.session import OUR_FLAGS, Session, unsupported
 from coindrv.contract.errors import Refusal
 from coindrv.options.sources import COMMAND_LINE, Assignment, from_file
-from coindrv.run.request import refusing
+from coindrv.run.parent.request import refusing
 from nlio.model import Model
 from nlio.source import read_text, split_name
 

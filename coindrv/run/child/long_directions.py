@@ -15,7 +15,7 @@ from coindrv.analysis.intervals import Interval, tightened_box
 from coindrv.analysis.units import units_at
 from coindrv.contract.job import Job
 from coindrv.reformulate.variants import with_fixed_choices
-from coindrv.run.side import side_solve
+from coindrv.run.child.auxiliary import side_solve
 from coindrv.verify.duals import linearised
 from coindrv.verify.point import check_point, tolerances_for
 from nlio.arrays import Array

@@ -12,9 +12,9 @@ from coindrv.analysis.starts import Starts, describe_optima
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.engines.table import AUTO
-from coindrv.run.restarts import Restarts
-from coindrv.run.screening import Screening, can_screen
-from coindrv.run.trial import Trial, completed, judged
+from coindrv.run.child.restarts import Restarts
+from coindrv.run.child.screening import Screening, can_screen
+from coindrv.run.child.trial import Trial, completed, judged
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.gap import exceeds
 

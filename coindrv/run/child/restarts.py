@@ -10,7 +10,7 @@ from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import SOLVED
 from coindrv.derivatives import derivatives_of
 from coindrv.reformulate.variants import with_freedom
-from coindrv.run.retry import may_rescale
+from coindrv.run.child.retry import may_rescale
 from nlio.arrays import Array
 from nlio.model import Model
 

@@ -20,7 +20,7 @@ from coindrv.engines.fit import lacking_in, other_solvers, rewritten_for
 from coindrv.engines.table import AUTO
 from coindrv.options.resolve import Resolved
 from coindrv.reformulate.variants import relaxed
-from coindrv.run import stages
+from coindrv.run.child.main import carry_out
 from coindrv.supervise.child import Child
 from coindrv.supervise.console import Console
 from coindrv.supervise.watch import Watch
@@ -142,7 +142,7 @@ class Attempt:
         rules = [engine.options for engine in self.solver.engines]
         fresh = any(r.needs_fresh_process(self.settings[r.library_option or ""]) for r in rules)
         try:
-            child = Child(stages.carry_out, self.loaded, self.settings, self.deadline, fresh=fresh)
+            child = Child(carry_out, self.loaded, self.settings, self.deadline, fresh=fresh)
         except OSError as error:
             raise Refusal(f"cannot start a process for the engine: {error.strerror}") from None
         return Watch(child, console, self.deadline, self.settings["memlim"])

@@ -16,7 +16,7 @@ from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.reformulate.tightening import with_small_big_ms
 from coindrv.reformulate.variants import without_rows
-from coindrv.run.trial import Trial, completed, judged, try_form
+from coindrv.run.child.trial import Trial, completed, judged, try_form
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.gap import exceeds
 from coindrv.verify.point import rounded, row_violations, tolerances_for

@@ -10,8 +10,12 @@ from typing import NamedTuple
 from coindrv.contract.job import Job, Listener, Outcome
 from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
-from coindrv.run.claims import with_long_directions_tested, with_optimum_backed, with_verdict_backed
-from coindrv.run.fixed import solve_fixed
+from coindrv.run.child.claims import (
+    with_long_directions_tested,
+    with_optimum_backed,
+    with_verdict_backed,
+)
+from coindrv.run.child.fixed import solve_fixed
 from coindrv.verify.point import off_penalties
 from coindrv.verify.verdict import judge
 from nlio.arrays import Array

@@ -15,8 +15,8 @@ from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
 from coindrv.engines.table import SOLVERS, part_of
 from coindrv.imported.libraries import in_this_process
-from coindrv.run.engine import new_job
-from coindrv.run.retry import persist
+from coindrv.run.child.engine import new_job
+from coindrv.run.child.retry import persist
 from coindrv.supervise import child
 from nlio.arrays import Array
 from nlio.errors import WriteError
@@ -89,14 +89,14 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
     with np.errstate(all="ignore"):
         outcome = persist(job, report)
         if settings["multistart"] and settings.solver.is_local and not model.is_discrete:
-            from coindrv.run.multistart import from_more_starts
+            from coindrv.run.child.multistart import from_more_starts
 
             outcome = from_more_starts(job, outcome, report)
         outcome.engine = engine
         if hooks:
             hooks.finish()
         if outcome.stop is Stop.INFEASIBLE and settings["iisfind"]:
-            from coindrv.run.iis import suffixes
+            from coindrv.run.child.iis import suffixes
 
             child.send("outcome", outcome)
             outcome.iis = suffixes(job)

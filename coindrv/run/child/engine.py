@@ -11,7 +11,7 @@ from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.engines.table import part_of
 from coindrv.reformulate.tightening import uncrossed, with_whole_bounds
-from coindrv.run import degenerate
+from coindrv.run.child import degenerate
 from coindrv.supervise.child import stop_requested
 from coindrv.verify.point import tolerances_for
 from nlio.model import Model
@@ -40,7 +40,7 @@ def solve_in_process(job: Job) -> Outcome:
     if outcome := degenerate.settle(job.model, tolerances_for(job.settings)):
         return outcome
     if len(job.model.complements.rows):
-        from coindrv.run.complementarity import by_relaxation
+        from coindrv.run.child.complementarity import by_relaxation
 
         return by_relaxation(job)
     if job.units is None:

@@ -16,9 +16,9 @@ from coindrv.contract.status import LIMITS, SOLVED, STUCK, Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.reformulate import tightening
 from coindrv.reformulate.variants import widened_to
-from coindrv.run.claims import searches_globally
-from coindrv.run.long_directions import furthest_walk
-from coindrv.run.trial import Trial, judged, try_form
+from coindrv.run.child.claims import searches_globally
+from coindrv.run.child.long_directions import furthest_walk
+from coindrv.run.child.trial import Trial, judged, try_form
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.duals import linearised
 from coindrv.verify.gap import exceeds
@@ -165,7 +165,7 @@ class _Tries:
                 yield self._step("the model's own units" if self.natural else "other units")
 
     def _discrete(self) -> Iterator[Step]:
-        from coindrv.run.splitting import split_and_solve
+        from coindrv.run.child.splitting import split_and_solve
 
         model, (objective, x) = self.job.model, (self.best.result.objective, self.best.result.x)
         self.form = tightening.with_small_big_ms(model, objective)

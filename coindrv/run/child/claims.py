@@ -20,8 +20,8 @@ from coindrv.contract.tolerances import (
     SEARCH_RESOLUTION,
 )
 from coindrv.reformulate.variants import relaxation, without_objective
-from coindrv.run.long_directions import best_far_out, furthest_walk
-from coindrv.run.side import side_solve
+from coindrv.run.child.auxiliary import side_solve
+from coindrv.run.child.long_directions import best_far_out, furthest_walk
 from coindrv.verify import certificates
 from coindrv.verify.duals import price
 from coindrv.verify.gap import allowed_gap, exceeds, noise, slack

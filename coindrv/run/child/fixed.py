@@ -14,7 +14,7 @@ from coindrv.contract.settings import Settings
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.reformulate.tightening import without_fixed_terms, without_outliers
 from coindrv.reformulate.variants import with_fixed_choices
-from coindrv.run.side import side_solve
+from coindrv.run.child.auxiliary import side_solve
 from coindrv.verify.certificates import is_shown_convex, proven_bound
 from coindrv.verify.duals import price
 from coindrv.verify.gap import exceeds

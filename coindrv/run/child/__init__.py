@@ -1,0 +1,1 @@
+"""What runs in the engine's process: its trials, and the solves that back their claims."""

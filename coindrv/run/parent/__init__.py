@@ -1,0 +1,1 @@
+"""What runs in the caller's process: the request, and the start and the end of an attempt."""
