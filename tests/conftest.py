@@ -13,7 +13,12 @@ from tests.support import processes_in, run, started_server
 for solver in SOLVERS.values():
     preload(solver)
 part_of(SOLVERS["bonmin"], "library")
-for module in ("run.child.splitting", "reformulate.scaling", "verify.further", "strategy.auto"):
+for module in (
+    "run.child.splitting",
+    "reformulate.scaling",
+    "verify.newton_correction",
+    "strategy.auto",
+):
     import_module(f"coindrv.{module}")
 
 

@@ -137,9 +137,11 @@ def doctor() -> int:
         objectives=(Objective("total", True, np.arange(2), np.ones(2)),),
     )
     show(f"coindrv {__version__} on Python {sys.version.split()[0]} and NumPy {np.__version__}")
-    trials = [(name, options) for name, solver in SOLVERS.items() for options in solver.trials]
+    doctor_options = [
+        (name, options) for name, solver in SOLVERS.items() for options in solver.doctor_options
+    ]
     failures = 0
-    for name, options in trials:
+    for name, options in doctor_options:
         log = io.StringIO()
         try:
             result = solve(model, name, {**options, "optfile": 0, "reslim": 60}, log=log)

@@ -46,7 +46,7 @@ class Outcome:
     is_assumed_convex: bool = False  # on the user's word
     # Added after the engine has run.
     is_certified: bool = False  # verify/ has confirmed the claim on the model as it was read
-    is_retried: bool = False  # an earlier try of this engine has failed
+    is_retried: bool = False  # an earlier trial of this engine has failed
     doubt: str = ""  # why the claim could not be confirmed, where it should have been
     reduced_costs: Array | None = None
     dual_residual: float | None = None
@@ -122,7 +122,7 @@ class Job:
         return min(max(self.deadline - time.monotonic(), _LEAST_SECONDS), 1e9)
 
     def brief_deadline(self) -> float:
-        """For a side solve: as long as the run has taken or a second, and half of what is left."""
+        """For an auxiliary solve: the time so far or a second, and at most half of what is left."""
         now = time.monotonic()
         return now + min(max(now - self.started, 1.0), (self.deadline - now) / 2)
 

@@ -124,7 +124,9 @@ class Solver:
     nonlinear_duals_by: Solver | None = None  # for an engine that has none of its own
     shares_code_with: tuple[str, ...] = ()  # so their agreement is not that of two engines
     places: tuple[Place, ...] = ()
-    trials: tuple[Mapping[str, object], ...] = ({},)  # options that reach each route, for `doctor`
+    doctor_options: tuple[Mapping[str, object], ...] = (
+        {},
+    )  # options that reach each route, for `doctor`
     # Options for a multistart's solves: in turn from random starts, and from near an optimum.
     variations: tuple[Mapping[str, object], ...] = ({},)
     from_nearby: Mapping[str, object] = field(default_factory=dict)

@@ -58,4 +58,6 @@ def find_conflict(job: Job) -> Conflict | None:
     """None if a second engine does not find the model infeasible."""
     finder = _Finder(job, without_objective(job.model))
     members = finder.candidates()
-    return finder.conflict(finder.reduce(members)) if finder.is_infeasible(members) else None
+    return (
+        finder.conflict(finder.deletion_filter(members)) if finder.is_infeasible(members) else None
+    )

@@ -17,7 +17,7 @@ from coindrv.contract.tolerances import IMPLIED_BOUND_SLACK
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
 from coindrv.reformulate.comparisons import BOTH, OVER, SIGNS, UNDER, Comparisons
 from coindrv.reformulate.domains import Brink, Domains
-from coindrv.reformulate.needs import Literal, Needs
+from coindrv.reformulate.polarity import Literal, Polarities
 from nlio import ops
 from nlio.model import Model
 
@@ -40,7 +40,7 @@ class _Rewriter:
         self.box = box if (box[0] <= box[1]).all() else column_box(model)
         ranges, atom_ranges = form_ranges(self.normal, self.box)
         (self.low, self.high), self._is_huge = ranges, np.abs(atom_ranges).max(axis=0) >= HUGE
-        self.needs = Needs(model, self.normal, ranges)
+        self.polarities = Polarities(model, self.normal, ranges)
         self.assembly = Assembly(model, self.normal, self.box)
         self.comparisons = Comparisons(model, self.box, self.assembly, margin)
         self.domains = Domains(self.normal, self.assembly)
@@ -56,7 +56,7 @@ class _Rewriter:
         return total((1, own), (1, self._terms(form)))
 
     def _truth(self, form: int) -> Sum:
-        if self.needs.is_truth(form):
+        if self.polarities.is_truth(form):
             return self._value(form)
         span = self.low[form], self.high[form]
         return self.comparisons.truth(self._value(form), SIGNS[ops.NE], span, BOTH)
@@ -107,7 +107,7 @@ class _Rewriter:
     def _guarded_span(self, atom: int, operand: Sum, with_margin: bool) -> tuple[float, float]:
         """What the linear conditions above an atom leave of its operand."""
         low, high = -math.inf, math.inf
-        for first, signs in self.needs.known_comparisons(atom):
+        for first, signs in self.polarities.known_comparisons(atom):
             if not self.normal.terms.counts[first : first + 2].any():
                 body = minus(self._value(first), self._value(first + 1))
                 is_strict = with_margin or self.assembly.step_of(body)
@@ -116,8 +116,8 @@ class _Rewriter:
         return low, high
 
     def _atom(self, atom: int) -> Sum:
-        op, forms = int(self.normal.op[atom]), self.needs.operands(atom)
-        need = self.needs.of_atom[atom]
+        op, forms = int(self.normal.op[atom]), self.polarities.operands(atom)
+        need = self.polarities.of_atom[atom]
         if not need & BOTH:
             return ZERO
         if op == ops.IF:
@@ -133,7 +133,7 @@ class _Rewriter:
             return minus(ONE, self._truth(forms[0]))
         operands = list(map(self._value, forms))
         whole = op in _MAKE_WHOLE or (op in _KEEP_WHOLE and all(map(self._is_whole, operands)))
-        if hazard := self.needs.guarded_hazard(atom):
+        if hazard := self.polarities.guarded_hazard(atom):
             operand = operands[hazard.place]
             spans = (self._guarded_span(atom, operand, margin) for margin in (True, False))
             operands[hazard.place] = self.domains.stand_in(atom, hazard, operand, *spans)
@@ -145,7 +145,7 @@ class _Rewriter:
         """One of these holds, and each is evaluated only if none before it does."""
         parts: list[tuple[float, Sum]] = []
         for form, wanted in clause:
-            if self.needs.is_fragile(form):
+            if self.polarities.is_fragile(form):
                 self.domains.require(form, unless=total(*parts))
             parts.append((1, self._truth(form) if wanted else minus(ONE, self._truth(form))))
         self.assembly.row(total(*parts), 1)
@@ -167,13 +167,13 @@ class _Rewriter:
 
     def rewrite(self) -> Rewritten:
         assembly, comparisons = self.assembly, self.comparisons
-        for atom, assembly.name in enumerate(self.needs.names):
+        for atom, assembly.name in enumerate(self.polarities.names):
             self.atoms.append(self._atom(atom))
-        for first, signs, assembly.name in self.needs.facts:
+        for first, signs, assembly.name in self.polarities.facts:
             comparisons.require_between(self._value(first), self._value(first + 1), signs)
             for form in (first, first + 1):
                 self.domains.require(form)
-        for clause, assembly.name in self.needs.clauses:
+        for clause, assembly.name in self.polarities.clauses:
             self._clause(clause)
         comparisons.finish()
         self._complements()

@@ -13,10 +13,10 @@ from coindrv.contract.status import LIMITS, Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import AUTO, SOLVERS
 from coindrv.options.resolve import Resolved, resolve
-from coindrv.run.parent.attempt import Attempt, posed
+from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.strategy.combine import VERDICTS, combined, contradiction
-from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner
+from coindrv.strategy.second_opinion import with_second_opinion
 from nlio.model import Model
 
 _SHORT_SEARCH = {"nodlim": 1000, "iterlim": 20_000}
@@ -95,7 +95,7 @@ def _is_final(result: Result) -> bool:
 
 
 def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
-    why, choices = ranking(asked := posed(model, general))
+    why, choices = ranking(asked := as_requested(model, general))
     sequence = _Sequence(runner, model)
     is_small = not asked.is_combinatorial and asked.num_cols <= _SEARCHABLE
     results = sequence.results
@@ -124,7 +124,7 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
         if objection := contradiction(result, results):
             runner.console.warn(objection)
     first = sequence.ran[0]
-    best = seconded(runner, first, combined(results))
+    best = with_second_opinion(runner, first, combined(results))
     if best.solver != first.solver.name:
         why += f"; the result is that of {best.solver}, which ran later"
     return replace(best, notes=list(dict.fromkeys([why, *best.notes])))

@@ -18,8 +18,8 @@ from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.resolve import Resolved, general_settings, resolve
 from coindrv.run.parent.attempt import Attempt
 from coindrv.run.parent.request import Request, read_model, with_start
-from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner
+from coindrv.strategy.second_opinion import with_second_opinion
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import alarm_at
 from coindrv.verify.verdict import judge
@@ -47,7 +47,7 @@ def _run_one(runner: Runner, model: Model, resolved: Resolved) -> Result:
         source = f"called as {settings.solver.name}"
         resolved = resolved._replace(settings=settings.changed({"relax": True}, source))
     attempt = Attempt(model, resolved, request.started)
-    return seconded(runner, attempt, runner.run(attempt))
+    return with_second_opinion(runner, attempt, runner.run(attempt))
 
 
 def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> Result:

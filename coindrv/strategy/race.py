@@ -12,11 +12,11 @@ from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.options.catalog import catalog
 from coindrv.options.resolve import resolve
-from coindrv.run.parent.attempt import Attempt, posed
+from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.strategy.auto import with_choice
 from coindrv.strategy.combine import VERDICTS, combined, contradiction
-from coindrv.strategy.opinion import seconded
 from coindrv.strategy.runner import Runner
+from coindrv.strategy.second_opinion import with_second_opinion
 from coindrv.supervise.watch import Watch, next_to_end
 from nlio.model import Model
 
@@ -24,7 +24,7 @@ from nlio.model import Model
 def _entrants(model: Model, general: Settings) -> tuple[list[Choice], int]:
     """Who races, and how many at a time."""
     suited: dict[str, Choice] = {}
-    for choice in ranking(posed(model, general))[1]:
+    for choice in ranking(as_requested(model, general))[1]:
         suited.setdefault(choice.solver.name, choice)
     lanes = general["threads"] if general.is_set("threads") else 0
     if general["race"].lower() in ("yes", "on", "true", "1"):
@@ -97,5 +97,5 @@ def race(runner: Runner, model: Model, general: Settings) -> Result:
     for result in results:
         if objection := contradiction(result, results):
             console.warn(objection)
-    best = seconded(runner, first, combined(results[::-1] or [runner.run(first)]))
+    best = with_second_opinion(runner, first, combined(results[::-1] or [runner.run(first)]))
     return replace(best, notes=[note, *best.notes])

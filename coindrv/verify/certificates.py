@@ -15,7 +15,7 @@ from coindrv.analysis.units import natural_units, units_for
 from coindrv.contract.job import Outcome
 from coindrv.contract.tolerances import RESIDUE
 from coindrv.reformulate.variants import elastic, linear_part, relaxation
-from coindrv.verify.duals import Tangent
+from coindrv.verify.lagrangian_bound import LagrangianBound
 from coindrv.verify.point import loosened
 from coindrv.verify.rays import cone, is_ray
 from nlio import ops
@@ -38,23 +38,23 @@ def is_shown_convex(model: Model) -> bool:
     return not (model.normal.num_atoms or model.is_conditional) or _convex_reading(model)[3]
 
 
-def _tangents(model: Model, x: Array) -> Iterator[Tangent]:
+def _lagrangians(model: Model, x: Array) -> Iterator[LagrangianBound]:
     """Of a continuous model that is convex, the cheapest first."""
     if model.normal.num_atoms:
         lower, upper, box, _ = _convex_reading(model)
         model = model.changed(row_lower=lower, row_upper=upper)
     else:
-        yield Tangent(model, x, column_box(model))
+        yield LagrangianBound(model, x, column_box(model))
         box = tightened_box(model)
     if (box[0] <= box[1]).all():
-        yield Tangent(model, x, box)
+        yield LagrangianBound(model, x, box)
 
 
 def proven_bound(model: Model, x: Array, duals: Array, wanted: float) -> float:
     """What the duals prove of a convex continuous model; infinite if nothing."""
     best, sense = -math.inf, model.sense
-    for tangent in _tangents(model, x):
-        if (best := max(best, tangent.bound(duals, sense * wanted))) >= sense * wanted:
+    for lagrangian in _lagrangians(model, x):
+        if (best := max(best, lagrangian.bound(duals, sense * wanted))) >= sense * wanted:
             break
     return sense * best
 
@@ -74,7 +74,7 @@ def _loosened_but_convex(model: Model, tolerance: float) -> Model:
 def is_refuted_by(model: Model, x: Array, prices: Array, tolerance: float = 0.0) -> bool:
     """Whether these prices on its rows show that no point meets them within the tolerance."""
     part = _convex_part(model, tolerance)
-    return any(tangent.refutes(prices) for tangent in _tangents(part, x))
+    return any(lagrangian.refutes(prices) for lagrangian in _lagrangians(part, x))
 
 
 def _convex_part(model: Model, tolerance: float) -> Model:

@@ -56,7 +56,7 @@ SOLVER = Solver(
         Place(Kind.CONVEX_MINLP, 30, {"bonmin.algorithm": "B-BB"}),
         Place(Kind.OTHER_MINLP, 20, {"multistart": -1}),
     ),
-    trials=({}, {"backend": "library"}),
+    doctor_options=({}, {"backend": "library"}),
     variations=IPOPT.variations,
     from_nearby=IPOPT.from_nearby,
     options=OptionRules(

@@ -15,7 +15,7 @@ from coindrv.engines.bonmin import SOLVER
 from coindrv.engines.bonmin.builtin.local.schedule import LocalSearch
 from coindrv.engines.bonmin.builtin.relaxations import Relaxations
 from coindrv.engines.bonmin.builtin.state import State
-from coindrv.engines.bonmin.builtin.tree import try_assignment
+from coindrv.engines.bonmin.builtin.tree import solve_fixed_nlp
 from coindrv.supervise.child import die_with_parent
 from nlio.arrays import Array
 
@@ -42,7 +42,7 @@ class _Mover:
         if self.state.offer(incumbent):
             self._known = self.state.best
         elif self.state.model.sense * self.state.model.evaluate(incumbent).objective < self._known:
-            try_assignment(self._relaxations, incumbent)
+            solve_fixed_nlp(self._relaxations, incumbent)
 
     def move(self) -> None:
         self._search.move()

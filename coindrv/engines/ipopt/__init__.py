@@ -76,7 +76,7 @@ SOLVER = Solver(
         for kind in (Kind.CONTINUOUS, Kind.SMALL_NONSMOOTH)
         for rank, options in enumerate(_SETTINGS_IN_TURN, 20)
     ),
-    trials=({"relax": True},),
+    doctor_options=({"relax": True},),
     variations=tuple(QUICK_FACTORS | options for options in _VARIATIONS),
     from_nearby=QUICK_FACTORS | _MONOTONE | _STAYING_CLOSE,
     options=OptionRules(

@@ -1,4 +1,4 @@
-"""The silent solves that serve a claim: who runs them, and for how long."""
+"""Auxiliary solves, which serve a claim in silence: who runs them, and for how long."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from nlio.model import Model
 _MOST_ITERATIONS = 500
 
 
-def side_solve(
+def auxiliary_solver(
     job: Job, deadline: float, careful: bool = False, units: Units | None = None
 ) -> Solve:
     """For continuous models. An LP goes to an engine that ends at a vertex, with exact duals."""

@@ -20,7 +20,7 @@ from coindrv.contract.tolerances import (
     SEARCH_RESOLUTION,
 )
 from coindrv.reformulate.variants import relaxation, without_objective
-from coindrv.run.child.auxiliary import side_solve
+from coindrv.run.child.auxiliary import auxiliary_solver
 from coindrv.run.child.long_directions import best_far_out, furthest_walk
 from coindrv.verify import certificates
 from coindrv.verify.duals import price
@@ -74,7 +74,7 @@ def _falls_without_end(job: Job, x: Array | None) -> bool:
 
 
 def _has_ray(job: Job, x: Array) -> bool:
-    solves = (side_solve(job, job.deadline, careful) for careful in (False, True))
+    solves = (auxiliary_solver(job, job.deadline, careful) for careful in (False, True))
     return any(certificates.ray_from(job.model, x, solve) is not None for solve in solves)
 
 
@@ -88,7 +88,7 @@ def _may_hide_a_ray(job: Job, near: Array) -> bool:
             return True
     if not (model.sos or len(model.indicators.rows) or model.semi.any()):
         return False
-    solve = side_solve(job, job.deadline)
+    solve = auxiliary_solver(job, job.deadline)
     return certificates.ray_from(relaxation(model), near, solve) is not None
 
 
@@ -165,11 +165,11 @@ def _infeasible(job: Job, outcome: Outcome) -> Outcome:
         return certified
     if is_convex:
         searches = [
-            (side_solve(job, job.deadline), 0.0),
-            (side_solve(job, job.deadline, careful=True), _NEARLY_ALL * tolerance),
+            (auxiliary_solver(job, job.deadline), 0.0),
+            (auxiliary_solver(job, job.deadline, careful=True), _NEARLY_ALL * tolerance),
         ]
     else:
-        searches = [(side_solve(job, job.brief_deadline()), 0.0)]
+        searches = [(auxiliary_solver(job, job.brief_deadline()), 0.0)]
     for solve, leeway in searches:
         nearest = certificates.least_violation(model, solve, leeway)
         if passes(job, nearest.x):

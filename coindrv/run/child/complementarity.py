@@ -1,4 +1,12 @@
-"""A local solver on a model with complementarity: ever tighter relaxations, and then one branch."""
+"""The relaxation of complementarity, for a local solver.
+
+Scholtes, "Convergence properties of a regularization scheme for mathematical programs with
+complementarity constraints", SIAM Journal on Optimization 11 (2001). With a, b >= 0, the pair
+a b = 0 becomes a b <= t, and t falls from solve to solve.
+
+Ours differs: it does not go to the limit. Once t is small, each pair is held on one branch, and
+that NLP gives the point. Where both sides are zero, the prices say if the other branch is better.
+"""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ from coindrv.contract.settings import Settings
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.reformulate.tightening import without_fixed_terms, without_outliers
 from coindrv.reformulate.variants import with_fixed_choices
-from coindrv.run.child.auxiliary import side_solve
+from coindrv.run.child.auxiliary import auxiliary_solver
 from coindrv.verify.certificates import is_shown_convex, proven_bound
 from coindrv.verify.duals import price
 from coindrv.verify.gap import exceeds
@@ -76,7 +76,7 @@ def solve_fixed(job: Job, outcome: Outcome) -> Outcome:
             candidates = [duals]
             if inner.settings.solver.is_local and model.is_discrete and wanted:
                 candidates.insert(
-                    0, smallest_duals(fixed, found.x, duals, side_solve(job, inner.deadline))
+                    0, smallest_duals(fixed, found.x, duals, auxiliary_solver(job, inner.deadline))
                 )
             for duals in candidates if wanted else ():
                 reduced, residual = price(fixed, found.x, duals)

@@ -1,6 +1,10 @@
-"""An irreducible infeasible set of a linear model's rows and bounds.
+"""An irreducible infeasible set (IIS) of a linear model's rows and bounds, by the deletion filter.
 
-Integrality, special ordered sets and semi-continuity always stay in force.
+Chinneck and Dravnieks, "Locating minimal infeasible constraint sets in linear programs", ORSA
+Journal on Computing 3 (1991): drop each member in turn, for good if the rest stays infeasible.
+
+Ours differs: it starts from the members with a price in the elastic LP, and drops blocks whose size
+doubles and halves. Integrality, special ordered sets and semi-continuity always stay in force.
 """
 
 from __future__ import annotations
@@ -105,8 +109,8 @@ class Finder:
         priced = np.concatenate([np.abs(least.duals), reduced, -reduced]) > _PRICED
         return np.intersect1d(np.flatnonzero(priced), self.candidates())
 
-    def reduce(self, members: Array) -> Array:
-        """Drop blocks of members for as long as the rest stays infeasible."""
+    def deletion_filter(self, members: Array) -> Array:
+        """The members that are left, once none can be dropped with the rest staying infeasible."""
         kept, block = members[:0], max(len(members) // 2, 1)
         while len(members):
             if self.is_infeasible(np.append(kept, members[block:])):
@@ -124,7 +128,7 @@ def find(job: Job) -> InfeasibleSet | None:
     for members in (finder.suspects(), finder.candidates()):
         if members is not None and finder.is_infeasible(members):
             finder.is_certain = True
-            rows, lower, upper = finder.masks(finder.reduce(members))
+            rows, lower, upper = finder.masks(finder.deletion_filter(members))
             return InfeasibleSet(rows, lower, upper, finder.is_certain)
     return None
 

@@ -15,7 +15,7 @@ from coindrv.analysis.intervals import Interval, tightened_box
 from coindrv.analysis.units import units_at
 from coindrv.contract.job import Job
 from coindrv.reformulate.variants import with_fixed_choices
-from coindrv.run.child.auxiliary import side_solve
+from coindrv.run.child.auxiliary import auxiliary_solver
 from coindrv.verify.duals import linearised
 from coindrv.verify.point import check_point, tolerances_for
 from nlio.arrays import Array
@@ -74,7 +74,9 @@ def furthest_walk(job: Job, x: Array, box: Interval) -> Walk:
 def _descent(job: Job, walk: Walk) -> Walk:
     """A local solve in the units of the point, for where the rows bend the way."""
     model, x = job.model, walk.x
-    solve = side_solve(job, job.brief_deadline(), careful=True, units=units_at(model, x, None))
+    solve = auxiliary_solver(
+        job, job.brief_deadline(), careful=True, units=units_at(model, x, None)
+    )
     found = solve(with_fixed_choices(model, x)).x
     if (
         found is None

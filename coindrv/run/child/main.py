@@ -1,4 +1,4 @@
-"""The child of an attempt: it sets the job up, sees it through, and reports to the parent."""
+"""The child's main function: it sets the job up, runs it, and reports to the parent."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from coindrv.contract.status import Stop
 from coindrv.engines.table import SOLVERS, part_of
 from coindrv.imported.libraries import in_this_process
 from coindrv.run.child.engine import new_job
-from coindrv.run.child.retry import persist
+from coindrv.run.child.retry import solve_with_retries
 from coindrv.supervise import child
 from nlio.arrays import Array
 from nlio.errors import WriteError
@@ -87,7 +87,7 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
         child.send("outcome", replace(sofar, engine=engine))
 
     with np.errstate(all="ignore"):
-        outcome = persist(job, report)
+        outcome = solve_with_retries(job, report)
         if settings["multistart"] and settings.solver.is_local and not model.is_discrete:
             from coindrv.run.child.multistart import from_more_starts
 

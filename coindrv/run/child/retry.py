@@ -1,4 +1,4 @@
-"""After a point or a certificate has failed: what to try next, with the same solver."""
+"""After a point or a certificate has failed: the next trials, with the same solver."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from coindrv.reformulate import tightening
 from coindrv.reformulate.variants import widened_to
 from coindrv.run.child.claims import searches_globally
 from coindrv.run.child.long_directions import furthest_walk
-from coindrv.run.child.trial import Trial, judged, try_form
+from coindrv.run.child.trial import Trial, judged, run_trial
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.duals import linearised
 from coindrv.verify.gap import exceeds
@@ -83,7 +83,7 @@ def _with_basis_of(trial: Trial, form: Model) -> Model:
     return form.changed(suffixes=form.suffixes | statuses)
 
 
-class _Tries:
+class _Retries:
     def __init__(self, job: Job, first: Trial, natural: Units | None) -> None:
         """`natural` are the units that suit the model, if its own do not."""
         self.job, self.form, self.units, self.natural = job, job.model, job.units, natural
@@ -91,7 +91,7 @@ class _Tries:
 
     def _step(self, what: str, careful: bool = True, form: Model | None = None) -> Step:
         job = replace(self.job, units=self.units, careful=careful)
-        return what, partial(try_form, job, _with_basis_of(self.last, form or self.form))
+        return what, partial(run_trial, job, _with_basis_of(self.last, form or self.form))
 
     def _reformed(self, form: Model) -> bool:
         is_new, self.form = form is not self.form, form
@@ -213,15 +213,15 @@ def _goes_as_written(job: Job) -> bool:
     return is_loadable(model, None) and is_shown_convex(model)
 
 
-def persist(job: Job, report: Callable[[Outcome], None]) -> Outcome:
-    """The outcome of the first try that stands, or of the best. `report` hears of early ones."""
+def solve_with_retries(job: Job, report: Callable[[Outcome], None]) -> Outcome:
+    """The outcome of the first trial that stands, or of the best. `report` hears of early ones."""
     natural = units_for(job.model) if may_rescale(job) else None
     if natural and not _goes_as_written(job):
         job = replace(job, units=natural)
         job.log(
             "The model's ranges are extreme, so the engine gets it, and logs it, in other units."
         )
-    kept = try_form(job, job.model, report)
+    kept = run_trial(job, job.model, report)
     why = complaint(job, kept)
     if natural and not (
         why or job.units or kept.outcome.is_certified or kept.outcome.stop in LIMITS
@@ -229,13 +229,13 @@ def persist(job: Job, report: Callable[[Outcome], None]) -> Outcome:
         why = f"the engine said {kept.outcome.words!r}, with no certificate"
     if not why or not job.settings["retry"]:
         return kept.outcome
-    tries = _Tries(job, kept, natural)
-    for what, step in tries.steps():
+    retries = _Retries(job, kept, natural)
+    for what, step in retries.steps():
         report(kept.outcome)
         if job.halt():
             break
         job.log(f"\nTrying again with {what}, since {why}.")
-        trial = tries.take(step())
+        trial = retries.take(step())
         why = complaint(job, trial)
         if not why and trial.result.solve_result_num < 400:
             return replace(trial.outcome, is_retried=True)

@@ -16,7 +16,7 @@ from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.reformulate.tightening import with_small_big_ms
 from coindrv.reformulate.variants import without_rows
-from coindrv.run.child.trial import Trial, completed, judged, try_form
+from coindrv.run.child.trial import Trial, completed, judged, run_trial
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.gap import exceeds
 from coindrv.verify.point import rounded, row_violations, tolerances_for
@@ -94,7 +94,7 @@ def split_and_solve(job: Job, failed: Trial, best: Trial) -> Trial:
     while waiting and not (stop := job.halt()) and solves < _MOST_PARTS:
         part, solves = waiting.pop(0), solves + 1
         inner = job.inner(part, settings=settings, units=job.units)
-        trial = try_form(inner, with_small_big_ms(part, best.result.objective))
+        trial = run_trial(inner, with_small_big_ms(part, best.result.objective))
         if trial.outcome.stop is Stop.UNBOUNDED and trial.outcome.is_certified:
             return judged(job, trial.outcome)
         if trial.value < best.value and trial.result.x is not None:

@@ -1,4 +1,4 @@
-"""One try at a model: the engine on some form of it, and what the result is worth."""
+"""One trial of a model: the engine on some form of it, and what the result is worth."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ def completed(job: Job, outcome: Outcome, report: Callable[[Outcome], None] = _i
     return outcome
 
 
-def try_form(job: Job, form: Model, report: Callable[[Outcome], None] = _ignore) -> Trial:
+def run_trial(job: Job, form: Model, report: Callable[[Outcome], None] = _ignore) -> Trial:
     """`form` has the rows and columns of the job's model, on which all is judged."""
     recorder = _Recorder(job.listener, form.num_cols)
     outcome = job.solve(replace(job, model=form, listener=recorder))

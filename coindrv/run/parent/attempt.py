@@ -42,7 +42,7 @@ def _time_to_check(model: Model) -> float:
     return _SECONDS_PER_LEVEL * steps if steps > 1000 else 0.0
 
 
-def posed(model: Model, settings: Settings) -> Model:
+def as_requested(model: Model, settings: Settings) -> Model:
     """The model with the objective that was asked for, and relaxed if that was asked for."""
     number, count = settings["objno"], len(model.objectives)
     if settings.is_set("objno") and number > count:
@@ -63,7 +63,7 @@ class Attempt:
     def __init__(self, model: Model, resolved: Resolved, started: float) -> None:
         self.resolved, self.settings, self.started = resolved, resolved.settings, started
         self.solver = self.settings.solver
-        self.model = posed(model, self.settings)
+        self.model = as_requested(model, self.settings)
         self.is_relaxed = model.is_discrete and not self.model.is_discrete
         self.deadline: float = started + self.settings["reslim"] - _time_to_check(self.model)
         self._users_deadline = self.deadline

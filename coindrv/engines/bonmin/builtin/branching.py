@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coindrv.analysis.intervals import Interval
-from coindrv.engines.bonmin.builtin.relaxations import Fate, Relaxations, Relaxed
+from coindrv.engines.bonmin.builtin.relaxations import NodeStatus, Relaxations, Relaxed
 from coindrv.engines.common.loading import priorities
 from nlio.arrays import Array
 
@@ -40,10 +40,10 @@ class Brancher:
     def learn(self, branch: Branch, before: float, after: Relaxed) -> None:
         if branch.column >= 0 and branch.distance and math.isfinite(before):
             at = branch.side, branch.column
-            if after.fate is Fate.SOLVED:
+            if after.status is NodeStatus.SOLVED:
                 self._gain[at] += max(after.value - before, 0) / branch.distance
                 self._count[at] += 1
-            elif after.fate is Fate.INFEASIBLE:
+            elif after.status is NodeStatus.INFEASIBLE:
                 room = (
                     self.state.best - before if self.state.x is not None else 0.1 * abs(before) + 1
                 )
@@ -145,17 +145,17 @@ class Brancher:
                 break
             column, branches = int(columns[k]), []
             for branch in self.on_column(column, node.x[columns[k]], node.box):
-                child = self.solve(branch.box, node, persist=False)
+                child = self.solve(branch.box, node, retries=False)
                 if self.controls["trust_strong_branching_for_pseudo_cost"]:
                     self.learn(branch, node.value, child)
                 if (
-                    child.fate is Fate.SOLVED
+                    child.status is NodeStatus.SOLVED
                     and child.x is not None
                     and not len(self.fractional(child.x, branch.box))
                 ):
                     self.state.offer(child.x)
                 branches.append(
-                    branch._replace(solved=None if child.fate is Fate.FAILED else child)
+                    branch._replace(solved=None if child.status is NodeStatus.FAILED else child)
                 )
             values = np.array(
                 [branch.solved.value if branch.solved else node.value for branch in branches]
@@ -172,8 +172,8 @@ class Brancher:
             int(columns[best]), node.x[columns[best]], node.box
         )
 
-    def solve(self, box: Interval, parent: Relaxed, persist: bool = True) -> Relaxed:
-        if self.controls["warm_start"] == "none" or parent.fate is not Fate.SOLVED:
-            return self.relaxations.solve(box, persist=persist)
+    def solve(self, box: Interval, parent: Relaxed, retries: bool = True) -> Relaxed:
+        if self.controls["warm_start"] == "none" or parent.status is not NodeStatus.SOLVED:
+            return self.relaxations.solve(box, retries=retries)
         duals = parent.multipliers if self.controls["warm_start"] == "optimum" else None
-        return self.relaxations.solve(box, parent.x, duals, persist)
+        return self.relaxations.solve(box, parent.x, duals, retries)

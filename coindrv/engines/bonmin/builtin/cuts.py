@@ -1,4 +1,14 @@
-"""Tangents of the convex pieces, as rows of the master: slope . x - t <= bound."""
+"""Outer-approximation cuts and perspective cuts of the convex pieces, as rows of the master.
+
+A piece t >= f(x) gives the tangent t >= f(p) + f'(p) . (x - p). If a binary z switches it off, so
+that z = 0 means x = 0 and f = 0, it gives the stronger perspective cut
+
+    t >= f'(p) . x + (f(p) - f'(p) . p) z,    best at p = x / z.
+
+Frangioni and Gentile, "Perspective cuts for a class of convex 0-1 mixed integer programs",
+Mathematical Programming 106 (2006). Ours differs: the switches are found from the rows, a piece may
+rest at any point and for either value of z, and every tangent of such a piece is lifted.
+"""
 
 from __future__ import annotations
 

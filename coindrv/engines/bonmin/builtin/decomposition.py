@@ -1,4 +1,14 @@
-"""B-OA: a MIP master proposes discrete choices, and NLPs answer with cuts."""
+"""B-OA, outer approximation: a MIP master proposes discrete choices, and NLPs answer with cuts.
+
+Duran and Grossmann, "An outer-approximation algorithm for a class of mixed-integer nonlinear
+programs", Mathematical Programming 36 (1986). The cuts from the NLP of least violation are those of
+Fletcher and Leyffer, Mathematical Programming 66 (1994). At a point p, a convex row g(x) <= 0 gives
+
+    g(p) + g'(p) . (x - p) <= 0.
+
+Ours differs: each convex term has its own variable and cuts (pieces.py), rounds on the LP come
+first, and several points of each master get an NLP, not just its optimum.
+"""
 
 from __future__ import annotations
 

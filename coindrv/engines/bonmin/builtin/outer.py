@@ -1,4 +1,4 @@
-"""The outer approximation that B-OA, B-QG, B-Hyb and B-Ecp refine.
+"""The master of outer approximation, for decomposition.py (B-OA) and single_tree.py (the others).
 
 On a convex model every cut is valid wherever it was taken, so no proof rests on Ipopt.
 """
@@ -12,8 +12,8 @@ import numpy as np
 from coindrv.engines.bonmin.builtin.cuts import Cuts, Linearizer
 from coindrv.engines.bonmin.builtin.perspective import SHUT, perspective_optimum
 from coindrv.engines.bonmin.builtin.pieces import Pieces
-from coindrv.engines.bonmin.builtin.relaxations import Fate, Relaxations, Relaxed
-from coindrv.engines.bonmin.builtin.tree import try_assignment
+from coindrv.engines.bonmin.builtin.relaxations import NodeStatus, Relaxations, Relaxed
+from coindrv.engines.bonmin.builtin.tree import solve_fixed_nlp
 from coindrv.reformulate.alternatives import with_tight_alternatives
 from nlio.arrays import Array, Sparse
 from nlio.model import Model
@@ -35,7 +35,7 @@ class Outer:
             self._base = with_tight_alternatives(self._base, self.linearizer.rests())
         if (x := perspective_optimum(relaxations, self.linearizer)) is not None:
             self.cuts = [self.linearizer.in_perspective(x, SHUT)]
-            if (fixed := try_assignment(relaxations, x).x) is not None:
+            if (fixed := solve_fixed_nlp(relaxations, x).x) is not None:
                 self.cuts.append(self.linearizer.at(fixed))
         else:
             self.cuts = [self.linearizer.initial()]
@@ -65,15 +65,15 @@ class Outer:
     def visit(self, point: Array) -> Cuts:
         """Solve the NLP for the discrete choices of a master's point, and linearise there."""
         relaxations = self.relaxations
-        fixed = try_assignment(relaxations, point, persist=False)
+        fixed = solve_fixed_nlp(relaxations, point, retries=False)
         x = fixed.x
         if (
-            fixed.fate is Fate.FAILED or fixed.bound < self.state.threshold < fixed.value
+            fixed.status is NodeStatus.FAILED or fixed.bound < self.state.threshold < fixed.value
         ) and not self.state.job.halt():
-            fixed = try_assignment(relaxations, point, persist=True)
+            fixed = solve_fixed_nlp(relaxations, point, retries=True)
             x = fixed.x
         if (
-            fixed.fate is not Fate.SOLVED
+            fixed.status is not NodeStatus.SOLVED
             and fixed.multipliers is None
             and not self.state.job.halt()
         ):

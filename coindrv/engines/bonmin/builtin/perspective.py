@@ -1,7 +1,7 @@
-"""The relaxation in which each switched piece is its perspective, solved as one NLP.
+"""The perspective relaxation as one NLP, for where to take perspective cuts (see cuts.py).
 
-Rounds of cuts approach that bound slowly where there are many such pieces. Tangents at this
-optimum reach it at once.
+Each switched piece f(x) becomes z f(x / z). Rounds of cuts approach that bound slowly where there
+are many such pieces. Tangents at this optimum reach it at once.
 """
 
 from __future__ import annotations

@@ -21,8 +21,8 @@ from coindrv.engines.ipopt import QUICK_FACTORS
 from coindrv.engines.ipopt.adapter import build_of, options_of, scaling_of
 from coindrv.engines.ipopt.nlp import Multipliers, Nlp, NlpResult
 from coindrv.reformulate.variants import elastic, zero_members
-from coindrv.verify.duals import Tangent
 from coindrv.verify.gap import noise
+from coindrv.verify.lagrangian_bound import LagrangianBound
 from coindrv.verify.point import row_violations
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, Model
@@ -49,7 +49,7 @@ _SMALLEST_GAIN = 1e-6  # relative
 _ROUNDING = 1e-9
 
 
-class Fate(Enum):
+class NodeStatus(Enum):
     SOLVED = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
@@ -57,7 +57,7 @@ class Fate(Enum):
 
 
 class Relaxed(NamedTuple):
-    fate: Fate
+    status: NodeStatus
     value: float
     x: Array | None = None
     multipliers: Multipliers | None = None
@@ -163,33 +163,35 @@ class Relaxations:
         """Ipopt's convergence is no bound: on a flat slope it stops far from the optimum."""
         value, duals = result.objective, -self.model.sense * result.multipliers.rows
         room = max(noise(value), SEARCH_RESOLUTION) / 2
-        missing = value - Tangent(self.model, result.x, box).bound(duals, value - room)
+        missing = value - LagrangianBound(self.model, result.x, box).bound(duals, value - room)
         return 0.0 if missing <= room else missing
 
     def _is_infeasible(self, result: NlpResult, box: Interval, thorough: bool) -> bool:
         """Whether multipliers add the linearised rows up to one that the box cannot meet."""
-        if Tangent(self.model, result.x, box).refutes(-result.multipliers.rows):
+        if LagrangianBound(self.model, result.x, box).refutes(-result.multipliers.rows):
             return True
         if not thorough or self.state.job.halt():
             return False
         x, prices = self.least_violation(box, result.x)
-        return Tangent(self.model, x, box).refutes(prices)
+        return LagrangianBound(self.model, x, box).refutes(prices)
 
     def _judged(self, result: NlpResult, box: Interval, thorough: bool) -> Relaxed:
         """On a convex model, only a certificate makes a node infeasible or gives it a bound."""
         found, is_convex = (result.x, result.multipliers, box), self.state.is_convex
         if result.stop in SOLVED:
             shortfall = self._shortfall(result, box) if is_convex else 0.0
-            return Relaxed(Fate.SOLVED, result.objective, *found, shortfall, result.curves_down)
+            return Relaxed(
+                NodeStatus.SOLVED, result.objective, *found, shortfall, result.curves_down
+            )
         if result.stop is Stop.UNBOUNDED:
-            return Relaxed(Fate.UNBOUNDED, -math.inf, *found)
+            return Relaxed(NodeStatus.UNBOUNDED, -math.inf, *found)
         if (
             self._is_infeasible(result, box, thorough)
             if is_convex
             else result.stop is Stop.INFEASIBLE
         ):
-            return Relaxed(Fate.INFEASIBLE, math.inf, *found)
-        return Relaxed(Fate.FAILED, -math.inf, *found)
+            return Relaxed(NodeStatus.INFEASIBLE, math.inf, *found)
+        return Relaxed(NodeStatus.FAILED, -math.inf, *found)
 
     def _sharpened(self, first: Relaxed, rows: Array) -> Relaxed:
         """Solve again from the point, if the bound falls short by enough to matter."""
@@ -204,7 +206,7 @@ class Relaxations:
         second = self._judged(
             self._ipopt(first.box, rows, first.x, None, _PRECISE), first.box, False
         )
-        is_better = second.fate is Fate.SOLVED and (second.bound, -second.value) > (
+        is_better = second.status is NodeStatus.SOLVED and (second.bound, -second.value) > (
             first.bound,
             -first.value,
         )
@@ -215,27 +217,27 @@ class Relaxations:
         box: Interval,
         start: Array | None = None,
         warm: Multipliers | None = None,
-        persist: bool = True,
+        retries: bool = True,
         options: Mapping[str, Any] | None = None,
     ) -> Relaxed:
-        """With `persist`, a failure is tried again with careful settings and from random points."""
+        """With `retries`, a failure is tried again with careful settings and from random points."""
         lower, upper = box = tightened_box(
             self.model.changed(col_lower=box[0], col_upper=box[1]), rounds=6
         )
         narrow = upper - lower < _ROUNDING
         if (lower > upper).any():
-            return Relaxed(Fate.INFEASIBLE, math.inf)
+            return Relaxed(NodeStatus.INFEASIBLE, math.inf)
         if (narrow & (lower < upper)).any() and np.isnan(
             self.derivatives.values(np.clip(self.start, lower, np.where(narrow, lower, upper)))
         ).any():
             lower[narrow] = upper[narrow]  # rounding has put the lower end outside a domain
         upper[narrow] = lower[narrow]
         if (rows := self._live_rows(box)) is None:
-            return Relaxed(Fate.INFEASIBLE, math.inf, np.clip(self.start, *box))
+            return Relaxed(NodeStatus.INFEASIBLE, math.inf, np.clip(self.start, *box))
         if narrow.all():
             value = self.model.sense * float(self.derivatives.values(lower)[-1])
             return Relaxed(
-                Fate.SOLVED if math.isfinite(value) else Fate.INFEASIBLE,
+                NodeStatus.SOLVED if math.isfinite(value) else NodeStatus.INFEASIBLE,
                 np.nan_to_num(value, nan=math.inf),
                 lower,
                 None,
@@ -244,30 +246,30 @@ class Relaxations:
         result = self._ipopt(
             box, rows, self.start if start is None else start, warm, {**(options or {})}
         )
-        relaxed = self._judged(result, box, thorough=persist)
-        for retry in range(1 + self.controls["num_retry_unsolved_random_point"] if persist else 0):
-            if relaxed.fate is not Fate.FAILED or self.state.job.halt():
+        relaxed = self._judged(result, box, thorough=retries)
+        for count in range(1 + self.controls["num_retry_unsolved_random_point"] if retries else 0):
+            if relaxed.status is not NodeStatus.FAILED or self.state.job.halt():
                 break
             result = self._ipopt(
-                box, rows, self.random_point(box) if retry else self.start, None, _CAREFUL
+                box, rows, self.random_point(box) if count else self.start, None, _CAREFUL
             )
             relaxed = self._judged(result, box, thorough=False)
         if (
-            relaxed.fate is Fate.FAILED
-            and persist
+            relaxed.status is NodeStatus.FAILED
+            and retries
             and self.controls["nlp_log_level"]
             and not self.state.job.halt()
         ):
             self.state.job.log(f"NLP {self.solves} stays unsolved: {result.words}")
-        return self._sharpened(relaxed, rows) if persist else relaxed
+        return self._sharpened(relaxed, rows) if retries else relaxed
 
     def best_of(self, first: Relaxed, box: Interval, restarts: int) -> Relaxed:
         for _ in range(restarts):
             if self.state.job.halt():
                 break
-            other = self.solve(box, self.random_point(box), persist=False)
-            if other.fate is Fate.SOLVED and (
-                first.fate is not Fate.SOLVED or other.value < first.value
+            other = self.solve(box, self.random_point(box), retries=False)
+            if other.status is NodeStatus.SOLVED and (
+                first.status is not NodeStatus.SOLVED or other.value < first.value
             ):
                 first = other
         return first

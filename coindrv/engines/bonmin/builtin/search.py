@@ -12,9 +12,9 @@ import numpy as np
 from coindrv.analysis.starts import describe_optima
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
-from coindrv.engines.bonmin.builtin.relaxations import Fate, Relaxations, Relaxed
+from coindrv.engines.bonmin.builtin.relaxations import NodeStatus, Relaxations, Relaxed
 from coindrv.engines.bonmin.builtin.state import State
-from coindrv.engines.bonmin.builtin.tree import Tree, dive, try_assignment
+from coindrv.engines.bonmin.builtin.tree import Tree, dive, solve_fixed_nlp
 from coindrv.engines.ipopt.adapter import nudged
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def _branch(relaxations: Relaxations, root: Relaxed, usable: bool) -> Outcome:
         idle = 0 if state.best < before - _WORTHWHILE_GAIN * abs(before) else idle + 1
     state.unproven, relaxations.start = math.inf, state.x
     root = relaxations.solve(state.box)
-    outcome = Tree(relaxations, root).search() if root.fate is Fate.SOLVED else None
+    outcome = Tree(relaxations, root).search() if root.status is NodeStatus.SOLVED else None
     return outcome or state.outcome(Stop.UNPROVEN, "the relaxation could not be solved")
 
 
@@ -104,12 +104,12 @@ def _from_more_starts(relaxations: Relaxations, root: Relaxed) -> Relaxed:
     found = [root]
     for _ in range(job.settings["multistart"] if job.settings["multistart"] > 0 else _ROOT_STARTS):
         if not state.halt():
-            found.append(relaxations.solve(state.box, relaxations.starts.anywhere(), persist=False))
-    optima = {f"{each.value:.5g}": each for each in found if each.fate is Fate.SOLVED}
+            found.append(relaxations.solve(state.box, relaxations.starts.anywhere(), retries=False))
+    optima = {f"{each.value:.5g}": each for each in found if each.status is NodeStatus.SOLVED}
     job.log(describe_optima(len(found), len(optima)))
     for each in optima.values():
         if each.x is not None and not state.halt():
-            try_assignment(relaxations, each.x)
+            solve_fixed_nlp(relaxations, each.x)
     return min(optima.values(), key=lambda each: each.value, default=root)
 
 
@@ -118,7 +118,7 @@ def _root(relaxations: Relaxations) -> Relaxed:
     state = relaxations.state
     root = relaxations.solve(state.box)
     is_users = state.model.start is not None and not np.isnan(state.model.start).any()
-    if root.fate is Fate.FAILED and not is_users and not state.halt():
+    if root.status is NodeStatus.FAILED and not is_users and not state.halt():
         state.job.log("The root has failed, so it starts again from inside the bounds.")
         relaxations.start = relaxations.starts.completed()
         root = relaxations.solve(state.box)
@@ -128,7 +128,9 @@ def _root(relaxations: Relaxations) -> Relaxed:
     if start is None:
         return root
     other = relaxations.solve(state.box, start)
-    if other.fate is not Fate.SOLVED or (root.fate is Fate.SOLVED and other.value >= root.value):
+    if other.status is not NodeStatus.SOLVED or (
+        root.status is NodeStatus.SOLVED and other.value >= root.value
+    ):
         return root
     relaxations.start = start
     return other
@@ -151,18 +153,18 @@ def search(job: Job) -> Outcome:
     if job.settings["multistart"]:
         root = _from_more_starts(relaxations, root)
     if state.controls["nlp_log_level"]:
-        job.log(f"Root relaxation: {root.fate.name.lower()}, {job.model.sense * root.value:.10g}")
+        job.log(f"Root relaxation: {root.status.name.lower()}, {job.model.sense * root.value:.10g}")
     if (
         job.model.start is not None
         and not state.offer(relaxations.start)
         and relaxations.start[job.model.integer].any()
     ):
-        try_assignment(relaxations, relaxations.start)
-    if root.fate is Fate.SOLVED:
+        solve_fixed_nlp(relaxations, relaxations.start)
+    if root.status is NodeStatus.SOLVED:
         state.raise_bound(root.bound)
-    has_point = root.fate in (Fate.SOLVED, Fate.FAILED)
+    has_point = root.status in (NodeStatus.SOLVED, NodeStatus.FAILED)
     if has_point and root.x is not None:
-        try_assignment(relaxations, root.x)
+        solve_fixed_nlp(relaxations, root.x)
     usable = has_point and root.x is not None and not state.halt()
     if state.controls["algorithm"] != "B-BB" and usable and state.bound < state.threshold:
         outcome = _approximate(relaxations, root)

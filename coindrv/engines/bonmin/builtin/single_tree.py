@@ -1,4 +1,13 @@
-"""B-QG, B-Hyb and B-Ecp: one search tree in SCIP, with the nonlinear rows as lazy cuts."""
+"""B-QG, B-Hyb and B-Ecp: the single-tree method, or LP/NLP-based branch and bound.
+
+Quesada and Grossmann, "An LP/NLP based branch and bound algorithm for convex MINLP optimization
+problems", Computers & Chemical Engineering 16 (1992). One tree searches the master, and each whole
+point gets an NLP and its cuts. The hybrid with NLPs at some nodes is that of Bonami and others,
+Discrete Optimization 5 (2008); B-Ecp adds extended cutting planes at the nodes.
+
+Ours differs: the tree is SCIP's, with the nonlinear rows as lazy cuts, and a whole point may get
+rounds of cuts first, which often make its NLP needless.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +23,7 @@ from coindrv.contract.job import Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.bonmin.builtin.cuts import VIOLATED, Cuts
 from coindrv.engines.bonmin.builtin.outer import Outer
-from coindrv.engines.bonmin.builtin.relaxations import Fate
+from coindrv.engines.bonmin.builtin.relaxations import NodeStatus
 from coindrv.engines.bonmin.builtin.scip_tuning import parameters
 from coindrv.engines.scip.adapter import STATUSES, set_priorities
 from coindrv.engines.scip.guard import Guard
@@ -158,9 +167,9 @@ class SingleTree:
             lower, upper = self.problem.local_bounds(np.flatnonzero(state.model.integer))
             width = state.model.num_cols
             node = self.outer.relaxations.solve(
-                (lower[:width], upper[:width]), point[:width], persist=False
+                (lower[:width], upper[:width]), point[:width], retries=False
             )
-            if node.x is not None and node.fate is Fate.SOLVED:
+            if node.x is not None and node.status is NodeStatus.SOLVED:
                 parts.append(self.linearizer.at(node.x, point))
         if hooks:
             parts.append(self.outer.user_rows(hooks.cuts(self._view())))

@@ -1,4 +1,9 @@
-"""B-BB: branch and bound on the NLP relaxations."""
+"""B-BB: NLP-based branch and bound.
+
+Gupta and Ravindran, "Branch and bound experiments in convex nonlinear integer programming",
+Management Science 31 (1985). Ours differs: on a convex model a node is pruned only by a Lagrangian
+bound, and one whose NLP fails is branched on.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +18,7 @@ from coindrv.contract.job import Outcome
 from coindrv.contract.routines import NodeView
 from coindrv.contract.status import Stop
 from coindrv.engines.bonmin.builtin.branching import Branch, Brancher
-from coindrv.engines.bonmin.builtin.relaxations import Fate, Relaxations, Relaxed
+from coindrv.engines.bonmin.builtin.relaxations import NodeStatus, Relaxations, Relaxed
 from nlio.arrays import Array
 
 _SOLUTIONS_BEFORE_BEST_BOUND = 3
@@ -98,10 +103,10 @@ class Tree:
             if not branch.solved or not controls["trust_strong_branching_for_pseudo_cost"]:
                 self.brancher.learn(branch, node.parent.value, relaxed)
             restarts = controls["num_resolve_at_node"]
-            if relaxed.fate is Fate.INFEASIBLE:
+            if relaxed.status is NodeStatus.INFEASIBLE:
                 restarts = max(restarts, controls["num_resolve_at_infeasibles"])
             node.relaxed = self.relaxations.best_of(relaxed, branch.box, restarts)
-            if node.relaxed.fate is Fate.SOLVED:
+            if node.relaxed.status is NodeStatus.SOLVED:
                 value = node.relaxed.bound
                 node.bound = max(node.bound, value) if self.state.is_convex else value
         return node.relaxed
@@ -113,7 +118,7 @@ class Tree:
             self.relaxations.start if relaxed.x is None else relaxed.x,
             relaxed.box or node.branch.box,
         )
-        if relaxed.fate is Fate.INFEASIBLE:
+        if relaxed.status is NodeStatus.INFEASIBLE:
             node.infeasibles += 1
             goes_on = (
                 relaxed.box is not None
@@ -121,7 +126,7 @@ class Tree:
             )
             return self.brancher.blindly(x, box) if goes_on else []
         branches = self.brancher.blindly(x, box)
-        if relaxed.fate is Fate.UNBOUNDED:
+        if relaxed.status is NodeStatus.UNBOUNDED:
             if branches and np.abs(x[state.model.integer]).max(initial=0) < 1e9:
                 return branches
             # Only a claim: it stands if a ray is found, or if the point is feasible this far out.
@@ -168,7 +173,7 @@ class Tree:
             if branches := self.brancher.on_set(x, box):
                 return branches
             if not state.offer(x) and node.bound < state.threshold:
-                try_assignment(self.relaxations, x)
+                solve_fixed_nlp(self.relaxations, x)
             # Rounding within the tolerance can spoil a point; then the node is not done.
             if node.bound < state.best - state.allowed_gap and node.bound < state.threshold:
                 if branches := self.brancher.blindly(x, box):
@@ -190,7 +195,7 @@ class Tree:
         elif strategy == "probed-dive" and not self.state.halt():
             children.sort(
                 key=lambda child: (
-                    math.inf if self._solve(child).fate is Fate.INFEASIBLE else child.bound
+                    math.inf if self._solve(child).status is NodeStatus.INFEASIBLE else child.bound
                 )
             )
         self._dive += children[::-1]
@@ -204,13 +209,13 @@ class Tree:
             self._dropped = min(self._dropped, node.bound)
         else:
             relaxed = self._solve(node)
-            if relaxed.fate is Fate.FAILED and state.job.halt():
+            if relaxed.status is NodeStatus.FAILED and state.job.halt():
                 node.relaxed = None
                 return self._push(node)
             state.nodes += 1
-            branches = (self._split if relaxed.fate is Fate.SOLVED else self._split_unsolved)(
-                node, relaxed
-            )
+            branches = (
+                self._split if relaxed.status is NodeStatus.SOLVED else self._split_unsolved
+            )(node, relaxed)
             interval = 1 if self.controls["bb_log_level"] > 1 else self.controls["bb_log_interval"]
             if self.controls["bb_log_level"] and interval and not state.nodes % interval:
                 state.log_progress(f"  depth {node.depth}, {len(self._open)} open")
@@ -239,11 +244,16 @@ def dive(relaxations: Relaxations, node: Relaxed) -> None:
     """Look for a first incumbent: fix the variables that are nearest to whole, and solve again."""
     brancher, state = Brancher(relaxations), relaxations.state
     for _ in range(_DIVE_STEPS):
-        if node.x is None or node.box is None or node.fate is not Fate.SOLVED or state.halt():
+        if (
+            node.x is None
+            or node.box is None
+            or node.status is not NodeStatus.SOLVED
+            or state.halt()
+        ):
             return
         columns = brancher.fractional(node.x, node.box)
         if not len(columns):
-            try_assignment(relaxations, node.x)
+            solve_fixed_nlp(relaxations, node.x)
             return
         columns = columns[np.argsort(np.abs(node.x - np.rint(node.x))[columns])]
         lower, upper = node.box[0].copy(), node.box[1].copy()
@@ -255,17 +265,17 @@ def dive(relaxations: Relaxations, node: Relaxed) -> None:
         ]
         if len(fixed) > 1:
             boxes.insert(0, (lower, upper))
-        children = (brancher.solve(box, node, persist=False) for box in boxes)
+        children = (brancher.solve(box, node, retries=False) for box in boxes)
         node = next(
-            (child for child in children if child.fate is Fate.SOLVED),
-            Relaxed(Fate.FAILED, math.inf),
+            (child for child in children if child.status is NodeStatus.SOLVED),
+            Relaxed(NodeStatus.FAILED, math.inf),
         )
 
 
-def try_assignment(relaxations: Relaxations, x: Array, persist: bool = False) -> Relaxed:
+def solve_fixed_nlp(relaxations: Relaxations, x: Array, retries: bool = False) -> Relaxed:
     """Round a point's discrete choices, solve for the rest, and offer the result."""
     x = x[: relaxations.model.num_cols]
-    fixed = relaxations.solve(relaxations.assignment_box(x), x, persist=persist)
-    if fixed.x is not None and fixed.fate is not Fate.INFEASIBLE:
+    fixed = relaxations.solve(relaxations.assignment_box(x), x, retries=retries)
+    if fixed.x is not None and fixed.status is not NodeStatus.INFEASIBLE:
         relaxations.state.offer(fixed.x)
     return fixed

@@ -14,9 +14,9 @@ from coindrv.contract.job import Outcome, effort_of
 from coindrv.contract.status import Stop
 from coindrv.engines.bonmin.builtin.local.flips import flips_for
 from coindrv.engines.bonmin.builtin.local.subproblems import Subproblems
-from coindrv.engines.bonmin.builtin.relaxations import Fate, Relaxations, Relaxed
+from coindrv.engines.bonmin.builtin.relaxations import NodeStatus, Relaxations, Relaxed
 from coindrv.engines.bonmin.builtin.scip_tuning import SLOW_HEURISTICS, as_settings
-from coindrv.engines.bonmin.builtin.tree import dive, try_assignment
+from coindrv.engines.bonmin.builtin.tree import dive, solve_fixed_nlp
 from coindrv.engines.ipopt import SOLVER as IPOPT
 from coindrv.engines.scip.functions import lacking_functions
 from nlio.arrays import Array
@@ -114,12 +114,14 @@ class Moves:
     def _settled(self, x: Array | None) -> Relaxed:
         """The best that the choices of a point allow, nearby."""
         if x is None:
-            return Relaxed(Fate.FAILED, math.inf)
+            return Relaxed(NodeStatus.FAILED, math.inf)
         x = x[: self.model.num_cols]
         self.state.offer(x)
         self._tried = [*self._tried[-_REMEMBERED:], x]
-        found = try_assignment(self.relaxations, x)
-        self._polished = min(self._polished, found.value if found.fate is Fate.SOLVED else math.inf)
+        found = solve_fixed_nlp(self.relaxations, x)
+        self._polished = min(
+            self._polished, found.value if found.status is NodeStatus.SOLVED else math.inf
+        )
         return found
 
     def _adapt(self, kind: str, outcome: Outcome) -> None:
@@ -131,7 +133,7 @@ class Moves:
         assert self._flips is not None
         self._work += _PER_FLIP_STEP * _FLIP_STEPS
         if (x := self._flips.walk(_FLIP_STEPS, self.state.job.halt)) is not None:
-            try_assignment(self.relaxations, x)
+            solve_fixed_nlp(self.relaxations, x)
 
     def polish(self) -> None:
         self._settled(self.state.x)
@@ -151,7 +153,7 @@ class Moves:
         start = starts.anywhere() if x is None or self.random.random() < 0.5 else starts.near(x)
         options = {**next(self._variations), "max_iter": 250, "expect_infeasible_problem": "no"}
         options["bound_relax_factor"] = 0.0  # or its optimum may fail the check
-        found = self.relaxations.solve(self.state.box, start, persist=False, options=options)
+        found = self.relaxations.solve(self.state.box, start, retries=False, options=options)
         return found if found.x is not None else found._replace(x=start)
 
     def dive(self) -> None:
@@ -165,7 +167,7 @@ class Moves:
             self._settled(x)
             return
         found = self._settled(near.rounded_safely(x) if self.state.x is None else None)
-        if found.fate is Fate.SOLVED:
+        if found.status is NodeStatus.SOLVED:
             return self._descend(found)
         visited, heeds_costs = list[Array](), self.random.random() < 0.5
         reach = self.random.choice([0.1, np.inf])
@@ -179,7 +181,7 @@ class Moves:
                 reach = np.inf
                 continue
             visited.append(point := point[: len(x)])
-            if (found := self._settled(point)).fate is Fate.SOLVED:
+            if (found := self._settled(point)).status is NodeStatus.SOLVED:
                 return self._descend(found)
             box = self.relaxations.assignment_box(point)
             x = self.relaxations.least_violation(box, point)[0]
@@ -205,13 +207,13 @@ class Moves:
             outcome = self._solve(near.linearised(found.x, box), cutoff)
             self._adapt("linear", outcome)
             after = self._settled(outcome.x)
-            if after.fate is Fate.SOLVED and after.value < cutoff:
+            if after.status is NodeStatus.SOLVED and after.value < cutoff:
                 found, idle = after, 0
             elif (idle := idle + 1) == 2:
                 return
 
     def alternate(self) -> None:
-        self._descend(Relaxed(Fate.SOLVED, self.state.best, self.state.x))
+        self._descend(Relaxed(NodeStatus.SOLVED, self.state.best, self.state.x))
 
     def step(self) -> None:
         """Other choices near the best ones, by the model's tangents there."""
@@ -224,7 +226,7 @@ class Moves:
             near.linearised(x, box), [*self._tried, x], random.choice([2, 4, 10])
         )
         found = self._settled(self._solve(model, **_BRIEF).x)
-        if found.fate is Fate.SOLVED and random.random() < 0.3:
+        if found.status is NodeStatus.SOLVED and random.random() < 0.3:
             self._descend(found)
 
     def search_part(self) -> None:

@@ -1,4 +1,4 @@
-"""What logical constraints assert, and from which side each form then has to be approached.
+"""Polarity: what logical constraints assert, and from which side each form is then bounded.
 
 A condition that only has to hold where a binary says so needs no rows for its opposite. That
 saves the bounds and the margin that the opposite would take.
@@ -33,7 +33,7 @@ class Fact(NamedTuple):
     name: str
 
 
-class Needs:
+class Polarities:
     def __init__(self, model: Model, normal: NormalForm, ranges: Interval) -> None:
         self.normal, (self._low, self._high) = normal, ranges
         self.facts, self.clauses = list[Fact](), list[tuple[list[Literal], str]]()

@@ -1,4 +1,4 @@
-"""A second engine's opinion of a claim that has no certificate."""
+"""A cross-check: a second engine's opinion of a claim that has no certificate."""
 
 from __future__ import annotations
 
@@ -92,7 +92,7 @@ def _weighed(runner: Runner, first: Attempt, claim: Result, second: Result) -> R
     return replace(claim, notes=[*claim.notes, f"{second.solver} could not confirm or refute this"])
 
 
-def seconded(runner: Runner, first: Attempt, claim: Result) -> Result:
+def with_second_opinion(runner: Runner, first: Attempt, claim: Result) -> Result:
     """The claim with what backs it now, or the result that refutes it."""
     if not (seconds := _seconds_for(claim, first)):
         return claim

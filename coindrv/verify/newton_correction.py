@@ -1,4 +1,4 @@
-"""How far a convex function really falls, where its tangent plane would fall without end.
+"""The Newton correction of a Lagrangian bound, where the tangent plane would fall without end.
 
 A slope of 1e-9 is harmless in a bowl and fatal on log(x). Newton's step says where the slope should
 vanish, and the walk along it finds out whether it does.
@@ -67,7 +67,7 @@ def _walk(
     return math.inf
 
 
-def look_further(
+def newton_correction(
     model: Model, x: Array, box: Interval, weights: Array, slopes: Array, limit: float
 ) -> tuple[float, Array, Array]:
     """The fall of the weighted functions to Newton's point, the slopes there, their rounding.
