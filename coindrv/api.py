@@ -11,7 +11,8 @@ from typing import TextIO
 from coindrv.contract.errors import Refusal
 from coindrv.contract.option import show
 from coindrv.contract.result import Result
-from coindrv.engines.table import AUTO, SOLVERS, solver_named
+from coindrv.contract.settings import AUTO
+from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.imported.libraries import VARIABLES
 from coindrv.options.sources import Assignment
 from coindrv.run.parent.request import Request

@@ -12,8 +12,9 @@ from importlib import metadata
 from typing import NamedTuple
 
 from coindrv.contract.errors import Refusal
+from coindrv.contract.settings import AUTO
 from coindrv.contract.version import __version__
-from coindrv.engines.table import AUTO, SOLVERS
+from coindrv.engines.table import SOLVERS
 from coindrv.imported.libraries import VARIABLES, named_libraries
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import Assignment, locate

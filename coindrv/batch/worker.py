@@ -21,8 +21,9 @@ from coindrv.analysis.features import model_type
 from coindrv.batch.plan import Run
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import JSON_FORMAT, Result, sol_message
+from coindrv.contract.settings import AUTO
 from coindrv.contract.status import ENDINGS, Stop, defused
-from coindrv.engines.table import AUTO, SOLVERS, preload
+from coindrv.engines.table import SOLVERS, preload
 from coindrv.output.summary import summary
 from coindrv.strategy import pipeline
 from coindrv.supervise.child import die_with_parent, wait_for_data

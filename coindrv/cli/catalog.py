@@ -6,7 +6,7 @@ import click
 
 from coindrv.cli.shared import SOLVER, show
 from coindrv.contract.errors import Refusal
-from coindrv.engines.table import AUTO
+from coindrv.contract.settings import AUTO
 from coindrv.options import listing
 
 

@@ -13,7 +13,8 @@ from coindrv.callers.links import DIALECTS, PRINTING_OPTIONS, SOLVER_OF
 from coindrv.cli.shared import Invocation
 from coindrv.cli.usage import COMMANDS, help_text
 from coindrv.contract.errors import Refusal
-from coindrv.engines.table import AUTO, SOLVERS, solver_named
+from coindrv.contract.settings import AUTO
+from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.supervise.console import complain, emit
 
 

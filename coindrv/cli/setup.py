@@ -15,9 +15,10 @@ from coindrv.callers.links import LINK_VERSIONS, SOLVER_OF
 from coindrv.cli.shared import show
 from coindrv.cli.usage import COMMANDS
 from coindrv.contract.errors import Refusal
+from coindrv.contract.settings import AUTO
 from coindrv.contract.solver import LIBRARY_LINE
 from coindrv.contract.version import __version__
-from coindrv.engines.table import AUTO, SOLVERS
+from coindrv.engines.table import SOLVERS
 from coindrv.supervise.console import Console, complain
 
 _BASH = """\

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import click
 
-from coindrv.engines.table import AUTO, SOLVERS, solver_named
+from coindrv.contract.settings import AUTO
+from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.supervise.console import emit, printable
 from nlio.source import split_name
 

@@ -89,7 +89,7 @@ def effort_of(iterations: int, nodes: int) -> int:
     return iterations + 20 * nodes
 
 
-class Scout(Protocol):
+class PrimalHeuristic(Protocol):
     """A local search that finds points for an engine that proves bounds."""
 
     def turn(self, incumbent: Array | None, effort: int) -> Array | None:
@@ -116,7 +116,15 @@ class Job:
     started: float = field(default_factory=time.monotonic)
     units: Units | None = None  # in which the engine gets the model; None for the user's own
     careful: bool = False  # the engine's tightest sound tolerances, where the user has set none
-    scout: Callable[[Job], Scout] | None = None  # makes one for the job that the engine gets
+    # Makes one for the job that the engine gets.
+    primal_heuristic: Callable[[Job], PrimalHeuristic] | None = None
+
+    @property
+    def may_rescale(self) -> bool:
+        """Routines and scaling factors speak of the user's own units."""
+        settings = self.settings
+        has_factors = settings["scaleopt"] or settings["nlp_scaling_method"] == "user-scaling"
+        return settings["rescale"] and not self.hooks and not has_factors
 
     def remaining(self) -> float:
         return min(max(self.deadline - time.monotonic(), _LEAST_SECONDS), 1e9)
@@ -149,6 +157,6 @@ class Job:
             "listener": Listener(),
             "quiet": True,
             "units": None,
-            "scout": None,
+            "primal_heuristic": None,
         }
         return replace(self, model=model, hooks=None, **(usual | fields))

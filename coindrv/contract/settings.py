@@ -10,6 +10,7 @@ from coindrv.contract.option import PASS, STANDS_FOR, Option
 from coindrv.contract.option_table import ROUTINES
 from coindrv.contract.solver import Solver
 
+AUTO = "auto"  # the solver that chooses among the others; also the source of what it sets
 LINK = "the link"  # as the source of a setting
 CLASSIC = {"optcr": 0.1, "iterlim": 10000, "reslim": 1000.0}
 

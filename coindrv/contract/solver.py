@@ -118,8 +118,8 @@ class Solver:
     is_local: bool = False  # without shown convexity, its results are local ones
     has_ranging: bool = False  # its adapter has ranging(job), for an LP's sensitivity
     completes_points: bool = False  # it can run inside a callback, on a routine's partial point
-    has_scout: bool = False  # its scout.py has a local search that can serve another engine
-    points_by_scout: bool = False  # under multistart, such a search runs beside its own
+    hosts_local_search: bool = False  # its host.py makes the solves of a local search
+    takes_primal_heuristic: bool = False  # under multistart, such a search runs beside its own
     threads_in_blas: bool = False
     nonlinear_duals_by: Solver | None = None  # for an engine that has none of its own
     shares_code_with: tuple[str, ...] = ()  # so their agreement is not that of two engines

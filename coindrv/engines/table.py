@@ -5,13 +5,13 @@ from __future__ import annotations
 from importlib import import_module
 from types import ModuleType
 
+from coindrv.contract.settings import AUTO
 from coindrv.contract.solver import Solver
 from coindrv.engines import NAMES
 
 SOLVERS: dict[str, Solver] = {
     name: import_module(f"coindrv.engines.{name}").SOLVER for name in NAMES
 }
-AUTO = "auto"
 
 
 def part_of(solver: Solver, module: str) -> ModuleType:

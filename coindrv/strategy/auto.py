@@ -8,10 +8,10 @@ from dataclasses import replace
 from coindrv.analysis.features import has_conditions
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
-from coindrv.contract.settings import Settings
+from coindrv.contract.settings import AUTO, Settings
 from coindrv.contract.status import LIMITS, Stop
 from coindrv.engines.ranking import Choice, ranking
-from coindrv.engines.table import AUTO, SOLVERS
+from coindrv.engines.table import SOLVERS
 from coindrv.options.resolve import Resolved, resolve
 from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.strategy.combine import VERDICTS, combined, contradiction

@@ -12,8 +12,8 @@ from coindrv.analysis.units import units_for
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
 from coindrv.contract.result import Result
+from coindrv.contract.settings import AUTO
 from coindrv.contract.status import Stop
-from coindrv.engines.table import AUTO
 from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.resolve import Resolved, general_settings, resolve
 from coindrv.run.parent.attempt import Attempt

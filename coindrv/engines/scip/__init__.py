@@ -15,7 +15,7 @@ from coindrv.contract.solver import (
 )
 from coindrv.engines.ipopt import SOLVER as IPOPT
 
-_WITH_SCOUT = {"multistart": -1}
+_WITH_LOCAL_SEARCH = {"multistart": -1}
 
 
 def _suit(settings: Settings, model: object, warnings: list[str]) -> Settings:
@@ -39,15 +39,15 @@ SOLVER = Solver(
     own_sos=ALWAYS,
     own_indicators=True,
     completes_points=True,
-    points_by_scout=True,
+    takes_primal_heuristic=True,
     nonlinear_duals_by=IPOPT,
     places=(
         Place(Kind.LINEAR, 20),
         Place(Kind.DISJUNCTIVE, 10),
-        Place(Kind.SMALL_NONSMOOTH, 10, _WITH_SCOUT),
+        Place(Kind.SMALL_NONSMOOTH, 10, _WITH_LOCAL_SEARCH),
         Place(Kind.CONTINUOUS, 30),
         Place(Kind.CONVEX_MINLP, 20),
-        Place(Kind.OTHER_MINLP, 10, _WITH_SCOUT),
+        Place(Kind.OTHER_MINLP, 10, _WITH_LOCAL_SEARCH),
     ),
     suit=_suit,
     options=OptionRules(

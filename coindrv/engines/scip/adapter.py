@@ -19,7 +19,7 @@ from coindrv.verify.certificates import is_shown_convex
 from nlio.arrays import Array
 
 if TYPE_CHECKING:
-    from coindrv.engines.scip.scouting import Scouting
+    from coindrv.engines.scip.heuristic import HeuristicPlugin
 
 _PATIENCE = 200  # nodes without a better point
 STATUSES = {
@@ -50,7 +50,7 @@ class _Events(pyscipopt.Eventhdlr):
         self.job, self.problem = job, problem
         self.iterlim, self.stop = job.settings["iterlim"], Stop.INTERRUPT
         self._next_bound = 0.0
-        self.scouting: Scouting | None = None
+        self.heuristic: HeuristicPlugin | None = None
 
     def eventinit(self) -> None:
         self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
@@ -64,7 +64,7 @@ class _Events(pyscipopt.Eventhdlr):
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             if (x := self.problem.best_point()) is not None:
                 objective = scip.getSolObjVal(scip.getBestSol())
-                if not self.scouting or job.model.sense * objective < self.scouting.value:
+                if not self.heuristic or job.model.sense * objective < self.heuristic.value:
                     job.listener.incumbent(x, objective)
                 if job.hooks:
                     job.hooks.new_incumbent(x, objective)
@@ -166,11 +166,11 @@ def run(job: Job) -> Outcome:
         from coindrv.engines.scip.routines import connect
 
         connect(problem, job.hooks)
-    if job.scout and model.normal.num_atoms and not is_shown_convex(model):
-        from coindrv.engines.scip.scouting import Scouting
+    if job.primal_heuristic and model.normal.num_atoms and not is_shown_convex(model):
+        from coindrv.engines.scip.heuristic import HeuristicPlugin
 
-        events.scouting = Scouting(job, problem, job.scout(job))
-    elif job.scout:
+        events.heuristic = HeuristicPlugin(job, problem, job.primal_heuristic(job))
+    elif job.primal_heuristic:
         job.log("The model is convex, so it needs no local search.")
     if stop := job.halt():
         return Outcome(stop)
@@ -198,8 +198,8 @@ def run(job: Job) -> Outcome:
         outcome.x, outcome.objective = x, scip.getSolObjVal(scip.getBestSol())
         if is_lp and stop is Stop.OPTIMAL:
             outcome.duals = _duals(problem, x)
-    if events.scouting:
-        outcome = events.scouting.finish(outcome)
+    if events.heuristic:
+        outcome = events.heuristic.finish(outcome)
     if model.normal.num_atoms and stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED):
         from coindrv.engines.scip.doubts import doubt
 

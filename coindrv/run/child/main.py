@@ -9,7 +9,7 @@ import numpy as np
 
 from coindrv import reformulate
 from coindrv.contract.errors import Refusal
-from coindrv.contract.job import Job, Listener, Outcome, Scout
+from coindrv.contract.job import Job, Listener, Outcome, PrimalHeuristic
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
@@ -17,6 +17,7 @@ from coindrv.engines.table import SOLVERS, part_of
 from coindrv.imported.libraries import in_this_process
 from coindrv.run.child.engine import new_job
 from coindrv.run.child.retry import solve_with_retries
+from coindrv.run.child.trial import completed
 from coindrv.supervise import child
 from nlio.arrays import Array
 from nlio.errors import WriteError
@@ -53,9 +54,11 @@ def _completer(solver: Solver) -> Solver:
     return next(each for each in (solver, *others) if each.completes_points)
 
 
-def _scout(job: Job) -> Scout:
-    owner = next(solver for solver in SOLVERS.values() if solver.has_scout)
-    return part_of(owner, "scout").scout_for(job)
+def _local_search(job: Job) -> PrimalHeuristic:
+    from coindrv.heuristics.pacing import paced_local_search
+
+    owner = next(solver for solver in SOLVERS.values() if solver.hosts_local_search)
+    return paced_local_search(part_of(owner, "host").host_for, job)
 
 
 def carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -> None:
@@ -80,8 +83,8 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
         from coindrv.hooks.session import Hooks
 
         job.hooks = hooks = Hooks(job, _completer(settings.solver))
-    if settings["multistart"] and settings.solver.points_by_scout:
-        job.scout = _scout
+    if settings["multistart"] and settings.solver.takes_primal_heuristic:
+        job.primal_heuristic = _local_search
 
     def report(sofar: Outcome) -> None:
         child.send("outcome", replace(sofar, engine=engine))
@@ -89,9 +92,9 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
     with np.errstate(all="ignore"):
         outcome = solve_with_retries(job, report)
         if settings["multistart"] and settings.solver.is_local and not model.is_discrete:
-            from coindrv.run.child.multistart import from_more_starts
+            from coindrv.heuristics.multistart import from_more_starts
 
-            outcome = from_more_starts(job, outcome, report)
+            outcome = from_more_starts(job, outcome, completed, report)
         outcome.engine = engine
         if hooks:
             hooks.finish()

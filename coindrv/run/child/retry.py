@@ -9,19 +9,20 @@ from functools import partial
 import numpy as np
 
 from coindrv.analysis.intervals import column_box
-from coindrv.analysis.starts import Starts
 from coindrv.analysis.units import is_loadable, natural_units, units_at, units_for
 from coindrv.contract.job import Job, Outcome, Units
 from coindrv.contract.status import LIMITS, SOLVED, STUCK, Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
+from coindrv.heuristics.starts import Starts
 from coindrv.reformulate import tightening
 from coindrv.reformulate.variants import widened_to
 from coindrv.run.child.claims import searches_globally
 from coindrv.run.child.long_directions import furthest_walk
-from coindrv.run.child.trial import Trial, judged, run_trial
+from coindrv.run.child.trial import run_trial
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.duals import linearised
 from coindrv.verify.gap import exceeds
+from coindrv.verify.trial import Trial, judged
 from coindrv.verify.verdict import basis_statuses
 from nlio.arrays import Array
 from nlio.model import Model
@@ -29,13 +30,6 @@ from nlio.model import Model
 Step = tuple[str, Callable[[], Trial]]
 _MOST_RESCALINGS = 4
 _WORTHWHILE_GAIN = 1e-4  # relative; it earns a further rescaling
-
-
-def may_rescale(job: Job) -> bool:
-    """Routines and scaling factors speak of the user's own units."""
-    settings = job.settings
-    has_factors = settings["scaleopt"] or settings["nlp_scaling_method"] == "user-scaling"
-    return settings["rescale"] and not job.hooks and not has_factors
 
 
 def _unset_start(model: Model) -> Array:
@@ -98,7 +92,7 @@ class _Retries:
         return is_new
 
     def _rescaled(self, units: Units | None) -> bool:
-        is_usable = may_rescale(self.job) and is_loadable(self.job.model, units)
+        is_usable = self.job.may_rescale and is_loadable(self.job.model, units)
         if is_usable:
             self.units = units
         return is_usable
@@ -215,7 +209,7 @@ def _goes_as_written(job: Job) -> bool:
 
 def solve_with_retries(job: Job, report: Callable[[Outcome], None]) -> Outcome:
     """The outcome of the first trial that stands, or of the best. `report` hears of early ones."""
-    natural = units_for(job.model) if may_rescale(job) else None
+    natural = units_for(job.model) if job.may_rescale else None
     if natural and not _goes_as_written(job):
         job = replace(job, units=natural)
         job.log(

@@ -16,10 +16,11 @@ from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.reformulate.tightening import with_small_big_ms
 from coindrv.reformulate.variants import without_rows
-from coindrv.run.child.trial import Trial, completed, judged, run_trial
+from coindrv.run.child.trial import completed, run_trial
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.gap import exceeds
 from coindrv.verify.point import rounded, row_violations, tolerances_for
+from coindrv.verify.trial import Trial, judged
 from nlio.arrays import Array, sums
 from nlio.model import Indicators, Model
 

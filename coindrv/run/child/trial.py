@@ -1,14 +1,12 @@
-"""One trial of a model: the engine on some form of it, and what the result is worth."""
+"""Making one trial: the engine on some form of the model, and the solves that back its claim."""
 
 from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 from coindrv.contract.job import Job, Listener, Outcome
-from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
 from coindrv.run.child.claims import (
     with_long_directions_tested,
@@ -17,22 +15,9 @@ from coindrv.run.child.claims import (
 )
 from coindrv.run.child.fixed import solve_fixed
 from coindrv.verify.point import off_penalties
-from coindrv.verify.verdict import judge
+from coindrv.verify.trial import Trial, judged
 from nlio.arrays import Array
 from nlio.model import Model
-
-
-class Trial(NamedTuple):
-    outcome: Outcome
-    result: Result
-    raw: Array | None  # the engine's point, before any rounding
-    claimed: Stop | None = None  # the engine's, before any check
-
-    @property
-    def value(self) -> float:
-        """The objective of its checked point as a minimisation, or infinity."""
-        objective = self.result.objective
-        return float("inf") if objective is None else self.result.model.sense * objective
 
 
 class _Recorder(Listener):
@@ -56,12 +41,6 @@ class _Recorder(Listener):
 
 def _ignore(outcome: Outcome) -> None:
     """Nobody waits for this trial's early outcome."""
-
-
-def judged(
-    job: Job, outcome: Outcome, raw: Array | None = None, earlier: tuple[Array, ...] = ()
-) -> Trial:
-    return Trial(outcome, judge(job.model, job.settings, outcome, earlier, False), raw)
 
 
 def _off_penalties(model: Model, outcome: Outcome) -> Outcome:

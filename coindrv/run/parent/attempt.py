@@ -13,11 +13,10 @@ from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
 from coindrv.contract.option import show
 from coindrv.contract.result import Result
-from coindrv.contract.settings import CLASSIC, LINK, Settings
+from coindrv.contract.settings import AUTO, CLASSIC, LINK, Settings
 from coindrv.contract.solver import DISCRETE, LOGICAL
 from coindrv.contract.status import Stop
 from coindrv.engines.fit import lacking_in, other_solvers, rewritten_for
-from coindrv.engines.table import AUTO
 from coindrv.options.resolve import Resolved
 from coindrv.reformulate.variants import relaxed
 from coindrv.run.child.main import carry_out

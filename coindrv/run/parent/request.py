@@ -11,7 +11,8 @@ import numpy as np
 
 import nlio
 from coindrv.contract.errors import Refusal
-from coindrv.engines.table import AUTO, SOLVERS, solver_named
+from coindrv.contract.settings import AUTO
+from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.options.resolve import from_environment, general_settings
 from coindrv.options.sources import Assignment, general_name
 from coindrv.supervise.console import Console

@@ -12,7 +12,6 @@ import numpy as np
 
 from coindrv.analysis.features import continuity
 from coindrv.analysis.intervals import Interval, activity, tightened_box
-from coindrv.analysis.starts import Starts
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.contract.tolerances import SEARCH_RESOLUTION
 from coindrv.derivatives import Derivatives, derivatives_of
@@ -20,6 +19,7 @@ from coindrv.engines.bonmin.builtin.state import State
 from coindrv.engines.ipopt import QUICK_FACTORS
 from coindrv.engines.ipopt.adapter import build_of, options_of, scaling_of
 from coindrv.engines.ipopt.nlp import Multipliers, Nlp, NlpResult
+from coindrv.heuristics.starts import Starts
 from coindrv.reformulate.variants import elastic, zero_members
 from coindrv.verify.gap import noise
 from coindrv.verify.lagrangian_bound import LagrangianBound

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from coindrv.analysis.starts import describe_optima
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.bonmin.builtin.relaxations import NodeStatus, Relaxations, Relaxed
 from coindrv.engines.bonmin.builtin.state import State
 from coindrv.engines.bonmin.builtin.tree import Tree, dive, solve_fixed_nlp
 from coindrv.engines.ipopt.adapter import nudged
+from coindrv.heuristics.starts import describe_optima
 
 if TYPE_CHECKING:
-    from coindrv.engines.bonmin.builtin.local.schedule import LocalSearch
+    from coindrv.heuristics.local_search import LocalSearch
 
 _ITERATIONS_WITHOUT_POINT = 1000  # of Ipopt, after which a tree gets help
 _MASTER_ROUNDS = 5  # of outer approximation, as that help on a convex model
@@ -57,8 +57,7 @@ def _find_point(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
     return Decomposition(Outer(relaxations, root)).run(deadline, _MASTER_ROUNDS)
 
 
-def _search_locally(search: LocalSearch) -> None:
-    state = search.state
+def _search_locally(state: State, search: LocalSearch) -> None:
     state.job.log("No point so far, so other starts and a feasibility pump look for one.")
     for _ in range(_MOVES):
         if state.x is None and not state.halt():
@@ -73,15 +72,16 @@ def _branch(relaxations: Relaxations, root: Relaxed, usable: bool) -> Outcome:
         outcome = outcome or _find_point(relaxations, root) or tree.search()
         assert outcome is not None
         return outcome
-    from coindrv.engines.bonmin.builtin.local.schedule import LocalSearch
+    from coindrv.engines.bonmin.builtin.heuristics_host import NlpHost
+    from coindrv.heuristics.local_search import LocalSearch
 
-    local, patience = cache(lambda: LocalSearch(relaxations)), _ITERATIONS_WITHOUT_POINT
+    local, patience = cache(lambda: LocalSearch(NlpHost(relaxations))), _ITERATIONS_WITHOUT_POINT
     while (outcome := tree.search(patience)) is None:
-        _search_locally(local())
+        _search_locally(state, local())
         patience *= 2
     if state.x is not None or state.halt() or outcome.stop is Stop.UNBOUNDED:
         return outcome
-    _search_locally(local())
+    _search_locally(state, local())
     if state.x is None:
         return state.outcome(stop) if (stop := state.halt()) else outcome
     idle = 0

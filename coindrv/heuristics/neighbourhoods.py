@@ -1,4 +1,4 @@
-"""Smaller or simpler models near a point, whose solutions are worth a try."""
+"""Neighbourhoods of a point: smaller or simpler models, whose solutions are worth a look."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _FLAT = 1e-11  # a smaller slope would only harm the MIP
 _LEAST_COST = 1e-9  # as a divisor, where there are no costs
 
 
-class Subproblems:
+class Neighbourhoods:
     def __init__(self, model: Model, box: Interval, random: np.random.Generator) -> None:
         self.model, self.box, self.random = model, box, random
         self._derivatives = derivatives_of(model.normal)

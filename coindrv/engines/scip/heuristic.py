@@ -1,4 +1,4 @@
-"""A scout as a heuristic of SCIP: it gets SCIP's points, and SCIP gets its better ones."""
+"""A primal heuristic of ours as a plugin: it gets SCIP's points, and SCIP gets its better ones."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
-from coindrv.contract.job import Job, Outcome, Scout, effort_of
+from coindrv.contract.job import Job, Outcome, PrimalHeuristic, effort_of
 from coindrv.contract.status import Stop
 from coindrv.engines.scip.guard import Guard
 from coindrv.engines.scip.problem import Problem
@@ -24,22 +24,24 @@ _OFTEN = (
     | SCIP_HEURTIMING.AFTERLPLOOP
 )
 
-_BESIDE_A_SCOUT = {
-    "heuristics/mpec/freq": -1,  # the scout does the work of these two
+_BESIDE_THE_HEURISTIC = {
+    "heuristics/mpec/freq": -1,  # ours does the work of these two
     "heuristics/multistart/freq": -1,
     "separating/maxroundsroot": 20,  # with a good point, SCIP would go on for the last of the gap
 }
 
 
-class Scouting(pyscipopt.Heur):
-    def __init__(self, job: Job, problem: Problem, scout: Scout) -> None:
-        self._job, self._problem, self._scout = job, problem, scout
+class HeuristicPlugin(pyscipopt.Heur):
+    def __init__(self, job: Job, problem: Problem, heuristic: PrimalHeuristic) -> None:
+        self._job, self._problem, self._heuristic = job, problem, heuristic
         self._told, self._guard = 0, Guard(problem.scip)
-        self._best: Array | None = None  # the scout's
+        self._best: Array | None = None  # of the heuristic
         self.value = math.inf  # of that point, as a minimisation
         problem.scip.includeHeur(self, "local", "a local search", "S", 10**6, timingmask=_OFTEN)
         own = job.settings.natives("scip")
-        problem.scip.setParams({name: v for name, v in _BESIDE_A_SCOUT.items() if name not in own})
+        problem.scip.setParams(
+            {name: v for name, v in _BESIDE_THE_HEURISTIC.items() if name not in own}
+        )
 
     def _turn(self) -> Any:
         problem, scip = self._problem, self._problem.scip
@@ -47,7 +49,7 @@ class Scouting(pyscipopt.Heur):
         is_solving = scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING
         effort = effort_of(scip.getNLPIterations(), scip.getNTotalNodes()) if is_solving else 0
         incumbent, is_taken = problem.best_point() if is_new else None, False
-        while (x := self._scout.turn(incumbent, effort)) is not None:
+        while (x := self._heuristic.turn(incumbent, effort)) is not None:
             incumbent = None
             if self._keep(x):
                 is_taken |= scip.trySol(problem.whole_solution(x, self), printreason=False)
@@ -66,8 +68,8 @@ class Scouting(pyscipopt.Heur):
         return self._guard.around(self._turn, SCIP_RESULT.DIDNOTRUN)()
 
     def finish(self, outcome: Outcome) -> Outcome:
-        """With the scout's point, if SCIP has refused it or has stopped at one that fails."""
-        if (x := self._scout.finish()) is not None:
+        """With the heuristic's point, if SCIP has refused it or has stopped at one that fails."""
+        if (x := self._heuristic.finish()) is not None:
             self._keep(x)
         self._guard.raise_if_failed()
         if self._best is None:

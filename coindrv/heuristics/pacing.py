@@ -1,4 +1,4 @@
-"""Bonmin's local search in the service of another engine: in turns with it, or on a second core."""
+"""The local search beside an engine: in turns with it, or on a second core."""
 
 from __future__ import annotations
 
@@ -9,13 +9,9 @@ import time
 from multiprocessing.connection import Connection, Pipe
 from typing import NoReturn
 
-from coindrv.contract.job import Job, Scout
-from coindrv.contract.settings import Settings
-from coindrv.engines.bonmin import SOLVER
-from coindrv.engines.bonmin.builtin.local.schedule import LocalSearch
-from coindrv.engines.bonmin.builtin.relaxations import Relaxations
-from coindrv.engines.bonmin.builtin.state import State
-from coindrv.engines.bonmin.builtin.tree import solve_fixed_nlp
+from coindrv.contract.job import Job, PrimalHeuristic
+from coindrv.heuristics.host import Host, HostFactory
+from coindrv.heuristics.local_search import LocalSearch
 from coindrv.supervise.child import die_with_parent
 from nlio.arrays import Array
 
@@ -28,21 +24,20 @@ _LAST_WORD = 0.1  # seconds that a second process gets to hand in its point
 
 
 class _Mover:
-    def __init__(self, job: Job) -> None:
-        given = {name: job.settings[name] for name in ("seed", "cutoff")}
-        inner = job.inner(job.model, settings=Settings(SOLVER).changed(given))
-        self.state, self._known = State(inner), math.inf
-        self._relaxations = Relaxations(self.state)
-        self._search, self.work = LocalSearch(self._relaxations), 0
+    def __init__(self, host: Host) -> None:
+        self._host, self.incumbent = host, host.incumbent
+        self._search, self.work = LocalSearch(host), 0
+        self._known = math.inf  # the best objective that the engine has heard of
 
-    def take(self, incumbent: Array | None) -> None:
-        """A point that fails our check is often close to one that passes."""
-        if incumbent is None:
+    def take(self, x: Array | None) -> None:
+        """The engine's point. One that fails our check is often close to one that passes."""
+        if x is None:
             return
-        if self.state.offer(incumbent):
-            self._known = self.state.best
-        elif self.state.model.sense * self.state.model.evaluate(incumbent).objective < self._known:
-            solve_fixed_nlp(self._relaxations, incumbent)
+        model = self.incumbent.model
+        if self.incumbent.offer(x):
+            self._known = self.incumbent.best
+        elif model.sense * model.evaluate(x).objective < self._known:
+            self._host.solve_fixed(x)
 
     def move(self) -> None:
         self._search.move()
@@ -50,9 +45,8 @@ class _Mover:
 
     def news(self) -> Array | None:
         """Its best point, if the engine has not heard of that."""
-        state = self.state
-        is_new, self._known = state.best < self._known, state.best
-        return state.x if is_new else None
+        is_new, self._known = self.incumbent.best < self._known, self.incumbent.best
+        return self.incumbent.x if is_new else None
 
 
 def _most_moves(job: Job) -> float:
@@ -65,8 +59,8 @@ def _is_ahead(work: int, effort: int) -> bool:
 
 
 class _InTurns:
-    def __init__(self, job: Job) -> None:
-        self._job, self._moves = job, 0
+    def __init__(self, job: Job, host_for: HostFactory) -> None:
+        self._job, self._host_for, self._moves = job, host_for, 0
         self._spent = self._in_vain = 0.0  # seconds: in all, and since its last better point
         self._has_point = False
         self._mover: _Mover | None = None
@@ -88,7 +82,8 @@ class _InTurns:
         if incumbent is not None:
             self._waiting, self._has_point = incumbent, True
         while self._is_due(effort):
-            started, self._mover = time.monotonic(), self._mover or _Mover(self._job)
+            started = time.monotonic()
+            self._mover = self._mover or _Mover(self._host_for(self._job))
             self._mover.take(self._waiting)
             self._mover.move()
             self._waiting, self._moves, x = None, self._moves + 1, self._mover.news()
@@ -100,15 +95,15 @@ class _InTurns:
         return None
 
     def finish(self) -> Array | None:
-        return self._mover.state.x if self._mover else None
+        return self._mover.incumbent.x if self._mover else None
 
 
-def _serve(job: Job, line: Connection) -> NoReturn:
+def _serve(job: Job, host_for: HostFactory, line: Connection) -> NoReturn:
     """One answer for each question. Under a time limit, the search goes on between them."""
     try:
         die_with_parent()
         job.deadline -= _LAST_WORD
-        mover, left = _Mover(job), _most_moves(job)
+        mover, left = _Mover(host_for(job)), _most_moves(job)
         while True:
             is_asked = job.deadline == math.inf or left <= 0 or job.halt() or line.poll()
             if is_asked:
@@ -123,12 +118,12 @@ def _serve(job: Job, line: Connection) -> NoReturn:
 
 
 class _Beside:
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, host_for: HostFactory) -> None:
         self._job, self._work, (self._line, far_end) = job, 0, Pipe()
         self._waiting: Array | None = None
         if not (pid := os.fork()):
             self._line.close()
-            _serve(job, far_end)
+            _serve(job, host_for, far_end)
         far_end.close()
         self._pid = pid
         self._line.send(None)
@@ -161,7 +156,7 @@ class _Beside:
         return next((x for x in reversed(last) if x is not None), None)
 
 
-def scout_for(job: Job) -> Scout:
+def paced_local_search(host_for: HostFactory, job: Job) -> PrimalHeuristic:
     is_beside = job.settings.thread_count() > 1
     job.log(f"A local search looks for points, {'on a second core' if is_beside else 'in turns'}.")
-    return _Beside(job) if is_beside else _InTurns(job)
+    return _Beside(job, host_for) if is_beside else _InTurns(job, host_for)

@@ -1,4 +1,4 @@
-"""A local solver again and again, from random starts. docs/strategies.md has the rule."""
+"""Multistart: a local solver from many random starts. docs/strategies.md has the rule."""
 
 from __future__ import annotations
 
@@ -8,15 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from coindrv.analysis.starts import Starts, describe_optima
 from coindrv.contract.job import Job, Outcome
+from coindrv.contract.settings import AUTO
 from coindrv.contract.status import SOLVED, Stop
-from coindrv.engines.table import AUTO
-from coindrv.run.child.restarts import Restarts
-from coindrv.run.child.screening import Screening, can_screen
-from coindrv.run.child.trial import Trial, completed, judged
+from coindrv.heuristics.restarts import Restarts
+from coindrv.heuristics.screening import Screening, can_screen
+from coindrv.heuristics.starts import Starts, describe_optima
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.gap import exceeds
+from coindrv.verify.trial import Trial, judged
+
+Completion = Callable[[Job, Outcome], Outcome]  # adds duals, and what backs a claim
 
 _PATIENCE = 12  # starts in a row that bring nothing better
 _PATIENCE_PER_OPTIMUM = 8  # more, for each optimum found
@@ -45,8 +47,8 @@ def _is_loose(trial: Trial) -> bool:
 
 
 class _Search:
-    def __init__(self, job: Job, first: Outcome) -> None:
-        self.job, self.restarts = job, Restarts(job, first)
+    def __init__(self, job: Job, first: Outcome, complete: Completion) -> None:
+        self.job, self.restarts, self._complete = job, Restarts(job, first), complete
         self._is_by_rule = job.settings["multistart"] < 0
         self._starts = Starts(job.model, 2 * job.settings["seed"] + self._is_by_rule)
         is_screened = self._is_by_rule and can_screen(job.model)
@@ -137,7 +139,7 @@ class _Search:
         if outcome is None or outcome.x is None or outcome.stop is Stop.UNBOUNDED:
             return False
         if outcome.stop in SOLVED:
-            outcome = completed(job, outcome)
+            outcome = self._complete(job, outcome)
         else:
             outcome = replace(outcome, stop=Stop.UNPROVEN, claims_feasible=False, detail="")
         self._note(trial := judged(job, outcome))
@@ -146,7 +148,9 @@ class _Search:
         return is_better
 
 
-def from_more_starts(job: Job, first: Outcome, report: Callable[[Outcome], None]) -> Outcome:
+def from_more_starts(
+    job: Job, first: Outcome, complete: Completion, report: Callable[[Outcome], None]
+) -> Outcome:
     """The best outcome for a continuous model. `report` hears of each better one."""
     if is_shown_convex(job.model) or first.is_assumed_convex:
         job.log("The model is convex, so one start is enough.")
@@ -154,7 +158,7 @@ def from_more_starts(job: Job, first: Outcome, report: Callable[[Outcome], None]
     if first.stop in _IN_VAIN or first.is_certified:
         return first
     report(first)
-    search = _Search(job, first)
+    search = _Search(job, first, complete)
     while search.is_worth_more() and not job.halt():
         if search.step():
             result = search.best.result

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from coindrv.analysis.descents import Descents, End, seconds_per_step
 from coindrv.analysis.features import has_conditions, imported_functions
-from coindrv.analysis.starts import Starts
+from coindrv.heuristics.descents import Descents, End, seconds_per_step
+from coindrv.heuristics.starts import Starts
 from nlio.arrays import Array
 from nlio.model import Model
 

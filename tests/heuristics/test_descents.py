@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 import nlio
-from coindrv.analysis.descents import Descents
-from coindrv.analysis.starts import Starts
+from coindrv.heuristics.descents import Descents
+from coindrv.heuristics.starts import Starts
 from tests.support import hs071, nonlinear, write_nl
 
 FREE = (None, None)

@@ -10,7 +10,6 @@ from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import SOLVED
 from coindrv.derivatives import derivatives_of
 from coindrv.reformulate.variants import with_freedom
-from coindrv.run.child.retry import may_rescale
 from nlio.arrays import Array
 from nlio.model import Model
 
@@ -41,7 +40,7 @@ class Restarts:
 
     def __init__(self, job: Job, first: Outcome) -> None:
         self._job, self._form = job, with_freedom(job.model, _WIDTH)
-        self._units = units_for(job.model) if may_rescale(job) else None
+        self._units = units_for(job.model) if job.may_rescale else None
         self._per_iteration, usual = _seconds_per_iteration(job.model), first.iterations or 0
         wanted = max(2 * usual * (first.stop in SOLVED), _FEWEST_ITERATIONS)
         self._iterlim = min(wanted, _MOST_ITERATIONS, job.settings["iterlim"])

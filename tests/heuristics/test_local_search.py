@@ -10,7 +10,7 @@ import pytest
 
 import nlio
 from coindrv.analysis.convexity import Convexity
-from coindrv.engines.bonmin.builtin.local.flips import flips_for
+from coindrv.heuristics.tabu_search import tabu_search_for
 from tests.support import nonlinear, processes_in, run_json, solve, write_nl
 
 
@@ -39,7 +39,7 @@ def random_polynomial(seed, size=10):
 @pytest.mark.parametrize("seed", range(8))
 def test_flips_agree_with_enumeration(seed):
     model, expected = random_polynomial(seed)
-    x = flips_for(model, Convexity(model).box, 0).walk(200, bool)
+    x = tabu_search_for(model, Convexity(model).box, 0).walk(200, bool)
     fixed = (np.where(model.integer, x, end) for end in (model.col_lower, model.col_upper))
     result = solve(
         model.changed(**dict(zip(("col_lower", "col_upper"), fixed, strict=True))), "scip"

@@ -56,7 +56,7 @@ class _Slopes:
         slopes += np.bincount(place, change, slopes.size).reshape(slopes.shape)
 
 
-class Flips:
+class TabuSearch:
     """A broken row costs a penalty that grows for as long as it stays broken.
 
     Where exactly one of some binaries is on, a move hands the 1 from one to another.
@@ -180,7 +180,7 @@ class Flips:
         return found
 
 
-def flips_for(model: Model, box: Interval, seed: int) -> Flips | None:
+def tabu_search_for(model: Model, box: Interval, seed: int) -> TabuSearch | None:
     """If all lies in [0, 1], but for costed columns that one row each holds back."""
     normal, height = model.normal, model.num_rows
     binary = np.isin(box[0], (0, 1)) & np.isin(box[1], (0, 1))
@@ -208,6 +208,6 @@ def flips_for(model: Model, box: Interval, seed: int) -> Flips | None:
         return None
     data = LinearData.of(model)
     sides = np.where(defining, -np.inf, data.row_lower), np.where(defining, np.inf, data.row_upper)
-    return Flips(
+    return TabuSearch(
         goal, matrix, sides, (np.where(binary, box[0], 0), np.where(binary, box[1], 0)), seed
     )

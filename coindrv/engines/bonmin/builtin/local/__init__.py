@@ -1,1 +1,0 @@
-"""Local search for points of nonconvex models. It proves nothing."""
