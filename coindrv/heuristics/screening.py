@@ -1,4 +1,10 @@
-"""Rough descents from many starts, to find the few starts that are worth a real solve."""
+"""Screening: rough descents from many starts, to find the few that are worth a real solve.
+
+An end that seems better than the best point becomes the solver's next start. The screening ends
+when independent starts keep returning to the best value, which also shortens the solver's wait, or
+when its patience runs out. Once the solver's own starts have ended, it ends sooner if they met few
+optima (see multistart.py).
+"""
 
 from __future__ import annotations
 

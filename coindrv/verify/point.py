@@ -1,4 +1,4 @@
-"""The check of a point on the model as it was read. docs/results.md has the rules."""
+"""The check of a point on the model as it was read. docs/checks.md has the rules."""
 
 from __future__ import annotations
 

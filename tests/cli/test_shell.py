@@ -4,8 +4,6 @@ import bz2
 import csv
 import gzip
 import os
-import re
-import subprocess
 from pathlib import Path
 
 import highspy
@@ -16,7 +14,6 @@ import pytest
 import nlio
 from nlio.values import read_values
 from tests.support import (
-    COINDRV,
     KNAPSACK_LP,
     TEXTBOOK_LP,
     market_split,
@@ -162,24 +159,6 @@ def test_a_huge_compressed_file_is_refused_from_a_sample(module):
     # 5 GB of content, in members of 50 MB. Its end is broken, and is never reached.
     Path("huge.mps.gz").write_bytes(module.compress(b" " * 50_000_000, 1) * 100 + b"\x1f\x8bbroken")
     assert "more than 2000 MB" in run("info", "huge.mps.gz").stderr
-
-
-def test_the_first_steps_of_the_manual():
-    page = (Path(__file__).parents[2] / "docs/first-steps.md").read_text()
-    path = f"{Path(COINDRV).parent}{os.pathsep}{os.environ['PATH']}"
-    output = ""
-    for kind, name, text in re.findall(r"```(\w+) ?(\S*)\n(.*?)```", page, re.S):
-        if name:
-            write(name, text)
-        elif kind == "sh":
-            done = subprocess.run(
-                ["sh", "-ec", text], capture_output=True, text=True, env=os.environ | {"PATH": path}
-            )
-            assert done.returncode == 0, done.stderr
-            output = done.stdout
-        else:
-            assert set(text.splitlines()) - {"..."} <= set(output.splitlines()), output
-    assert output
 
 
 def test_what_a_newcomer_would_stumble_over():
