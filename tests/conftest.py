@@ -14,7 +14,7 @@ for solver in SOLVERS.values():
     preload(solver)
 part_of(SOLVERS["bonmin"], "library")
 for module in (
-    "run.child.splitting",
+    "run.child.tolerance_branching",
     "reformulate.scaling",
     "verify.newton_correction",
     "strategy.auto",

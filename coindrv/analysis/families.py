@@ -13,12 +13,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from coindrv.contract.tolerances import DATA_ROUNDING
+from coindrv.contract.tolerances import DATA_ROUNDING, EXPONENT_ROUNDING
 from nlio import ops
 from nlio.arrays import Array, sums
 from nlio.normal import NormalForm
 
-_ROUNDING = 1e-12  # in exponents such as 1/3
 _LOGARITHMS = (ops.LOG, ops.LOG10)
 _EXPONENTS = {ops.SQUARE: 2.0, ops.SQRT: 0.5, ops.RECIPROCAL: -1.0}
 
@@ -138,7 +137,10 @@ class Families:
             signs = self._entropy_signs(first, first + 1) + self._entropy_signs(first + 1, first)
             convex, concave = convex | (signs > 0), concave | (signs < 0)
         order, degree, log_concave = self._properties(op, first)
-        convex, concave = convex | (order >= 1 - _ROUNDING), concave | (degree <= 1 + _ROUNDING)
+        convex, concave = (
+            convex | (order >= 1 - EXPONENT_ROUNDING),
+            concave | (degree <= 1 + EXPONENT_ROUNDING),
+        )
         self._order[group] = np.maximum(order, convex & nonnegative)
         self._degree[group] = np.minimum(degree, np.where(concave & nonnegative, 1, np.inf))
         self._log_concave[group] = log_concave | np.isfinite(self._degree[group])

@@ -14,7 +14,7 @@ from nlio.model import Model
 from nlio.normal import NormalForm
 
 Interval = tuple[Array, Array]
-HUGE = 1e9  # a derived bound beyond this does more numerical harm than good
+LARGEST_IMPLIED = 1e9  # a derived bound beyond this does more numerical harm than good
 _WORTH_A_ROUND = 1e-4  # a bound has to move by this much for the tightening to go on
 
 
@@ -138,7 +138,7 @@ def _rest_of_row(row: Array, parts: Array, others: Array, infinity: float) -> Ar
     return np.where(sums(row, infinite, len(others))[row] > infinite, infinity, total)
 
 
-def tightened_box(model: Model, rounds: int = 10, largest: float = HUGE) -> Interval:
+def tightened_box(model: Model, rounds: int = 10, largest: float = LARGEST_IMPLIED) -> Interval:
     """Bounds that every feasible point obeys. They cross if the rows show that there is none.
 
     No bound beyond `largest` is derived.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from coindrv.analysis.memo import per_model
-from coindrv.analysis.sizes import HUGE, TINY, estimate
-from coindrv.contract.tolerances import RESIDUE
+from coindrv.analysis.sizes import estimate
+from coindrv.contract.tolerances import HUGE, RESIDUE, TINY
 from nlio.arrays import Array, Sparse
 from nlio.model import Model
 from nlio.normal import NormalForm

@@ -17,14 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from coindrv.analysis.memo import per_model
-from coindrv.contract.tolerances import RESIDUE
+from coindrv.contract.tolerances import HUGE, RESIDUE, TINY
 from nlio import ops
 from nlio.arrays import Array, Sparse, offsets, sums
 from nlio.model import Model
 from nlio.normal import Entries, NormalForm
 
-TINY = 1e-9  # the engines take this for zero
-HUGE = 1e6  # from here on, a bound may stand for none and a cost for a prohibition
 _FAR_BELOW = -23  # powers of two by which a tiny outlier misses its neighbours
 _FAR_ABOVE = 13  # and a huge one
 _SMALL_NEIGHBOUR = 1e-2  # beside a number of this size, in its row and its column, residue is mute

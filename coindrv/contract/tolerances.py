@@ -1,6 +1,6 @@
-"""Every tolerance that decides a claim. A test holds them against the table in docs/results.md.
+"""The tolerances that decide a claim. A test holds them against the table in docs/results.md.
 
-A number that only steers a search, or tunes an engine, stands beside the code that uses it.
+A number that only steers a search, tunes an engine or words a result stands where it is used.
 """
 
 # The check of a point: verify/point.py.
@@ -15,7 +15,11 @@ INTEGER_INEQUALITY = 1e-3  # of its largest coefficient: the size of an inequali
 ROW_ROUNDING = 1e-11  # what a row may lose to cancellation, per unit of its continuous terms
 INTEGER_TERM_ROUNDING = 1e-15  # the same for its integer terms, which no engine has computed
 RESIDUE = 1e-12  # what rounding leaves of a zero that was computed from ordinary numbers
+TINY = 1e-9  # the engines take this for zero, so from here down a number may be residue
+HUGE = 1e6  # from here on, a bound may stand for none and a cost for a prohibition
+SMALL_BOUND_SCALE = 1e3  # times a bound below 1 that is no residue: what a violation is divided by
 LOGICAL_TIE = 1e-7  # bounds that miss a tie by this leave it to the engine: 0.1 + 0.2 <= 0.3
+POLE_MARGIN = 1e-7  # a condition has to keep an operand this far from a pole, to guard it
 
 # Two values of the objective: verify/gap.py.
 RELATIVE_NOISE = 1e-6  # what the engines' own tolerances can change in an objective
@@ -26,6 +30,7 @@ ZERO_OBJECTIVE = 1e-6  # of the smallest cost, in natural units: zero has no rel
 REFUTING_FACTOR = 10  # times the noise: a point that is better by this refutes a claim
 SEARCH_RESOLUTION = 1e-6  # the engines take smaller differences in the objective for none
 CUTOFF_ROUNDING = 1e-9  # relative; a point that misses the cutoff by this still meets it
+NO_BOUND = 1e19  # engines write 1e20 and more where they have no bound
 GAP_FLOOR = 1e-10  # under the objective, in the denominator of the gap
 
 # Certificates: verify/lagrangian_bound.py and verify/rays.py.
@@ -40,6 +45,13 @@ RAY_GAIN = 1e-9  # of the objective's terms: a smaller gain may be rounding
 FAR_OUT = 1e9  # in natural units; there rounding hides what a row is off by
 NEAR_POLE = 1e-8  # SCIP's proofs fail where the operand of a logarithm or a division is this small
 NEAR_INFINITY = 1e15  # and where a value is this large
+
+# Claims of searches, which have no certificate.
+NODE_FEASIBILITY = 1e-6  # Bonmin drops a node that violates a row of fixed columns by more
+FIXED_WIDTH = 1e-9  # there, so narrow a column is fixed, and a row that can miss by no more holds
+TRUSTED_PENALTY = 1e3  # times the objective: beside a larger cost, GLPK's bounds are not believed
+PAIR_ZERO = 1e-4  # a side of a complementary pair that counts as zero, at a local optimum
+PAIR_PRICE = 1e-6  # a price of such a pair that points to a better branch
 
 # Convexity and implied bounds: analysis/.
 EIGENVALUE_ROUNDING = 2e-15  # of the largest eigenvalue, in the data and in the eigenvalues

@@ -3,11 +3,13 @@
 The feasibility pump is that of Bonami, Cornuejols, Lodi and Margot, "A feasibility pump for mixed
 integer nonlinear programs", Mathematical Programming 119 (2009): a MIP finds whole choices near a
 point, and an NLP the nearest point for those choices. Ours is for nonconvex models, so it keeps no
-cuts: each round has fresh, elastic tangents, and rows that rule out the choices already seen.
+cuts: each round has fresh, elastic tangents. Half the runs minimise the objective instead of the
+distance. If all integers are binary, rows rule out the choices already seen.
 
 Local branching is that of Fischetti and Lodi, "Local branching", Mathematical Programming 98
 (2003): one row limits how many binaries may change. Ours is a heuristic on the tangents at the
-incumbent, and not a branching.
+incumbent, and not a branching. Large-neighbourhood search fixes most integers at the incumbent and
+searches the rest; the share that is left free adapts to how the last searches ended.
 """
 
 from __future__ import annotations

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from coindrv.contract.routines import Cut, NodeView
+from coindrv.contract.tolerances import NO_BOUND
 from nlio.arrays import Array
 from nlio.model import Model
 
@@ -17,11 +18,11 @@ _SENSES = {"<=": (False, True), ">=": (True, False), "=": (True, True), "==": (T
 
 
 def _plain(value: float) -> float | None:
-    return float(value) if abs(value) < 1e19 else None
+    return float(value) if abs(value) < NO_BOUND else None
 
 
 def _number(value: object, what: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e19:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < NO_BOUND:
         raise ValueError(f"{what} is not a finite number")
     return float(value)
 

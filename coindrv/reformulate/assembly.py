@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coindrv.analysis.intervals import HUGE, Interval
+from coindrv.analysis.intervals import LARGEST_IMPLIED, Interval
 from coindrv.contract.tolerances import DATA_ROUNDING
 from coindrv.reformulate.extend import Extension
 from nlio import ops
@@ -99,7 +99,10 @@ class Assembly:
 
     def column(self, lower: float, upper: float, whole: bool, name: str = "") -> Sum:
         key = self._model.num_cols + len(self._columns)
-        lower, upper = lower if lower > -HUGE else -math.inf, upper if upper < HUGE else math.inf
+        lower, upper = (
+            lower if lower > -LARGEST_IMPLIED else -math.inf,
+            upper if upper < LARGEST_IMPLIED else math.inf,
+        )
         self._columns.append((lower, upper, whole))
         self._col_names.append(name or f"_added_column{len(self._columns)}")
         self._whole |= {key} if whole else set()

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 
 from coindrv.analysis.intervals import Interval
-from coindrv.contract.tolerances import DATA_ROUNDING, LOGICAL_TIE
+from coindrv.contract.tolerances import DATA_ROUNDING, LOGICAL_TIE, WHOLE_ROW
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
 from nlio import ops
 from nlio.model import Model
@@ -26,11 +26,10 @@ UNDER = 1
 OVER = 2
 BOTH = 3
 _MOST_VALUES = 200  # of an integer that gets a binary for each
-_ROUNDING = 1e-9  # a constant this near to zero, or to a whole number, is that number
 
 
 def _sign(value: float) -> int:
-    return (value > _ROUNDING) - (value < -_ROUNDING)
+    return (value > WHOLE_ROW) - (value < -WHOLE_ROW)
 
 
 class Comparisons:
@@ -50,7 +49,7 @@ class Comparisons:
     def _below_zero(self, body: Sum, is_whole: bool) -> float:
         """The largest value of the sum that counts as negative."""
         if is_whole:
-            return body.constant + math.ceil(-body.constant - _ROUNDING) - 1
+            return body.constant + math.ceil(-body.constant - WHOLE_ROW) - 1
         self.uses_margin = True
         return -self._margin
 

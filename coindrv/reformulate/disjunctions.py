@@ -6,7 +6,13 @@ from typing import NoReturn
 
 import numpy as np
 
-from coindrv.analysis.intervals import HUGE, Interval, column_box, form_ranges, tightened_box
+from coindrv.analysis.intervals import (
+    LARGEST_IMPLIED,
+    Interval,
+    column_box,
+    form_ranges,
+    tightened_box,
+)
 from coindrv.contract.errors import Refusal
 from coindrv.contract.solver import ALWAYS, NEVER, Solver
 from coindrv.reformulate.extend import Extension
@@ -71,7 +77,7 @@ class _Rewriter:
             if (
                 self.solver.own_sos != NEVER
             ):  # a steep function makes for an M that no engine can use
-                room[(room >= HUGE) & model.normal.is_nonlinear[rows[side]]] = np.inf
+                room[(room >= LARGEST_IMPLIED) & model.normal.is_nonlinear[rows[side]]] = np.inf
             slack = extension.columns(len(side), 0, room)
             extension.entries(rows[side], slack, -sign)
             on, big, active = switches[side], np.isfinite(room), values[side] == 1

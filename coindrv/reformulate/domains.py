@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from coindrv.analysis.intervals import Interval
 from coindrv.contract.errors import Refusal
+from coindrv.contract.tolerances import POLE_MARGIN
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
 from nlio import ops
 from nlio.arrays import Array
@@ -26,7 +27,6 @@ _OPEN = dict.fromkeys((ops.LOG, ops.LOG10, ops.POWER), _POSITIVE) | {ops.ATANH: 
 _CLOSED = {ops.SQRT: _POSITIVE, ops.ACOSH: (1.0, math.inf)}
 _CLOSED |= dict.fromkeys((ops.ASIN, ops.ACOS), (-1.0, 1.0))
 _DIVISORS = {ops.RECIPROCAL: 0, ops.DIVIDE: 1, ops.REMAINDER: 1, ops.INTDIV: 1}
-_NEAR = 1e-7  # to a pole
 
 
 class Hazard(NamedTuple):
@@ -38,7 +38,7 @@ class Hazard(NamedTuple):
     poles: tuple[float, ...]
 
     def has_pole_in(self, low: float, high: float) -> bool:
-        return any(low - _NEAR < pole < high + _NEAR for pole in self.poles)
+        return any(low - POLE_MARGIN < pole < high + POLE_MARGIN for pole in self.poles)
 
 
 class Brink(NamedTuple):
@@ -98,7 +98,7 @@ class Domains:
         """`span` holds the operand where the atom is evaluated; `closure` does without a margin."""
         assembly = self._assembly
         low, high = max(hazard.low, span[0]), min(hazard.high, span[1])
-        is_never = low > high + _NEAR  # both evaluated and defined
+        is_never = low > high + POLE_MARGIN  # both evaluated and defined
         if low > high:
             tries = (
                 min(max(x, hazard.low), hazard.high) for x in ((1, -1, 0) if is_never else (low,))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coindrv.analysis.features import normal_with_logic
-from coindrv.analysis.intervals import HUGE, column_box, form_ranges, tightened_box
+from coindrv.analysis.intervals import LARGEST_IMPLIED, column_box, form_ranges, tightened_box
 from coindrv.analysis.memo import per_model
 from coindrv.contract.job import Outcome
 from coindrv.contract.status import SOLVED, Stop
@@ -39,7 +39,10 @@ class _Rewriter:
         self.model, self.normal, box = model, normal_with_logic(model), tightened_box(model)
         self.box = box if (box[0] <= box[1]).all() else column_box(model)
         ranges, atom_ranges = form_ranges(self.normal, self.box)
-        (self.low, self.high), self._is_huge = ranges, np.abs(atom_ranges).max(axis=0) >= HUGE
+        (self.low, self.high), self._is_huge = (
+            ranges,
+            np.abs(atom_ranges).max(axis=0) >= LARGEST_IMPLIED,
+        )
         self.polarities = Polarities(model, self.normal, ranges)
         self.assembly = Assembly(model, self.normal, self.box)
         self.comparisons = Comparisons(model, self.box, self.assembly, margin)

@@ -11,6 +11,7 @@ import numpy as np
 
 from coindrv.analysis.sizes import degrees
 from coindrv.contract.job import Job, Listener, Outcome, Units
+from coindrv.contract.tolerances import NO_BOUND
 from nlio import ops
 from nlio.arrays import Array, Sparse, offsets, sums
 from nlio.expressions import Expressions
@@ -117,7 +118,7 @@ class Scaling(Listener):
         self._job.listener.incumbent(own * self._columns, objective * self._objective)
 
     def bound(self, value: float) -> None:
-        if abs(value) < 1e19:
+        if abs(value) < NO_BOUND:
             self._job.listener.bound(value * self._objective)
 
     def iterate(self, objective: float, primal: float, dual: float) -> None:

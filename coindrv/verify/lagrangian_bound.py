@@ -9,8 +9,8 @@ Neumaier and Shcherbina, "Safe bounds in linear and mixed-integer linear program
 Programming 99 (2004).
 
 Ours differs: it uses no directed rounding, and it allows infinite bounds. So the multipliers are
-refined first, and a slope below SLOPE_ROUNDING of its terms counts as zero. On a curved function,
-a slope towards a far bound is charged by a Newton correction.
+refined first, and a slope below SLOPE_ROUNDING of its terms counts as zero. On a curved function
+that share is CURVED_SLOPE_ROUNDING, and a slope towards a far bound gets a Newton correction.
 """
 
 from __future__ import annotations

@@ -9,17 +9,19 @@ import numpy as np
 from coindrv.analysis.memo import per_model
 from coindrv.analysis.outliers import significant_entries, tidied
 from coindrv.analysis.ranges import pure_rows
-from coindrv.analysis.sizes import HUGE, TINY
 from coindrv.analysis.units import term_sizes, units_for
 from coindrv.contract.check import Check, Tolerances
 from coindrv.contract.settings import Settings
 from coindrv.contract.tolerances import (
+    HUGE,
     INTEGER_INEQUALITY,
     INTEGER_TERM_ROUNDING,
     INTEGRALITY,
     LOCAL_FEASIBILITY,
     ROW_ROUNDING,
+    SMALL_BOUND_SCALE,
     TIGHTEST_FEASIBILITY,
+    TINY,
     WHOLE_ROW,
 )
 from nlio.arrays import Array
@@ -109,7 +111,7 @@ def _beyond(values: Array, lower: Array, upper: Array, widening: float) -> tuple
 
 def _size(side: Array, reached: Array, least: Array) -> Array:
     """A small bound is no zero, unless it is residue: values come near it, or are far larger."""
-    tiny = np.where(side > TINY * least, 1e3 * np.maximum(side, reached), np.inf)
+    tiny = np.where(side > TINY * least, SMALL_BOUND_SCALE * np.maximum(side, reached), np.inf)
     return np.maximum(side, np.minimum(least, tiny))
 
 

@@ -25,7 +25,7 @@ from coindrv.contract.status import (
     defused,
     status_of,
 )
-from coindrv.contract.tolerances import CUTOFF_ROUNDING, REFUTING_FACTOR, ZERO_OBJECTIVE
+from coindrv.contract.tolerances import CUTOFF_ROUNDING, NO_BOUND, REFUTING_FACTOR, ZERO_OBJECTIVE
 from coindrv.verify.gap import allowed_gap, exceeds, zero_of
 from coindrv.verify.point import check_point, rounded, tolerances_for
 from nlio.arrays import Array
@@ -89,7 +89,7 @@ class _Verdict:
     def test_claims(self) -> None:
         objective, sense, outcome = self.objective, self.model.sense, self.outcome
         cutoff = self.settings["cutoff"]
-        if self.bound is not None and not abs(self.bound) < 1e19:
+        if self.bound is not None and not abs(self.bound) < NO_BOUND:
             self.bound = None
         if objective is None:
             if self.stop in SOLVED:

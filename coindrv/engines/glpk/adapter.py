@@ -18,6 +18,7 @@ from coindrv.analysis.ranges import is_delicate
 from coindrv.contract.check import Tolerances
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import AT_UPPER, BASIC, LIMITS, Stop
+from coindrv.contract.tolerances import NO_BOUND, TRUSTED_PENALTY
 from coindrv.engines.common.loading import (
     CAREFUL_TOLERANCE,
     given_basis,
@@ -52,7 +53,6 @@ _CAREFUL = (
 )
 _BIG_M = 1e3  # lower than for the others, since its own tolerance for integers is 1e-5
 _SMALL = 20_000  # nonzeros; pseudo-costs start with a copy of the model for each variable
-_TRUSTED_PENALTY = 1e3  # times the objective
 _UNUSED = 1e-7  # the value up to which a penalised column is at rest
 _FINEST_TOLERANCE = 1e-13  # the last digit of such a cost
 _STATUSES = {
@@ -207,7 +207,7 @@ class _Search:
             self._next_bound = time.monotonic() + 0.05
             if (best := library.glp_ios_best_node(tree)) and abs(
                 bound := library.glp_ios_node_bound(tree, best)
-            ) < 1e19:
+            ) < NO_BOUND:
                 self.bound = bound
                 listener.bound(bound)
         if self.stop:
@@ -295,7 +295,7 @@ def _solve_as_written(job: Job) -> Outcome:
     outcome, model = _solve_mip(job, lambda _: True, None), job.model
     penalty = np.abs(LinearData.of(model).cost[penalties(model)]).max(initial=0)
     reached = outcome.bound if outcome.objective is None else outcome.objective
-    if reached is None or penalty <= _TRUSTED_PENALTY * abs(reached):
+    if reached is None or penalty <= TRUSTED_PENALTY * abs(reached):
         return outcome
     stop = Stop.UNPROVEN if outcome.stop is Stop.OPTIMAL else outcome.stop
     why = f"GLPK's bounds are not reliable beside a cost of {penalty:g}"

@@ -13,6 +13,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING
 
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
+from coindrv.contract.tolerances import NO_BOUND
 from coindrv.engines.common.loading import CAREFUL_TOLERANCE, given_start, priorities
 from coindrv.engines.scip.problem import Problem
 from coindrv.verify.certificates import is_shown_convex
@@ -132,7 +133,7 @@ def run(job: Job) -> Outcome:
     set_limits(job, scip)
     set_priorities(job, problem)
     if settings["cutoff"] is not None and not is_lp:
-        scip.setObjlimit(float(np.clip(settings["cutoff"], -1e19, 1e19)))
+        scip.setObjlimit(float(np.clip(settings["cutoff"], -NO_BOUND, NO_BOUND)))
     if job.careful:
         scip.setParam(
             "numerics/feastol", _CAREFUL_NONLINEAR if model.normal.num_atoms else CAREFUL_TOLERANCE

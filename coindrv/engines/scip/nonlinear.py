@@ -9,7 +9,7 @@ from ctypes import c_double, c_void_p
 import numpy as np
 import pyscipopt
 
-from coindrv.analysis.intervals import HUGE, column_box, form_ranges
+from coindrv.analysis.intervals import LARGEST_IMPLIED, column_box, form_ranges
 from coindrv.engines.scip.c_calls import Handle, clipped
 from nlio import ops
 from nlio.arrays import Array
@@ -28,7 +28,7 @@ class _Builder:
         self.atoms: list[int] = []
         self.added: list[pyscipopt.Variable] = []
         low, high = form_ranges(model.normal, column_box(model))[0]
-        self.is_unbounded = ~(np.maximum(-low, high) < HUGE)
+        self.is_unbounded = ~(np.maximum(-low, high) < LARGEST_IMPLIED)
         self.rules: dict[int, Callable[..., int]] = {
             **{op: self.function(name) for op, name in _NATIVE.items()},
             ops.TIMES: self.product,

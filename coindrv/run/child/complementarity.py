@@ -16,6 +16,7 @@ import numpy as np
 
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import SOLVED, Stop
+from coindrv.contract.tolerances import PAIR_PRICE, PAIR_ZERO
 from coindrv.reformulate import complementarity as forms
 from coindrv.reformulate.complementarity import AT_LOWER, AT_UPPER, ROW_IS_ZERO
 from coindrv.reformulate.variants import with_freedom
@@ -25,8 +26,6 @@ from nlio.arrays import Array
 
 _LIMITS = (1, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10)  # on each product
 _DECIDED = 1e-6  # the limit from which on a branch is tried
-_NEAR = 1e-4  # a side of a pair that counts as zero
-_PRICED = 1e-6  # a price that points to the other branch
 _WIDTH = 1e-9  # by which equations are widened where they outnumber the variables
 _MOST_ITERATIONS = 1000  # of one relaxed solve
 _MOST_SWITCHES = 20  # of branches
@@ -48,10 +47,12 @@ def _better_branches(job: Job, branches: Array, outcome: Outcome) -> Array:
     model, x, duals, reduced = job.model, outcome.x, outcome.duals, outcome.reduced_costs
     assert x is not None and duals is not None and reduced is not None
     rows, columns, lower, upper = model.complements
-    side = np.select([x[columns] - lower < _NEAR, upper - x[columns] < _NEAR], [AT_LOWER, AT_UPPER])
-    is_both = (np.abs(model.evaluate(x).rows[rows]) < _NEAR) & (lower < upper)
+    side = np.select(
+        [x[columns] - lower < PAIR_ZERO, upper - x[columns] < PAIR_ZERO], [AT_LOWER, AT_UPPER]
+    )
+    is_both = (np.abs(model.evaluate(x).rows[rows]) < PAIR_ZERO) & (lower < upper)
     prices = np.where(branches == ROW_IS_ZERO, duals[rows], reduced[columns])
-    leads_on = is_both & (side * model.sense * prices > _PRICED)
+    leads_on = is_both & (side * model.sense * prices > PAIR_PRICE)
     return np.where(leads_on, np.where(branches == ROW_IS_ZERO, side, ROW_IS_ZERO), branches)
 
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from coindrv.analysis.ranges import BIG_M, leverage
-from coindrv.analysis.sizes import HUGE
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import SOLVED, Stop
+from coindrv.contract.tolerances import HUGE
 from coindrv.reformulate.tightening import without_fixed_terms, without_outliers
 from coindrv.reformulate.variants import with_fixed_choices
 from coindrv.run.child.auxiliary import auxiliary_solver

@@ -13,6 +13,7 @@ from coindrv.contract.job import Job, Listener, Outcome, PrimalHeuristic
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
+from coindrv.contract.tolerances import NO_BOUND
 from coindrv.engines.table import SOLVERS, part_of
 from coindrv.imported.libraries import in_this_process
 from coindrv.run.child.engine import new_job
@@ -35,7 +36,7 @@ class _ToParent(Listener):
         child.send("incumbent", np.array(x[: self._width]), float(objective))
 
     def bound(self, value: float) -> None:
-        if abs(value) < 1e19 and (
+        if abs(value) < NO_BOUND and (
             self._bound is None or abs(value - self._bound) > _NEW_BOUND * abs(value)
         ):
             self._bound = float(value)

@@ -159,7 +159,7 @@ class _Retries:
                 yield self._step("the model's own units" if self.natural else "other units")
 
     def _discrete(self) -> Iterator[Step]:
-        from coindrv.run.child.splitting import split_and_solve
+        from coindrv.run.child.tolerance_branching import split_and_solve
 
         model, (objective, x) = self.job.model, (self.best.result.objective, self.best.result.x)
         self.form = tightening.with_small_big_ms(model, objective)

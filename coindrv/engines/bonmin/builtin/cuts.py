@@ -6,8 +6,9 @@ that z = 0 means x = 0 and f = 0, it gives the stronger perspective cut
     t >= f'(p) . x + (f(p) - f'(p) . p) z,    best at p = x / z.
 
 Frangioni and Gentile, "Perspective cuts for a class of convex 0-1 mixed integer programs",
-Mathematical Programming 106 (2006). Ours differs: the switches are found from the rows, a piece may
-rest at any point and for either value of z, and every tangent of such a piece is lifted.
+Mathematical Programming 106 (2006). Ours differs: switches are found in rows of two entries. A
+piece may be off for either value of z and at any point, where it *rests*, and every tangent of such
+a piece is lifted.
 """
 
 from __future__ import annotations

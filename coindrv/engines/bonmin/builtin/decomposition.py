@@ -22,8 +22,8 @@ from coindrv.contract.job import Job, Listener, Outcome
 from coindrv.contract.routines import NodeView
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
-from coindrv.contract.tolerances import SEARCH_RESOLUTION
-from coindrv.engines.bonmin.builtin.outer import Outer
+from coindrv.contract.tolerances import NO_BOUND, SEARCH_RESOLUTION
+from coindrv.engines.bonmin.builtin.master import Outer
 from coindrv.engines.bonmin.builtin.scip_tuning import as_settings, parameters
 from coindrv.engines.cbc import SOLVER as CBC
 from coindrv.engines.highs import SOLVER as HIGHS
@@ -96,7 +96,7 @@ class _Pool(Listener):
         self.points.append(x)
 
     def bound(self, value: float) -> None:
-        if abs(value) < 1e19:
+        if abs(value) < NO_BOUND:
             self.state.raise_bound(min(value, self.state.threshold))
 
 
@@ -186,7 +186,7 @@ class Decomposition:
             if master.stop in (Stop.INFEASIBLE, Stop.CUTOFF):
                 state.raise_bound(threshold)
                 break
-            if master.bound is not None and abs(master.bound) < 1e19:
+            if master.bound is not None and abs(master.bound) < NO_BOUND:
                 state.raise_bound(min(master.bound, threshold))
             progress = False
             for k, point in enumerate(points):

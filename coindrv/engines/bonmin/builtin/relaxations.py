@@ -13,7 +13,7 @@ import numpy as np
 from coindrv.analysis.features import continuity
 from coindrv.analysis.intervals import Interval, activity, tightened_box
 from coindrv.contract.status import SOLVED, Stop
-from coindrv.contract.tolerances import SEARCH_RESOLUTION
+from coindrv.contract.tolerances import FIXED_WIDTH, NODE_FEASIBILITY, SEARCH_RESOLUTION
 from coindrv.derivatives import Derivatives, derivatives_of
 from coindrv.engines.bonmin.builtin.state import State
 from coindrv.engines.ipopt import QUICK_FACTORS
@@ -42,11 +42,8 @@ _CAREFUL = {
     "mumps_mem_percent": 1000,
 }
 _PRECISE = _CAREFUL | {"tol": 1e-10, "nlp_scaling_method": "none"}
-_FEASIBLE = 1e-6  # for a row whose columns are all fixed, and for an iterate
 _CIRCLING_ITERATIONS = 30  # feasible ones in a row, without a gain
 _SMALLEST_GAIN = 1e-6  # relative
-# A row that its box can violate by no more is slack, and so narrow a column is fixed.
-_ROUNDING = 1e-9
 
 
 class NodeStatus(Enum):
@@ -77,7 +74,7 @@ class _NonsmoothNlp(Nlp):
     _best, _idle = math.inf, 0
 
     def on_iteration(self, objective: float, primal: float, dual: float, restoring: bool) -> None:
-        if restoring or primal > _FEASIBLE:
+        if restoring or primal > NODE_FEASIBILITY:
             self._idle = 0
         elif objective + _SMALLEST_GAIN * abs(objective) < self._best:
             self._best, self._idle = objective, 0
@@ -115,10 +112,10 @@ class Relaxations:
         low, high = (
             end + normal.constant[:height] for end in activity(normal.linear.head(height), box)
         )
-        slack = (low >= model.row_lower - _ROUNDING) & (high <= model.row_upper + _ROUNDING)
+        slack = (low >= model.row_lower - FIXED_WIDTH) & (high <= model.row_upper + FIXED_WIDTH)
         if not free.all():
             values = self.derivatives.values(x := np.clip(self.start, *box))[:height]
-            amounts, tolerances = row_violations(self.state.model, x, values, _FEASIBLE)
+            amounts, tolerances = row_violations(self.state.model, x, values, NODE_FEASIBILITY)
             read = (values < model.row_lower) | (values > model.row_upper)  # see Definitions
             if (np.isnan(values) | (read & ~(amounts <= tolerances)))[~free].any():
                 return None
@@ -224,7 +221,7 @@ class Relaxations:
         lower, upper = box = tightened_box(
             self.model.changed(col_lower=box[0], col_upper=box[1]), rounds=6
         )
-        narrow = upper - lower < _ROUNDING
+        narrow = upper - lower < FIXED_WIDTH
         if (lower > upper).any():
             return Relaxed(NodeStatus.INFEASIBLE, math.inf)
         if (narrow & (lower < upper)).any() and np.isnan(

@@ -29,7 +29,7 @@ _WORTHWHILE_GAIN = 1e-3  # relative; it keeps the local search going
 
 
 def _approximate(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
-    from coindrv.engines.bonmin.builtin.outer import Outer
+    from coindrv.engines.bonmin.builtin.master import Outer
 
     outer, job = Outer(relaxations, root), relaxations.state.job
     algorithm, deadline = relaxations.controls["algorithm"], job.deadline
@@ -49,7 +49,7 @@ def _approximate(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
 def _find_point(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
     """A short outer approximation, as the heuristic for a tree whose dives all fail."""
     from coindrv.engines.bonmin.builtin.decomposition import Decomposition
-    from coindrv.engines.bonmin.builtin.outer import Outer
+    from coindrv.engines.bonmin.builtin.master import Outer
 
     job = relaxations.state.job
     job.log("No point so far, so a MIP master looks for one.")

@@ -21,8 +21,9 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT
 
 from coindrv.contract.job import Outcome
 from coindrv.contract.status import Stop
+from coindrv.contract.tolerances import NO_BOUND
 from coindrv.engines.bonmin.builtin.cuts import VIOLATED, Cuts
-from coindrv.engines.bonmin.builtin.outer import Outer
+from coindrv.engines.bonmin.builtin.master import Outer
 from coindrv.engines.bonmin.builtin.relaxations import NodeStatus
 from coindrv.engines.bonmin.builtin.scip_tuning import parameters
 from coindrv.engines.scip.adapter import STATUSES, set_priorities
@@ -233,7 +234,7 @@ class SingleTree:
         iterations, bound = self.scip.getNLPIterations(), self.scip.getDualbound()
         self.state.iterations += iterations - self._iterations
         self._iterations = iterations
-        if bound > -1e19:
+        if bound > -NO_BOUND:
             self.state.raise_bound(min(bound, self.scip.getObjlimit(), self.state.threshold))
 
     def run(self) -> Outcome | None:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coindrv.engines.bonmin.builtin.cuts import Cuts, Linearizer
-from coindrv.engines.bonmin.builtin.perspective import SHUT, perspective_optimum
+from coindrv.engines.bonmin.builtin.perspective_relaxation import SHUT, perspective_optimum
 from coindrv.engines.bonmin.builtin.pieces import Pieces
 from coindrv.engines.bonmin.builtin.relaxations import NodeStatus, Relaxations, Relaxed
 from coindrv.engines.bonmin.builtin.tree import solve_fixed_nlp
