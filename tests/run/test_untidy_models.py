@@ -13,7 +13,7 @@ from coindrv.contract.check import Tolerances
 from coindrv.engines.table import SOLVERS
 from coindrv.verify.point import check_point
 from tests.differential.draws import written
-from tests.differential.untidy import lot_sizing, structured_lp
+from tests.differential.untidy import lot_sizing, structured_lp, with_dirt
 from tests.run.test_awkward_models import assert_each_solver_finds
 from tests.support import MIP_SOLVERS, lp_file, solve, write_nl
 
@@ -86,6 +86,12 @@ def test_a_penalty_hides_no_ordinary_cost(family, solver):
     model, answer = clean_model(family, 4)
     result = solve(dirt.penalty_slacks(model, np.random.default_rng(0)), solver, verify="no")
     assert (result.status, result.objective) == ("optimal", pytest.approx(answer, rel=1e-4))
+
+
+def test_residue_in_a_cost_earns_nothing_at_a_stand_in_bound():
+    drawn, model = with_dirt(399)  # HiGHS's first vertex has values of 1e15
+    result = solve(model, "highs")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(drawn.answer))
 
 
 def test_a_retry_starts_from_the_basis():

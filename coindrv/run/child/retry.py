@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from coindrv.analysis.intervals import column_box
+from coindrv.analysis.outliers import residue
 from coindrv.analysis.units import is_loadable, natural_units, units_at, units_for
 from coindrv.contract.job import Job, Outcome, Units
 from coindrv.contract.status import LIMITS, SOLVED, STUCK, Stop
@@ -46,6 +47,15 @@ def _has_loose_certificate(job: Job, outcome: Outcome) -> bool:
     return exceeds(abs(objective - outcome.bound), model, x, objective)
 
 
+def _gains_by_residue(job: Job, outcome: Outcome) -> bool:
+    """A cost of 1e-15 is worth 1 at a stand-in bound of 1e15, where a vertex may well lie."""
+    model, x, objective = job.model, outcome.x, outcome.objective
+    if model.is_discrete or x is None or objective is None or not (mask := residue(model)).any():
+        return False
+    columns, costs = model.normal.linear.where(mask).line(model.num_rows)
+    return exceeds(abs(float(costs @ x[columns])), model, x, objective)
+
+
 def complaint(job: Job, trial: Trial) -> str | None:
     """Why a trial is not the end, where another may do better."""
     model, outcome, result = job.model, trial.outcome, trial.result
@@ -56,6 +66,8 @@ def complaint(job: Job, trial: Trial) -> str | None:
         return None if skips_nodes else result.notes[0]
     if _has_loose_certificate(job, outcome):
         return f"its duals prove only the bound {outcome.bound:.12g}"
+    if _gains_by_residue(job, outcome):
+        return "its point is so far out that rounding residue counts in the objective"
     if outcome.stop is Stop.INVALID_NUMBER and outcome.x is not None and _unset_start(model).any():
         return outcome.detail
     is_stuck = outcome.stop in (*STUCK, Stop.FAILURE) or outcome.is_unsettled
