@@ -13,6 +13,8 @@ import sys
 from importlib import metadata, util
 from pathlib import Path
 
+import pytest
+
 PYOMO = [
     "contrib/solver/tests/solvers/test_ipopt.py",
     "solvers/tests/mip/test_ipopt.py",
@@ -57,6 +59,13 @@ def doe_tests(pyomo, folder):
 
 def pytest_collection_modifyitems(items):
     items[:] = [item for item in items if not _is_left_out(item.nodeid)]
+
+
+@pytest.fixture(autouse=True)
+def own_folder(request, monkeypatch, tmp_path):
+    """PuLP's tests of different solvers write and remove files of the same name."""
+    if "/pulp/" in request.node.nodeid:
+        monkeypatch.chdir(tmp_path)
 
 
 def _tests(here, folder):
