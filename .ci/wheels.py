@@ -24,7 +24,9 @@ def needed(lines: list[str], markers: dict[str, str]) -> Iterator[Requirement]:
     for requirement in map(Requirement, lines):
         if not requirement.marker or requirement.marker.evaluate(markers):
             yield requirement
-            yield from needed(metadata.requires(requirement.name) or [], markers)
+            for extra in requirement.extras or [""]:
+                lines = metadata.requires(requirement.name) or []
+                yield from needed(lines, markers | {"extra": extra})
 
 
 def versions(name: str, python: str, machine: str) -> list[str]:

@@ -36,7 +36,8 @@ def host(program):
 )
 def test_a_host_in_an_odd_state(before):
     done = host(f"{before}\nprint(coindrv.solve('k.lp', 'highs', {{'reslim': 20}}).objective)")
-    assert (done.stdout, done.stderr) == ("21.0\n", "")
+    alone = host(before).stdout  # HiGHS prints a banner in the host, silenced or not
+    assert (done.stdout, done.stderr) == (f"{alone}21.0\n", "")
 
 
 @pytest.mark.parametrize(

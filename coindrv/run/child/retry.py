@@ -79,10 +79,13 @@ def complaint(job: Job, trial: Trial) -> str | None:
     return None
 
 
-def _with_basis_of(trial: Trial, form: Model) -> Model:
+def _continuing(trial: Trial, form: Model, is_local: bool) -> Model:
+    """An LP with the basis of the last trial, or else with its point."""
     basic, x = trial.outcome.basic, trial.raw
-    if basic is None or x is None or form.is_discrete or form.normal.num_atoms:
+    if x is None or form.is_discrete or form.normal.num_atoms:
         return form
+    if basic is None:
+        return form if is_local else form.changed(start=x)
     if sum(map(np.count_nonzero, basic)) != form.num_rows:
         return form
     statuses = {(on, "sstatus"): values for on, values in basis_statuses(form, x, basic).items()}
@@ -97,7 +100,8 @@ class _Retries:
 
     def _step(self, what: str, careful: bool = True, form: Model | None = None) -> Step:
         job = replace(self.job, units=self.units, careful=careful)
-        return what, partial(run_trial, job, _with_basis_of(self.last, form or self.form))
+        form = _continuing(self.last, form or self.form, job.settings.solver.is_local)
+        return what, partial(run_trial, job, form)
 
     def _reformed(self, form: Model) -> bool:
         is_new, self.form = form is not self.form, form

@@ -1,0 +1,36 @@
+"""A large LP: presolved once, solved by the method that suits it, and postsolved."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from coindrv.contract.job import Job, Outcome
+from coindrv.contract.status import Stop
+from coindrv.engines.highs.loading import load, run_in_time
+from coindrv.engines.highs.methods import Contest
+from coindrv.engines.highs.outcomes import ending, outcome_of
+
+
+def solve(job: Job, options: Mapping[str, Any]) -> Outcome:
+    highs = load(job, {**options, "threads": 1})
+    highs.presolve()
+    presolved = highs.getModelPresolveStatus().name
+    if presolved == "kReducedToEmpty":
+        run_in_time(highs, job)
+        return outcome_of(job, highs)
+    if presolved not in ("kReduced", "kNotReduced", "kNotPresolved"):
+        return ending(job, highs)
+    is_reduced = presolved == "kReduced"
+    lp = highs.getPresolvedLp() if is_reduced else highs.getLp()
+    if (finish := Contest(job, lp, options, job.deadline).run()) is None:
+        return Outcome(job.halt() or Stop.INTERRUPT)
+    outcome = ending(job, finish.highs)
+    job.log(f"\n{finish.method}: {outcome.words}, after {finish.iterations} iterations in all.")
+    if not is_reduced:
+        outcome = outcome_of(job, finish.highs)
+    elif outcome.stop is Stop.OPTIMAL:
+        highs.postsolve(finish.highs.getSolution(), finish.highs.getBasis())
+        outcome = outcome_of(job, highs)
+    return replace(outcome, iterations=finish.iterations)

@@ -1,0 +1,75 @@
+"""The choice among HiGHS's methods, whose answers our certificate confirms."""
+
+import numpy as np
+import pytest
+
+import nlio
+from benchmarks import large_lps
+from tests.support import random_lp, run_json, solve
+
+
+def written(kind, size):
+    model = kind(size, np.random.default_rng(5))
+    nlio.write(model, "model.mps")
+    return model
+
+
+def has_a_basis(result):
+    statuses = [suffix for suffix in result.suffixes if suffix.name == "sstatus"]
+    return sum((np.asarray(each.values) == 1).sum() for each in statuses) == result.model.num_rows
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "method"),
+    [(large_lps.transport, 0.35, "dual simplex"), (large_lps.scenarios, 0.35, "HiPO")],
+)
+def test_the_method_suits_the_model_and_the_answer_is_a_vertex(kind, size, method):
+    written(kind, size)
+    result = solve("model.mps", "auto")
+    assert f"{method}: Optimal" in result.log
+    assert ("Changing from dual simplex" in result.log) == (method != "dual simplex")
+    assert (result.status, result.proof) == ("optimal", "certificate")
+    assert has_a_basis(result)
+
+
+@pytest.mark.long
+def test_a_change_of_method_can_be_repeated():
+    written(large_lps.scenarios, 0.4)
+    assert np.array_equal(solve("model.mps", "auto").x, solve("model.mps", "auto").x)
+
+
+def test_methods_run_side_by_side():
+    written(large_lps.scenarios, 0.4)
+    result = solve("model.mps", "highs", threads=4)
+    assert "Side by side: dual simplex, HiPO, IPX, primal simplex" in result.log
+    assert (result.status, result.proof, has_a_basis(result)) == ("optimal", "certificate", True)
+
+
+def test_a_method_that_the_user_names_is_kept():
+    written(large_lps.scenarios, 0.4)
+    log = solve("model.mps", "highs", method="ipx").log
+    assert "IPX" in log and "dual simplex:" not in log and "Running HiPO" not in log
+
+
+def test_a_large_lp_without_a_point_gets_a_certificate():
+    model = large_lps.transport(0.4, np.random.default_rng(5))
+    nlio.write(model.changed(row_upper=model.row_upper / 2), "model.mps")  # half the supply
+    result = solve("model.mps", "auto")
+    assert (result.status, result.proof) == ("infeasible", "certificate")
+
+
+def test_a_large_lp_keeps_its_deadline():
+    written(large_lps.cover, 1)
+    result = run_json("model.mps", "reslim=1")
+    assert result["solve_result_num"] == 472 and result["seconds"] < 2
+
+
+@pytest.mark.parametrize("method", ["pdlp", "hipo"])
+def test_a_rough_answer_is_repaired(method):
+    result = solve(random_lp(), "highs", method=method, pdlp_optimality_tolerance=1e-3)
+    assert (result.status, result.proof) == ("optimal", "certificate")
+    assert result.objective == pytest.approx(solve(random_lp(), "glpk").objective, rel=1e-9)
+
+
+def test_the_log_of_an_lp_has_no_word_of_integers():
+    assert "integer" not in solve(random_lp(), "highs").log
