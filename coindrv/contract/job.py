@@ -83,6 +83,10 @@ class Listener:
     def warn(self, text: str) -> None:
         """Something that the user has to know."""
 
+    def rivals_point(self) -> Array | None:
+        """In a race: another solver's better point, if there is a new one."""
+        return None
+
 
 def effort_of(iterations: int, nodes: int) -> int:
     """A measure of a search's work that, unlike its time, is the same in every run."""
@@ -102,6 +106,9 @@ class PrimalHeuristic(Protocol):
         """End the search, and give its last checked point, if it has one at hand."""
 
 
+Helper = Callable[[Model, int, float], Outcome]  # solves a MIP within a node limit and a deadline
+
+
 @dataclass
 class Job:
     model: Model
@@ -118,6 +125,7 @@ class Job:
     careful: bool = False  # the engine's tightest sound tolerances, where the user has set none
     # Makes one for the job that the engine gets.
     primal_heuristic: Callable[[Job], PrimalHeuristic] | None = None
+    helpers: tuple[Helper, ...] = ()  # for the search for a MIP's points, where that is asked for
 
     @property
     def may_rescale(self) -> bool:
@@ -158,5 +166,6 @@ class Job:
             "quiet": True,
             "units": None,
             "primal_heuristic": None,
+            "helpers": (),
         }
         return replace(self, model=model, hooks=None, **(usual | fields))

@@ -40,6 +40,7 @@ class Kind(Enum):
     """The kinds of model that `auto` tells apart."""
 
     LINEAR = auto()
+    MIP = auto()
     DISJUNCTIVE = auto()  # linear, with SOS or indicators
     SMALL_NONSMOOTH = auto()
     CONTINUOUS = auto()
@@ -120,6 +121,7 @@ class Solver:
     completes_points: bool = False  # it can run inside a callback, on a routine's partial point
     hosts_local_search: bool = False  # its host.py makes the solves of a local search
     takes_primal_heuristic: bool = False  # under multistart, such a search runs beside its own
+    takes_helpers: bool = False  # under multistart, other engines improve its points of a MIP
     threads_in_blas: bool = False
     nonlinear_duals_by: Solver | None = None  # for an engine that has none of its own
     shares_code_with: tuple[str, ...] = ()  # so their agreement is not that of two engines

@@ -14,7 +14,7 @@ from nlio.model import Model
 
 SMALL = 100  # variables up to which a model with kinks goes to a global search first
 _REASONS = {
-    Kind.LINEAR: "the model is linear ({type})",
+    **dict.fromkeys((Kind.LINEAR, Kind.MIP), "the model is linear ({type})"),
     Kind.DISJUNCTIVE: "a MIP with SOS, indicators or conditions, which {first} takes as they are",
     Kind.SMALL_NONSMOOTH: "a small nonsmooth model, on which Ipopt may stall",
     Kind.CONTINUOUS: "the model is continuous and nonlinear ({type})",
@@ -46,7 +46,9 @@ def _kind_of(model: Model) -> Kind:
     if has_conditions(model):
         return _with_conditions(model)
     if not model.normal.num_atoms:
-        return Kind.DISJUNCTIVE if model.sos or len(model.indicators.rows) else Kind.LINEAR
+        if model.sos or len(model.indicators.rows):
+            return Kind.DISJUNCTIVE
+        return Kind.MIP if model.is_discrete else Kind.LINEAR
     if not model.is_discrete:
         is_small = model.num_cols <= SMALL
         return Kind.SMALL_NONSMOOTH if continuity(model) and is_small else Kind.CONTINUOUS

@@ -127,6 +127,10 @@ class Scaling(Listener):
     def warn(self, text: str) -> None:
         self._job.listener.warn(text)
 
+    def rivals_point(self) -> Array | None:
+        x = self._job.listener.rivals_point()
+        return None if x is None else x / self._columns
+
     def restore(self, outcome: Outcome) -> Outcome:
         unit, columns, sides = self._objective, self._columns, outcome.bound_duals
         return replace(

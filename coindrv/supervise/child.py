@@ -9,6 +9,7 @@ import pickle
 import select
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
@@ -21,6 +22,7 @@ _LINE_BUFFERED = 1
 
 _stop_requested = False
 _to_parent = -1
+_sending = threading.Lock()
 _KEPT: list[object] = []  # objects that must not be freed in the child
 
 
@@ -31,8 +33,9 @@ def stop_requested() -> bool:
 def send(kind: str, *payload: object) -> None:
     data = pickle.dumps((kind, *payload), pickle.HIGHEST_PROTOCOL)
     unsent = memoryview(len(data).to_bytes(8, "little") + data)
-    while unsent:
-        unsent = unsent[os.write(_to_parent, unsent) :]
+    with _sending:
+        while unsent:
+            unsent = unsent[os.write(_to_parent, unsent) :]
 
 
 def die_with_parent() -> None:
@@ -57,8 +60,6 @@ def _prepare(parent: int) -> None:
     if os.getppid() != parent:
         os._exit(1)
     if sys.platform != "linux":
-        import threading
-
         threading.Thread(target=_watch, args=(parent,), daemon=True).start()
     signal.signal(signal.SIGINT, _request_stop)
     for number in (signal.SIGTERM, signal.SIGCHLD):
@@ -77,8 +78,8 @@ def _prepare(parent: int) -> None:
 def _serve(
     load: Callable[[], tuple[Callable[..., None], tuple]], pipe: int, parent: int
 ) -> NoReturn:
-    global _to_parent
-    _to_parent, code = pipe, 1
+    global _to_parent, _sending
+    _to_parent, _sending, code = pipe, threading.Lock(), 1
     try:
         _prepare(parent)
         function, arguments = load()

@@ -34,6 +34,7 @@ class Watch:
     def __init__(self, child: Child, console: Console, deadline: float, memlim: float) -> None:
         self.child, self.console, self.deadline, self.memlim = child, console, deadline, memlim
         self.points: deque[Array] = deque(maxlen=_KEPT_POINTS)
+        self.objective: float | None = None  # of the last point, as the engine states it
         self.bound: float | None = None
         self.history: list[tuple[Any, ...]] = []  # (clock, kind, numbers...)
         self.refusal: str | None = None
@@ -52,6 +53,7 @@ class Watch:
     def _take(self, kind: str, *payload: Any) -> None:
         if kind == "incumbent":
             self.points.append(payload[0])
+            self.objective = payload[1]
             self.history.append((time.monotonic(), kind, payload[1]))
         elif kind in ("bound", "iterate"):
             self.history.append((time.monotonic(), kind, *payload))
@@ -118,9 +120,12 @@ def cause_of_death(exit_code: int | None) -> str:
     return f"{_CRASHES[name]} ({name.name})" if name in _CRASHES else f"the signal {name.name}"
 
 
-def next_to_end(watches: list[Watch], interrupted: Callable[[], bool]) -> Watch:
-    """Serve the children until one of them has ended."""
+def next_to_end(
+    watches: list[Watch], interrupted: Callable[[], bool], meanwhile: Callable[[], object] = bool
+) -> Watch:
+    """Serve the children until one of them has ended. `meanwhile` is called many times a second."""
     while True:
+        meanwhile()
         for watch in watches:
             if interrupted():
                 watch.stop(Stop.INTERRUPT)

@@ -129,6 +129,7 @@ def test_no_output_overwrites_a_model(flag):
 def test_the_usual_words_mean_the_general_parameters_to_auto():
     result = solve("k.lp", "auto", mipgap=0.01, tmlim=9, num_threads=2)
     given = {option["name"]: option["value"] for option in result.options}
+    del given["multistart"]  # auto's own
     assert (result.solver, given) == ("highs", {"optcr": 0.01, "reslim": 9, "threads": 2})
 
 

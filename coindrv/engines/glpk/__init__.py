@@ -30,7 +30,7 @@ SOLVER = Solver(
     takes=DISCRETE,
     parameters=("iterlim", "optcr"),
     hints=("start", "sstatus"),
-    places=(Place(Kind.LINEAR, 40), Place(Kind.DISJUNCTIVE, 40)),
+    places=(Place(Kind.LINEAR, 40), Place(Kind.MIP, 40), Place(Kind.DISJUNCTIVE, 40)),
     options=OptionRules(comment="*", review=_review),
     loosened_by={
         "feasibility": {"tol_primal": 10},

@@ -3,6 +3,7 @@
 from coindrv.contract.solver import (
     CONVEX_QP,
     DISCRETE,
+    RANDOM_STARTS,
     SEARCH_PARAMETERS,
     Kind,
     OptionRules,
@@ -27,10 +28,15 @@ SOLVER = Solver(
     distributions=("highspy",),
     licence="MIT",
     takes=DISCRETE | {CONVEX_QP},
-    parameters=(*SEARCH_PARAMETERS, "threads"),
+    parameters=(*SEARCH_PARAMETERS, "threads", *RANDOM_STARTS),
     hints=("start", "sstatus"),
     has_ranging=True,
-    places=(Place(Kind.LINEAR, 10), Place(Kind.DISJUNCTIVE, 20)),
+    takes_helpers=True,
+    places=(
+        Place(Kind.LINEAR, 10),
+        Place(Kind.MIP, 10, {"multistart": -1}),
+        Place(Kind.DISJUNCTIVE, 20),
+    ),
     options=OptionRules(
         has_registry=True,
         equals=" = ",

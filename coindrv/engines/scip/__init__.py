@@ -43,6 +43,7 @@ SOLVER = Solver(
     nonlinear_duals_by=IPOPT,
     places=(
         Place(Kind.LINEAR, 20),
+        Place(Kind.MIP, 20),
         Place(Kind.DISJUNCTIVE, 10),
         Place(Kind.SMALL_NONSMOOTH, 10, _WITH_LOCAL_SEARCH),
         Place(Kind.CONTINUOUS, 30),

@@ -20,6 +20,7 @@ from coindrv.run.child.engine import new_job
 from coindrv.run.child.retry import solve_with_retries
 from coindrv.run.child.trial import completed
 from coindrv.supervise import child
+from coindrv.supervise.mailbox import Mailbox
 from nlio.arrays import Array
 from nlio.errors import WriteError
 from nlio.model import Model
@@ -28,12 +29,15 @@ _NEW_BOUND = 1e-6  # the relative change that is worth a message to the parent
 
 
 class _ToParent(Listener):
-    def __init__(self, model: Model) -> None:
-        self._width = model.num_cols
+    def __init__(self, model: Model, scratch: str) -> None:
+        self._width, self._mailbox = model.num_cols, Mailbox(scratch)
         self._bound: float | None = None
 
     def incumbent(self, x: Array, objective: float) -> None:
         child.send("incumbent", np.array(x[: self._width]), float(objective))
+
+    def rivals_point(self) -> Array | None:
+        return self._mailbox.collect()
 
     def bound(self, value: float) -> None:
         if abs(value) < NO_BOUND and (
@@ -74,7 +78,7 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
     os.environ["OPENBLAS_NUM_THREADS"] = str(
         settings.thread_count() if settings.solver.threads_in_blas else 1
     )
-    job = replace(new_job(model, settings, deadline, scratch), listener=_ToParent(model))
+    job = replace(new_job(model, settings, deadline, scratch), listener=_ToParent(model, scratch))
     engine = part_of(settings.solver, "adapter").title(job)
     child.send("engine", engine)
     if settings["writemps"]:
@@ -86,6 +90,10 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
         job.hooks = hooks = Hooks(job, _completer(settings.solver))
     if settings["multistart"] and settings.solver.takes_primal_heuristic:
         job.primal_heuristic = _local_search
+    if settings["multistart"] and settings.solver.takes_helpers:
+        from coindrv.run.child.helpers import helpers_for
+
+        job.helpers = helpers_for(job)
 
     def report(sofar: Outcome) -> None:
         child.send("outcome", replace(sofar, engine=engine))

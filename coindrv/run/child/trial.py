@@ -38,6 +38,9 @@ class _Recorder(Listener):
     def warn(self, text: str) -> None:
         self._listener.warn(text)
 
+    def rivals_point(self) -> Array | None:
+        return self._listener.rivals_point()
+
 
 def _ignore(outcome: Outcome) -> None:
     """Nobody waits for this trial's early outcome."""
