@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
@@ -17,6 +20,7 @@ from coindrv.strategy.auto import with_choice
 from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
+from coindrv.supervise.mailbox import Mailbox
 from coindrv.supervise.watch import Watch, next_to_end
 from nlio.model import Model
 
@@ -56,6 +60,24 @@ def _attempts(runner: Runner, model: Model, choices: list[Choice]) -> list[Attem
     return attempts
 
 
+class _Exchange:
+    """Hands each new best point to the other solvers, which check it for themselves."""
+
+    def __init__(self, running: dict[Watch, Attempt]) -> None:
+        self._running, self._best = running, math.inf
+
+    def __call__(self) -> None:
+        for watch, attempt in self._running.items():
+            if watch.objective is None or not attempt.model.is_discrete:
+                continue
+            value, x = attempt.model.sense * watch.objective, watch.points[-1]
+            if value < self._best and np.isfinite(x).all():
+                self._best = value
+                for other, rival in self._running.items():
+                    if other is not watch and rival.loaded.num_cols == len(x):
+                        Mailbox(other.child.scratch).leave(x)
+
+
 def race(runner: Runner, model: Model, general: Settings) -> Result:
     choices, lanes = _entrants(model, general)
     waiting, console = _attempts(runner, model, choices), runner.console
@@ -72,7 +94,7 @@ def race(runner: Runner, model: Model, general: Settings) -> Result:
                 running[attempt.start(console.without_log(), echo=False)] = attempt
             if not running:
                 break
-            watch = next_to_end(list(running), runner.interrupted)
+            watch = next_to_end(list(running), runner.interrupted, _Exchange(running))
             watch.child.close()
             attempt = running.pop(watch)
             if watch.refusal:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from coindrv.contract.result import Result
-from coindrv.contract.settings import Settings
+from coindrv.contract.settings import AUTO, Settings, usable_cores
 from coindrv.contract.status import Stop
 from coindrv.options.resolve import Resolved
 from coindrv.run.parent.attempt import Attempt
@@ -17,8 +19,14 @@ from coindrv.strategy.combine import combined
 from coindrv.supervise.console import Console
 from coindrv.supervise.watch import Watch, next_to_end
 
+_LONG_RUN = 10.0  # seconds
 _SECONDS_TO_COMPLETE = 5.0
 _SECONDS_AFTER_A_STOP = 0.4
+
+
+def _load_of_others() -> float:
+    """The cores that other programs have kept busy of late."""
+    return max(os.getloadavg()[0] - 1, 0)
 
 
 class Runner:
@@ -26,6 +34,19 @@ class Runner:
 
     def __init__(self, request: Request, console: Console, interrupted: Callable[[], bool]) -> None:
         self.request, self.console, self.interrupted = request, console, interrupted
+        self._has_mentioned_cores = False
+
+    def _mention_idle_cores(self, attempt: Attempt) -> None:
+        if self._has_mentioned_cores or time.monotonic() < self.request.started + _LONG_RUN:
+            return
+        self._has_mentioned_cores, cores = True, usable_cores()
+        would_gain = self.request.solver == AUTO and not attempt.loaded.normal.num_atoms
+        if (
+            would_gain
+            and not attempt.settings.is_set("threads")
+            and cores > 1.5 + _load_of_others()
+        ):
+            self.console.log(f"This run uses one of {cores} cores; threads=0 would use them all.")
 
     def halt(self, attempt: Attempt) -> Stop | None:
         if self.interrupted():
@@ -63,7 +84,7 @@ class Runner:
             return attempt.unfinished(stop)
         watch = attempt.start(self.console, self.request.echo)
         try:
-            next_to_end([watch], self.interrupted)
+            next_to_end([watch], self.interrupted, partial(self._mention_idle_cores, attempt))
         finally:
             watch.child.close()
         result = attempt.result(watch)

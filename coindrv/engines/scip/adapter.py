@@ -173,6 +173,10 @@ def run(job: Job) -> Outcome:
         events.heuristic = HeuristicPlugin(job, problem, job.primal_heuristic(job))
     elif job.primal_heuristic:
         job.log("The model is convex, so it needs no local search.")
+    if settings.is_set("race") and model.is_discrete and not job.quiet:
+        from coindrv.engines.scip.heuristic import RivalsPlugin
+
+        RivalsPlugin(job, problem)
     if stop := job.halt():
         return Outcome(stop)
     scip.setParam("limits/time", job.remaining())

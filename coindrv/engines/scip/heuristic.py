@@ -31,6 +31,21 @@ _BESIDE_THE_HEURISTIC = {
 }
 
 
+class RivalsPlugin(pyscipopt.Heur):
+    """In a race, SCIP gets the other solvers' better points."""
+
+    def __init__(self, job: Job, problem: Problem) -> None:
+        self._job, self._problem = job, problem
+        problem.scip.includeHeur(self, "rivals", "another solver", "X", 10**6, timingmask=_OFTEN)
+
+    def heurexec(self, *_: Any) -> dict[str, Any]:
+        problem, x = self._problem, self._job.listener.rivals_point()
+        if x is None or len(x) != problem.model.num_cols:
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        is_taken = problem.scip.trySol(problem.whole_solution(x, self), printreason=False)
+        return {"result": SCIP_RESULT.FOUNDSOL if is_taken else SCIP_RESULT.DIDNOTFIND}
+
+
 class HeuristicPlugin(pyscipopt.Heur):
     def __init__(self, job: Job, problem: Problem, heuristic: PrimalHeuristic) -> None:
         self._job, self._problem, self._heuristic = job, problem, heuristic
