@@ -19,11 +19,10 @@ import click
 
 import nlio
 from benchmarks import measure, models
-from benchmarks.measure import in_turn, peak_megabytes
+from benchmarks.measure import COINDRV, in_turn, peak_megabytes
 from coindrv.engines.table import SOLVERS
 from nlio.model import Model
 
-COINDRV = str(Path(sys.executable).with_name("coindrv"))
 PROBE = [sys.executable, "-m", "benchmarks.probe"]
 FOLDER = Path("build/bench")
 FIRST = (*models.STRUCTURED, models.irregular)

@@ -7,6 +7,7 @@ import json
 import os
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
+COINDRV = str(Path(sys.executable).with_name("coindrv"))
 Command = Sequence[str]
 ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
 
