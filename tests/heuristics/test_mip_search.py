@@ -23,13 +23,13 @@ def sites(size=0.35):
 def test_a_large_mip_gets_a_point_and_a_bound_before_the_search():
     nlio.write(sites(), "model.mps")
     result, relaxed = solve("model.mps", "auto", reslim=3), solve("model.mps", "cbc", relax=1)
-    assert "a dive gives a point" in result.log
+    assert "gives a point" in result.log
     assert result.check.passed
     assert relaxed.objective * (1 - 1e-9) <= result.bound <= result.objective
 
 
 @pytest.mark.parametrize("sense", ["min", "max"])
-def test_a_dive_that_meets_the_bound_ends_the_run(sense):
+def test_a_rounding_that_meets_the_bound_ends_the_run(sense):
     """With whole supplies and demands, each vertex of a transport problem is whole."""
     model = with_integers(large_lps.transport, 0.35, lambda model: np.ones(model.num_cols, bool))
     whole = {"row_lower": np.floor(model.row_lower), "row_upper": np.ceil(model.row_upper)}
@@ -40,7 +40,7 @@ def test_a_dive_that_meets_the_bound_ends_the_run(sense):
     assert result.objective == pytest.approx(relaxed.objective, rel=1e-9)
 
 
-def test_a_cutoff_holds_for_the_dive_too():
+def test_a_cutoff_holds_for_our_points_too():
     nlio.write(sites(), "model.mps")
     result = solve("model.mps", "auto", cutoff=1)
     assert (result.solve_result_num, result.objective) == (475, None)

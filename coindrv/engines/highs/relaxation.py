@@ -71,4 +71,6 @@ class HighsRelaxation:
         highs.changeColsBounds(width, np.arange(width, dtype=np.int32), *box)
         status = run_in_time(highs, job)
         self._iterations_left -= highs.getInfo().simplex_iteration_count
+        if status == "kTimeLimit":
+            highs.clearSolver()  # so that the next solve is presolved
         return np.array(highs.getSolution().col_value) if status == "kOptimal" else None

@@ -47,9 +47,10 @@ class _WithOurSearch:
         from coindrv.heuristics.mip.search import MipSearch
 
         self._job, self._options, self._sense = job, dict(options), job.model.sense
+        self._asked_method = options.get("mip_lp_solver")
         self._known = math.inf  # the best value that HiGHS has
         self._search = MipSearch(job, relaxation := HighsRelaxation(job))
-        chooses = is_large(job.model) and "mip_lp_solver" not in options
+        chooses = is_large(job.model) and not self._asked_method
         opens = chooses and not given_start(job.model)
         self._pacing: Beside | InTurns
         if (threads := job.settings.thread_count()) > 1:
@@ -64,7 +65,6 @@ class _WithOurSearch:
         elif chooses and (bound := relaxation.solve(job.deadline, only_chooses=True).bound):
             self._search.raise_bound(bound)
         if method := _ROOT_METHODS.get(relaxation.method):
-            job.log(f"The root LP goes to {relaxation.method}, as the dual simplex is slow on it.")
             self._options["mip_lp_solver"] = method
 
     def _take(self, event: Any) -> None:
@@ -86,6 +86,9 @@ class _WithOurSearch:
     def _of_the_engine(self) -> Outcome:
         if self._search.is_closed or self._job.halt():
             return Outcome(self._job.halt() or Stop.OPTIMAL)
+        if self._options.get("mip_lp_solver") != self._asked_method:
+            method = self._options["mip_lp_solver"]
+            self._job.log(f"The root LP goes to {method}, as the dual simplex is slow on it.")
         new_thread_pool()
         highs = load(self._job, self._options)
         highs.cbMipImprovingSolution += self._take

@@ -1,8 +1,8 @@
-"""Fractional diving: round some integers, solve the relaxation again, and repeat.
+"""Rounding, and fractional diving: round some integers, solve the relaxation again, and repeat.
 
-It is described in Berthold, "Primal Heuristics for Mixed Integer Programs" (2006). Ours differs:
-it rounds a large share at once, and only upwards, which switches units on and seldom leaves a
-planning model without a point. After a dead end it tries fewer, and then the other side.
+Our dive differs from the usual one: it rounds a large share at once, and only upwards, which
+switches units on and seldom leaves a planning model without a point. After a dead end it tries
+fewer, and then the other side.
 """
 
 from __future__ import annotations
@@ -12,8 +12,10 @@ from typing import Protocol
 import numpy as np
 
 from coindrv.analysis.intervals import Interval
+from coindrv.analysis.linear import LinearData
 from coindrv.contract.tolerances import INTEGRALITY
-from nlio.arrays import Array
+from nlio.arrays import Array, sums
+from nlio.model import Model
 
 _SHARE = 0.4  # of the fractional integers, rounded at once
 _FEWEST = 8
@@ -26,6 +28,18 @@ class Resolve(Protocol):
 
         Raises TimeoutError when the effort that the heuristic may spend is used up.
         """
+
+
+def rounded_by_rows(model: Model, x: Array) -> Array:
+    """Each integer goes to the side on which its rows, with all else unmoved, are violated less."""
+    data = LinearData.of(model)
+    matrix, sides = data.matrix, (np.floor(x + INTEGRALITY), np.ceil(x - INTEGRALITY))
+    activity, violations = matrix.dot(x)[matrix.row], []
+    for side in sides:
+        moved = activity + matrix.value * (side - x)[matrix.index]
+        beyond = np.maximum(moved - data.row_upper[matrix.row], data.row_lower[matrix.row] - moved)
+        violations.append(sums(matrix.index, np.maximum(beyond, 0) / np.abs(matrix.value), len(x)))
+    return np.where(model.integer, np.where(violations[0] < violations[1], *sides), x)
 
 
 def dive(resolve: Resolve, integer: Array, x: Array, box: Interval) -> Array | None:

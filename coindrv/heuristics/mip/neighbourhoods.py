@@ -1,7 +1,7 @@
 """Parts of a MIP around a point, for large-neighbourhood search.
 
-A part is a ball in the graph of columns that share a row, as in the proximity-based neighbourhoods
-of SCIP's GINS. With only the integers that differ from the relaxation, it is RINS: Danna, Rothberg
+A part is a ball in the graph of columns that share a row.
+With only the integers that differ from the relaxation, it is RINS: Danna, Rothberg
 and Le Pape, "Exploring relaxation induced neighborhoods to improve MIP solutions", Mathematical
 Programming 102 (2005). Ours differs: on a large model, distant continuous columns are fixed too.
 """
@@ -11,11 +11,14 @@ from __future__ import annotations
 import numpy as np
 
 from coindrv.analysis.linear import LinearData
+from coindrv.contract.tolerances import FEASIBILITY
+from coindrv.verify.point import excess
 from nlio.arrays import Array, Sparse, distinct
 from nlio.model import Model, Objective, linear_model
 
 _LINKING_ROWS = 100  # a column in more rows than this, and than 20 times the mean, links the model
-_MOST_NONZEROS = 80_000  # of the continuous columns of a part
+_ALL_FREE = 80_000  # nonzeros of the continuous columns, up to which a part has all of them
+_NEARBY = 30_000  # those that it has otherwise
 _SHORT_ROW = 12  # entries; such rows tie a unit's own columns, and longer ones tie units together
 
 
@@ -59,11 +62,10 @@ class Neighbourhoods:
         free = np.zeros(len(self.choices), bool)
         free[order[candidates[order]][:size]] = True
         continuous = wide[~self._model.integer[wide]]
-        weight = np.cumsum(self._columns.counts[continuous])
-        if len(weight) and weight[-1] > _MOST_NONZEROS:
+        if self._columns.counts[continuous].sum() > _ALL_FREE:
             continuous = continuous[~self._is_linking[continuous]]
-            weight = np.cumsum(self._columns.counts[continuous])
-        free[continuous[weight <= _MOST_NONZEROS]] = True
+            continuous = continuous[np.cumsum(self._columns.counts[continuous]) <= _NEARBY]
+        free[continuous] = True
         return free
 
     def part(self, x: Array, free: Array) -> Model:
@@ -71,7 +73,8 @@ class Neighbourhoods:
         model, data = self._model, self._data
         moved, matrix = data.matrix.dot(np.where(free, 0.0, x)), data.matrix
         matrix = matrix.where(free[matrix.index])
-        rows = np.flatnonzero(matrix.counts)
+        is_broken = excess(moved, data.row_lower, data.row_upper) > FEASIBILITY
+        rows = np.flatnonzero((matrix.counts > 0) | is_broken)
         matrix, width = matrix.take(rows), int(free.sum())
         matrix = Sparse(matrix.start, (np.cumsum(free) - 1)[matrix.index], matrix.value, width)
         constant = data.offset + float(data.cost[~free] @ x[~free])

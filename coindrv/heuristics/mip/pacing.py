@@ -15,6 +15,9 @@ _STALL = 0.25  # of the run so far, without a better point from the engine
 _SHARE_IN_VAIN = 0.07  # of the run after the head start, for moves that gain nothing
 _SHARE = 0.5  # for all moves
 _ROOTS_FOR_A_SEARCH = 1.5  # the time that the engine needs at least, in relaxations
+_OPENING = 0.4  # of the time limit, at most
+_BRISK = 0.05  # of the gap, closed by one move
+_MISSES = 2  # moves that close less
 _IDLE_SECONDS = 0.05
 
 
@@ -57,12 +60,20 @@ class InTurns(_Moves):
         return effort_of(0, nodes) + self.search.work
 
     def open(self) -> None:
-        """If the engine could not even solve the relaxation in time, all of it goes to moves."""
-        search = self.search
+        """Under a short time limit, moves follow for as long as they close the gap briskly.
+
+        If the engine could not even solve the relaxation in time, all that is left goes to them.
+        """
+        search, job, misses = self.search, self.job, 0
         search.open()
-        if self._is_timed and self.job.remaining() < _ROOTS_FOR_A_SEARCH * search.root_seconds:
-            while self.may_move():
-                self.move()
+        while search.is_pressed and self.may_move():
+            is_too_late = job.remaining() < _ROOTS_FOR_A_SEARCH * search.root_seconds
+            is_over = misses >= _MISSES or self._clock(0) > _OPENING * (job.deadline - job.started)
+            if is_over and not is_too_late:
+                break
+            gap = search.value - search.bound
+            self.move()
+            misses += search.value - search.bound > (1 - _BRISK) * gap
 
     def engine_improved(self, nodes: int) -> None:
         self._improved_at = self._clock(nodes)

@@ -12,27 +12,32 @@ import math
 import threading
 import time
 from collections import Counter
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from coindrv.analysis.intervals import Interval
+from coindrv.analysis.intervals import Interval, tightened_box
 from coindrv.contract.job import Job, effort_of
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import INTEGRALITY, SEARCH_RESOLUTION
-from coindrv.heuristics.mip.diving import dive
+from coindrv.heuristics.mip.diving import dive, rounded_by_rows
 from coindrv.heuristics.mip.neighbourhoods import Neighbourhoods, linking_columns
 from coindrv.verify.gap import allowed_gap
 from coindrv.verify.point import check_point, rounded, tolerances_for
 from nlio.arrays import Array
+from nlio.model import Model
 
 _ROOT_SHARE = 0.5  # of the time left, for the relaxation
-_DIVE_SECONDS = 3  # times those of the relaxation
-_PART_SECONDS = 4  # likewise, for a subproblem
-_PART_SHARE = 0.12  # of the time limit, at most
+# Time, in multiples of that of the relaxation.
+_DIVE_ROOTS = 3
+_PART_ROOTS = 2
+_PART_SHARE = 0.1  # of the time limit, at most
 _SHORTEST_PART = 1.0  # seconds
 _PRESSING = 300  # relaxations; with time for more, the engine's own opening comes soon enough
+_TIGHT_SHARE = 0.35  # of the time left, for the LP with sizes as the relaxation has them
+_GENEROUS = 1.6  # times those sizes
+_NEAR = 0.05  # a gap that neighbourhoods close sooner than another opening would
 _NEARLY_WHOLE = 0.01  # in an interior point, which lies on no bound
 _PART_NODES = 100
 _FIRST_SIZE = 200  # integers
@@ -119,54 +124,39 @@ class MipSearch:
                 self.raise_bound(self._root.bound)
         return self._root
 
-    def _boxes_to_dive_in(self, root: Root) -> list[Interval]:
-        """Where the simplex is slow, the columns that make it so are fixed."""
-        model, x = self.model, root.x
-        assert x is not None
-        x = np.clip(x, model.col_lower, model.col_upper)
-        is_whole = model.integer & (np.abs(x - np.rint(x)) <= _NEARLY_WHOLE)
-        x, linking = np.where(model.integer, np.ceil(x - _NEARLY_WHOLE), x), linking_columns(model)
-        masks = [linking] if linking.any() else [is_whole]
-        masks.append(np.zeros(len(x), bool))
-        return [self._fixed(mask, x) for mask in masks[-1 - root.is_hard :]]
-
-    def _fixed(self, mask: Array, x: Array) -> Interval:
-        return np.where(mask, x, self.model.col_lower), np.where(mask, x, self.model.col_upper)
-
-    def _dive(self, root: Root) -> None:
-        deadline = self._deadline_in(max(_DIVE_SECONDS * self.root_seconds, _SHORTEST_PART))
-
-        def resolve(box: Interval) -> Array | None:
-            return self._relaxation.resolve(box, deadline)
-
+    def _dive(self, x: Array, fixed: Array, first_seconds: float = math.inf) -> None:
+        """With these columns fixed at the point, where integers are rounded up."""
+        model, seconds = self.model, max(_DIVE_ROOTS * self.root_seconds, _SHORTEST_PART)
+        resolve = partial(self._relaxation.resolve, deadline=self._deadline_in(seconds))
+        x = np.where(model.integer, np.ceil(x - _NEARLY_WHOLE), x)
+        box = np.where(fixed, x, model.col_lower), np.where(fixed, x, model.col_upper)
         with contextlib.suppress(TimeoutError):
-            for box in self._boxes_to_dive_in(root):
-                if (x := resolve(box)) is not None:
-                    self._offer(dive(resolve, self.model.integer, x, box), "a dive")
-                if self.x is not None:
-                    return
+            found = self._relaxation.resolve(box, self._deadline_in(min(seconds, first_seconds)))
+            if found is not None:
+                self._offer(dive(resolve, model.integer, found, box), "a dive")
 
-    def _try_bounds(self) -> None:
-        """All integers at their upper bounds, or else at their lower ones."""
-        model = self.model
-        deadline = self._deadline_in(max(self.root_seconds, _SHORTEST_PART))
-        with contextlib.suppress(TimeoutError):
-            for ends in (model.col_upper, model.col_lower):
-                if self.x is None and np.isfinite(ends[model.integer]).all():
-                    x = self._relaxation.resolve(self._fixed(model.integer, ends), deadline)
-                    self._offer(x, "setting all integers to a bound")
+    def _dive_where_simplex_is_slow(self, x: Array) -> None:
+        """The columns that make it so are fixed, or else the integers that are whole already.
 
-    def _solve_part(self, x: Array, free: Array, helper: int, source: str) -> tuple[bool, Stop]:
-        """Whether the subproblem has given a better point, and how its solve has ended."""
-        job, part = self.job, self._neighbourhoods.part(x, free)
-        if x is not self.x:
-            whole = part.integer
-            part = part.changed(
-                start=None,
-                col_lower=np.where(whole, np.floor(x[free] + INTEGRALITY), part.col_lower),
-                col_upper=np.where(whole, np.ceil(x[free] - INTEGRALITY), part.col_upper),
+        Sizes that barely suffice leave a hard LP. Generous ones do not, and are trimmed afterwards.
+        """
+        model, linking = self.model, linking_columns(self.model)
+        if not linking.any():
+            return self._dive(x, model.integer & (np.abs(x - np.rint(x)) <= _NEARLY_WHOLE))
+        self._dive(x, linking, _TIGHT_SHARE * self.job.remaining())
+        if self.x is None:
+            self._dive(np.clip(_GENEROUS * x, *tightened_box(model)), linking)
+        if self.x is not None and not self.job.halt():
+            self._solve_part(
+                self._neighbourhoods.part(self.x, linking), self.x, linking, "trimming"
             )
-        seconds = min(_PART_SECONDS * self.root_seconds, _PART_SHARE * (job.deadline - job.started))
+
+    def _solve_part(
+        self, part: Model, x: Array, free: Array, source: str, helper: int = 0
+    ) -> tuple[bool, Stop]:
+        """Whether the subproblem has given a better point, and how its solve has ended."""
+        job = self.job
+        seconds = min(_PART_ROOTS * self.root_seconds, _PART_SHARE * (job.deadline - job.started))
         deadline = self._deadline_in(max(seconds, _SHORTEST_PART))
         found = job.helpers[helper](part, _PART_NODES, deadline)
         self.work += effort_of(found.iterations or 0, found.nodes or 0) + part.num_rows
@@ -174,20 +164,55 @@ class MipSearch:
             return False, found.stop
         x = x.copy()
         x[free] = found.x
-        return self._offer(x, f"{source}, solved by {found.engine},"), found.stop
+        return self._offer(x, source.format(found.engine)), found.stop
+
+    def _complete(self, whole: Array, source: str) -> None:
+        """Solve for the continuous columns."""
+        model = self.model
+        if np.isfinite(whole[model.integer]).all():
+            x, free = np.where(model.integer, whole, 0.0), ~model.integer
+            self._solve_part(
+                self._neighbourhoods.part(x, free).changed(start=None), x, free, source
+            )
+
+    def _search_roundings(self, x: Array) -> None:
+        is_whole = self.model.integer & (np.abs(x - np.rint(x)) <= INTEGRALITY)
+        x, free = np.where(is_whole, np.rint(x), x), ~is_whole
+        part = self._neighbourhoods.part(x, free)
+        part = part.changed(
+            start=None,
+            col_lower=np.where(part.integer, np.floor(x[free]), part.col_lower),
+            col_upper=np.where(part.integer, np.ceil(x[free]), part.col_upper),
+        )
+        self._solve_part(part, x, free, "RENS")
+
+    @property
+    def is_pressed(self) -> bool:
+        """Whether the time limit is so short that the engine's own points may come too late."""
+        return self.job.deadline - self.job.started < _PRESSING * self.root_seconds
+
+    def _is_far(self) -> bool:
+        is_near = self.value - self.bound <= _NEAR * abs(self.bound)
+        return not (self.is_closed or self.job.halt() or (self.x is not None and is_near))
 
     def open(self) -> None:
-        """Look for a first point."""
-        job, model, root = self.job, self.model, self.root()
-        if root.x is None or job.halt():
+        """Look for a first point: the cheapest ways first, until one is near the bound."""
+        model, root = self.model, self.root()
+        if root.x is None:
             return
-        self._dive(root)
-        self._try_bounds()
-        is_pressing = job.deadline - job.started < _PRESSING * self.root_seconds
-        if is_pressing and not (self.is_closed or job.halt()):
-            x = np.where(model.integer, np.clip(root.x, model.col_lower, model.col_upper), root.x)
-            is_whole = model.integer & (np.abs(x - np.rint(x)) <= INTEGRALITY)
-            self._solve_part(np.where(is_whole, np.rint(x), x), ~is_whole, 0, "RENS")
+        x = np.clip(root.x, model.col_lower, model.col_upper)
+        if not root.is_hard:
+            self._complete(rounded_by_rows(model, x), "rounding")
+        if self._is_far() and self.is_pressed:
+            self._complete(model.col_upper, "setting all integers to their upper bounds")
+        if self._is_far() and self.is_pressed and not root.is_hard:
+            self._search_roundings(x)
+        if self._is_far() and root.is_hard:
+            self._dive_where_simplex_is_slow(x)
+        elif self.x is None:
+            self._dive(x, np.zeros(len(x), bool))
+        if self.x is None and self.is_pressed and not self.job.halt():
+            self._complete(model.col_lower, "setting all integers to their lower bounds")
 
     def move(self) -> bool:
         """Search one neighbourhood of the best point, and say whether it held a better one."""
@@ -203,9 +228,10 @@ class MipSearch:
         free = self._neighbourhoods.ball(
             np.flatnonzero(differs), candidates, math.ceil(size), kind == "narrow"
         )
+        part, source = self._neighbourhoods.part(x, free), "a neighbourhood search by {}"
         helpers = range(len(self.job.helpers))
         helper = min(helpers, key=lambda k: (1 + k + self._tries[k]) / (1 + 3 * self._wins[k]))
-        has_won, stop = self._solve_part(x, free, helper, "a neighbourhood search")
+        has_won, stop = self._solve_part(part, x, free, source, helper)
         self._tries[helper] += 1
         self._wins[helper] += has_won
         if not has_won:
