@@ -89,7 +89,7 @@ def main() -> None:
     parser.add_argument("--sizes", nargs="*", type=float, default=[1, 3])
     parser.add_argument("--threads", nargs="+", type=int, default=[1, 2])
     parser.add_argument("--seed", type=int, default=1, help="the rule was fitted with 0")
-    parser.add_argument("--limit", type=float, default=120, help="seconds for a run")
+    parser.add_argument("--limit", type=float, default=90, help="seconds for a run")
     parser.add_argument("--memory", action="store_true", help="beside the method chosen")
     asked = parser.parse_args()
     print(f"{'model':26} {'best plain method':23} | auto: method, and for threads {asked.threads}")

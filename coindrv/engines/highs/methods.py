@@ -23,8 +23,8 @@ DUAL_SIMPLEX = "dual simplex"
 VERDICTS = ("kOptimal", "kInfeasible", "kUnbounded", "kUnboundedOrInfeasible")
 _LIMITS = ("kTimeLimit", "kIterationLimit")
 _ROUNDS_PER_ROW = 0.1  # iterations between two looks at the simplex
-_SHORTEST_ROUND = 500
-_LONGEST_ROUND = 3000
+_FIRST_ROUND = 500
+_USUAL_ROUND = 3000
 # Flops of one factorisation, for each nonzero of the matrix.
 _LIGHT_FACTOR = 1000  # up to here, dense blocks and a better ordering cost more than they save
 _HEAVY_FACTOR = 100_000  # beyond, IPX's iterative solves are cheaper
@@ -62,11 +62,11 @@ class _Lane:
     def _simplex(self, options: Mapping[str, Any], is_watched: bool) -> Any:
         highs = self._instance({**options, "solver": "simplex"})
         watch = SimplexWatch(highs, int(np.diff(self._contest.lp.a_matrix_.start_).max(initial=0)))
-        length = int(_ROUNDS_PER_ROW * highs.getNumRow())
-        length = min(max(length, _SHORTEST_ROUND), _LONGEST_ROUND)
+        usual = min(int(_ROUNDS_PER_ROW * highs.getNumRow()), _USUAL_ROUND)
         while not self._contest.is_over:
-            # Each round ends with a new factorisation, so a long run gets longer rounds.
-            set_options(highs, {"simplex_iteration_limit": max(length, watch.iterations // 8)})
+            # Each round ends with a new factorisation, so they get longer as the run goes on.
+            length = max(_FIRST_ROUND, min(usual, watch.iterations), watch.iterations // 8)
+            set_options(highs, {"simplex_iteration_limit": length})
             is_unfinished = run_in_time(highs, self._job) == "kIterationLimit"
             watch.note_round()
             if not is_unfinished:
@@ -78,7 +78,7 @@ class _Lane:
                 f"{watch.infeasibilities} primal infeasibilities"
             )
             why = "its iterations are getting dear, and many are still to come"
-            if is_watched and watch.is_going_badly() and self._gives_way(why):
+            if is_watched and watch.work_to_come() > 1 and self._gives_way(why):
                 break
         self._iterations += watch.iterations
         return highs

@@ -1,7 +1,8 @@
 """Whether the dual simplex is going badly, by counts alone, so that a run can be repeated.
 
 An iteration costs about as much as the rows and columns of the basis's inverse have entries. The
-iterations to come are the primal infeasibilities, divided by the rate at which they have fallen.
+iterations to come are the primal infeasibilities, divided by the rate at which they have fallen;
+if they have not, it is at least as many as so far.
 An interior-point method costs about the same for each nonzero of the matrix. The constants are
 fitted to the LPs of `benchmarks/large_lps.py` at size 1; a unit of work is about a microsecond.
 """
@@ -14,10 +15,10 @@ import numpy as np
 
 _WORK_PER_ROW_ENTRY = 0.6  # of the inverse
 _WORK_PER_COLUMN_ENTRY = 0.06
-_INTERIOR_WORK = 25  # for each nonzero; it is on the low side, as iterations only get dearer
+_INTERIOR_WORK = 18  # for each nonzero; it is on the low side, as iterations only get dearer
 _SLOWEST_FALL = 0.15  # infeasibilities for each iteration, assumed where they do not fall
-_SAMPLES = 3
-_ROWS_PER_SAMPLE = 4
+_SAMPLES = 4
+_ROWS_PER_SAMPLE = 2  # more would hide the dense rows, which overlap
 
 
 class SimplexWatch:
@@ -46,10 +47,14 @@ class SimplexWatch:
         if self.infeasibilities >= self._peak:
             self._peak, self._peak_at = self.infeasibilities, self.iterations
 
-    def is_going_badly(self) -> bool:
+    def work_to_come(self) -> float:
+        """As a multiple of that of an interior-point method."""
         fall = (self._peak - self.infeasibilities) / max(self.iterations - self._peak_at, 1)
-        to_come = self.infeasibilities / max(fall, _SLOWEST_FALL)
+        to_come = max(
+            self.infeasibilities / max(fall, _SLOWEST_FALL),
+            self.iterations * self.infeasibilities / max(self._peak, 1),
+        )
         work = self._work_per_iteration()
         if not fall:  # a few dear rows, which the samples miss, come with a long column
             work = max(work, _WORK_PER_COLUMN_ENTRY * self._longest_column)
-        return to_come * work > _INTERIOR_WORK * self._highs.getNumNz()
+        return to_come * work / (_INTERIOR_WORK * self._highs.getNumNz())
