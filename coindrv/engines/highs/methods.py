@@ -89,7 +89,7 @@ class _Lane:
         held: list[str] | None = []  # the log, until the method has truly begun
 
         def read(event: Any) -> None:
-            if found := re.match(r"Flops: +(\S+)", event.message):
+            if found := re.search(r"Flops: +(\S+)", event.message):
                 flops.append(float(found[1]) / highs.getNumNz())
             if held is None:
                 contest.relay(event.message)
@@ -125,6 +125,7 @@ class _Lane:
         if highs.getModelStatus().name != "kInterrupt" or self._contest.is_over:
             return highs
         del highs
+        self._contest.log("HiPO's factors are large, so it looks for a better ordering.")
         why = "the factors of this matrix fill in too much"
         return self._interior(options, lambda flops: flops > _HEAVY_FACTOR and self._gives_way(why))
 

@@ -38,6 +38,12 @@ def test_a_change_of_method_can_be_repeated():
     assert np.array_equal(solve("model.mps", "auto").x, solve("model.mps", "auto").x)
 
 
+def test_the_size_of_the_factors_is_heeded():
+    written(large_lps.cover, 0.4)
+    result = solve("model.mps", "highs", threads=2)
+    assert "HiPO's factors are large" in result.log and result.proof == "certificate"
+
+
 def test_methods_run_side_by_side():
     written(large_lps.scenarios, 0.4)
     result = solve("model.mps", "highs", threads=4)
