@@ -14,13 +14,15 @@ from coindrv.analysis.memo import per_model
 from coindrv.analysis.units import natural_units, units_for
 from coindrv.contract.job import Outcome
 from coindrv.contract.tolerances import RESIDUE
+from coindrv.reformulate.extend import Extension
 from coindrv.reformulate.variants import elastic, linear_part, relaxation
+from coindrv.verify.gap import noise
 from coindrv.verify.lagrangian_bound import LagrangianBound
 from coindrv.verify.point import loosened
 from coindrv.verify.rays import cone, is_ray
 from nlio import ops
 from nlio.arrays import Array
-from nlio.model import Model
+from nlio.model import INFINITE_BOUND, Model
 
 Solve = Callable[[Model], Outcome]  # a continuous model, with its duals
 
@@ -50,12 +52,27 @@ def _lagrangians(model: Model, x: Array) -> Iterator[LagrangianBound]:
         yield LagrangianBound(model, x, box)
 
 
+def _no_worse_than(model: Model, value: float) -> Model:
+    extension, (columns, costs) = Extension(model), model.normal.linear.line(model.num_rows)
+    side = model.sense * (value - model.normal.constant[model.num_rows])
+    row = extension.empty_rows(1, -np.inf, side)
+    extension.entries(np.repeat(row, len(columns)), columns, model.sense * costs)
+    return extension.build()
+
+
 def proven_bound(model: Model, x: Array, duals: Array, wanted: float) -> float:
     """What the duals prove of a convex continuous model; infinite if nothing."""
     best, sense = -math.inf, model.sense
     for lagrangian in _lagrangians(model, x):
         if (best := max(best, lagrangian.bound(duals, sense * wanted))) >= sense * wanted:
-            break
+            return sense * best
+    if not model.normal.num_atoms and math.isfinite(wanted):
+        # Only a point that beats `wanted` could refute it, and its costs bound such a point.
+        cutoff = wanted + sense * noise(wanted)
+        box = tightened_box(_no_worse_than(model, cutoff), largest=INFINITE_BOUND)
+        if (box[0] <= box[1]).all():
+            within = LagrangianBound(model, x, box).bound(duals, sense * wanted)
+            best = max(best, min(within, sense * cutoff))
     return sense * best
 
 

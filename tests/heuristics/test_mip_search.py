@@ -22,7 +22,7 @@ def sites(size=0.35):
 
 def test_a_large_mip_gets_a_point_and_a_bound_before_the_search():
     nlio.write(sites(), "model.mps")
-    result, relaxed = solve("model.mps", "auto", reslim=3), solve("model.mps", "cbc", relax=1)
+    result, relaxed = solve("model.mps", "auto", optcr=0.9), solve("model.mps", "cbc", relax=1)
     assert "gives a point" in result.log
     assert result.check.passed
     assert relaxed.objective * (1 - 1e-9) <= result.bound <= result.objective

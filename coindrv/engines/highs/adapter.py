@@ -9,7 +9,14 @@ import numpy as np
 
 from coindrv.contract.job import Job, Outcome, Ranging
 from coindrv.engines.highs import search
-from coindrv.engines.highs.loading import is_large, load, new_thread_pool, options_of
+from coindrv.engines.highs.loading import (
+    FROM_A_BASIS,
+    is_large,
+    load,
+    new_thread_pool,
+    options_of,
+    set_options,
+)
 from coindrv.engines.highs.outcomes import outcome_of
 from nlio.model import ON_COLUMNS, ON_ROWS
 
@@ -58,6 +65,8 @@ def run(job: Job) -> Outcome:
 
         return large_lp.solve(job, options)
     highs = load(job, options)
+    if highs.getBasis().valid and is_large(job.model):
+        set_options(highs, FROM_A_BASIS | options)
     if job.careful:
         _repair_from_start(job, highs)
 

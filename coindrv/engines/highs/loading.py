@@ -22,6 +22,8 @@ from nlio.model import Model
 
 FEASIBLE = 2  # the status of a primal or a dual solution
 _LARGE = 30_000  # nonzeros; below, no choice of method gains what the choosing costs
+# Devex pricing: steepest edge would first work out a weight for each row, at the cost of a solve.
+FROM_A_BASIS = {"simplex_dual_edge_weight_strategy": 1}
 _CAREFUL = {
     f"{kind}_feasibility_tolerance": CAREFUL_TOLERANCE for kind in ("primal", "dual", "mip")
 }
