@@ -11,6 +11,7 @@ from nlio.declarations import declare_indicators, declare_sos
 from nlio.errors import ReadError, UnsupportedError
 from nlio.expressions import quadratic_trees
 from nlio.model import Indicators, Model, Objective, Sos, linear_model, with_infinities
+from nlio.mps.cones import read_cones
 from nlio.mps.dialects import OURS, Dialect, sense_by_comment
 from nlio.mps.sections import INNER_SPACE, Lines, Section, split_sections
 from nlio.source import clean_text, split_name
@@ -332,13 +333,25 @@ class _Reader:
         lower, upper, rhs = self.row_bounds(types)
         col_lower, col_upper, integer, semi = self.read_bounds(marked)
         products = self.read_products(int(goals[0]) if len(goals) else None)
-        trees, root = quadratic_trees(*products, len(types))
+        cones = read_cones(tokens, self.named("CSECTION"), self.columns, first_row=len(types))
+        self.rows = np.append(self.rows, cones.names)
+        if len(cones.names):
+            self.no_repeats(tokens.intern(self.rows)[0], self.rows, "duplicate row name {}")
+        rows = np.append(rows, np.arange(len(types), len(self.rows)))
+        lower = np.append(lower, np.full(len(cones.names), -np.inf))
+        upper = np.append(upper, np.zeros(len(cones.names)))
+        starts = np.pad(matrix.start, (0, len(cones.names)), "edge")
+        matrix = Sparse(starts, matrix.index, matrix.value, matrix.width)
+        owner, left, right, weight = map(np.append, products, cones.products)
+        trees, root = quadratic_trees(owner, left, right, weight, len(self.rows))
         added = 0, len(self.columns) - len(integer)
+        col_lower = np.pad(col_lower, added)
+        col_lower[cones.heads] = np.maximum(col_lower[cones.heads], 0)
         constants = (self.dialect.constant_sign * rhs + 0.0).tolist()
         model = linear_model(
             matrix.take(rows).widened(len(self.columns)),
             (lower[rows], upper[rows]),
-            (np.pad(col_lower, added), np.pad(col_upper, added, constant_values=np.inf)),
+            (col_lower, np.pad(col_upper, added, constant_values=np.inf)),
             integer=np.pad(integer, added),
             semi=np.pad(semi, added),
             row_root=root[rows],
@@ -353,5 +366,6 @@ class _Reader:
             row_names=self.names(self.rows[rows]),
             warnings=tuple(self.warnings),
         )
-        position = np.where(free, -1, np.cumsum(~free) - 1)
+        position = np.full(len(self.rows), -1)
+        position[rows] = np.arange(len(rows))
         return model.changed(indicators=self.read_indicators(position, model))

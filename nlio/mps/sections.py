@@ -17,10 +17,10 @@ _SECTIONS = {
     **dict.fromkeys(["ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS"], 0),
     **dict.fromkeys(["SOS", "SETS", "QUADOBJ", "QMATRIX", "INDICATORS", "ENDATA"], 0),
     **dict.fromkeys(["OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX"], 1),
+    "CSECTION": 3,
     "NAME": 99,
 }
-_REFUSED = {"CSECTION": "cones", "GENCONS": "general constraints", "PWLOBJ": "PWLOBJ terms"}
-_REFUSED |= {"SCENARIOS": "scenarios"}
+_REFUSED = {"GENCONS": "general constraints", "PWLOBJ": "PWLOBJ terms", "SCENARIOS": "scenarios"}
 _KEYWORDS = [key(name) for name in (*_SECTIONS, *_REFUSED)]
 _NAME_FIELDS = ((4, 12), (14, 22), (39, 47))
 INNER_SPACE = "\x7f"  # stands for a space inside a name of a fixed file
@@ -70,6 +70,10 @@ def split_sections(data: bytes, path: str, fixed: bool) -> tuple[Tokens, list[Se
             break
         if current == "OBJNAME" and first == lines.first[heads[-1][0]] + 1 and not at_margin[line]:
             continue  # the objective's name, whatever it is
+        if "CSECTION" in (current, name) and not at_margin[line]:
+            continue  # a member of a cone, whatever its name
+        if name == "CSECTION" and count == 3 and not tokens.word(first + 2).isalpha():
+            continue  # a column of that name
         if name in _REFUSED and count != 3 and at_margin[line]:
             cause = f"the model has {_REFUSED[name]} (section {name}), which are not supported"
             tokens.fail(first, cause, UnsupportedError)
