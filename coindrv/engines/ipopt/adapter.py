@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from coindrv.analysis.features import has_jumps
+from coindrv.analysis.features import continuity, has_jumps
 from coindrv.analysis.intervals import Interval
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.settings import LINK
 from coindrv.contract.solver import LIBRARY_LINE
-from coindrv.contract.status import SOLVED, Stop
+from coindrv.contract.status import SOLVED, STUCK, Stop
 from coindrv.derivatives import derivatives_of
 from coindrv.engines.common.loading import int_limit
 from coindrv.engines.ipopt import builds
@@ -30,6 +31,8 @@ _REPORTED_ERRORS = 5
 _SECONDS_BETWEEN_POINTS = 0.2
 _MOST_ITERATIONS = 1000  # of a solve that the user has not asked for
 _CAREFUL = {"tol": 1e-10, "mu_strategy": "monotone", "acceptable_tol": 1e-8}
+_PATIENCE = 150  # iterations without progress, after which the other barrier rule gets a turn
+_LAST_PATIENCE = 3000  # the limit of Ipopt's own program
 _UNMOVED = 1e-8  # relative; a variable this near to its start has never left it
 _NO_SLOPE = 1e-7  # in all rows and the objective together
 _BETTER = 1e-8  # the gain for which the point from a nearby start is preferred
@@ -54,7 +57,7 @@ def announce(job: Job) -> None:
 class _Watched(Nlp):
     """Counts and reports evaluation errors, and passes feasible iterates on."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, patience: float) -> None:
         super().__init__(build_of(job), derivatives_of(job.model.normal), job.model.sense, job.halt)
         self.job, self.errors = job, 0
         self._domlim, self._tolerance = (
@@ -62,7 +65,9 @@ class _Watched(Nlp):
             tolerances_for(job.settings).feasibility,
         )
         self._progress = Progress(
-            not job.careful, lambda: bool(job.settings["multistart"]) or is_shown_convex(job.model)
+            not job.careful,
+            lambda: bool(job.settings["multistart"]) or is_shown_convex(job.model),
+            patience,
         )
         self._failed_at: Array = np.zeros(0)
         self._best: tuple[float, Array | None] = (np.inf, None)
@@ -175,8 +180,8 @@ def _start_of(model: Model) -> Array:
     return np.zeros(model.num_cols) if model.start is None else np.nan_to_num(model.start)
 
 
-def _solve(job: Job) -> Outcome:
-    model, options, nlp = job.model, options_of(job), _Watched(job)
+def _solve(job: Job, patience: float = math.inf) -> Outcome:
+    model, options, nlp = job.model, options_of(job), _Watched(job, patience)
     own_limit = _MOST_ITERATIONS if job.careful else np.inf
     options["max_iter"] = int_limit(min(job.settings["iterlim"], own_limit))
     warm = _warm_start(job, options)
@@ -205,6 +210,26 @@ def _solve(job: Job) -> Outcome:
         curves_down=result.curves_down and stop in SOLVED,
         detail=explain_failure(model, result.x) if stop is Stop.INVALID_NUMBER else "",
     )
+
+
+def _with_either_barrier(job: Job) -> Outcome:
+    """The adaptive rule, our default, can wander for ever where the monotone one is quick."""
+    settings = job.settings
+    if job.quiet or job.careful or settings.is_set("mu_strategy") or not settings["retry"]:
+        return _solve(job)
+    outcomes, used = [_solve(job, _PATIENCE)], 0
+    if outcomes[0].stop is not Stop.TINY_STEP or (outcomes[0].iterations or 0) < _PATIENCE:
+        return outcomes[0]
+    for rule in ("monotone", "adaptive"):
+        used += outcomes[-1].iterations or 0
+        job.log(f"\nIpopt has made no progress, so it starts again with mu_strategy={rule}.")
+        changes = {"mu_strategy": rule, "iterlim": settings["iterlim"] - used}
+        patience = _PATIENCE if continuity(job.model) else _LAST_PATIENCE  # a kink stays a kink
+        outcomes.append(_solve(replace(job, settings=settings.changed(changes)), patience))
+        if outcomes[-1].stop not in (*STUCK, Stop.INFEASIBLE) or continuity(job.model):
+            break
+    last = outcomes[-1] if outcomes[-1].stop not in STUCK else outcomes[1]
+    return replace(last, iterations=used + (outcomes[-1].iterations or 0))
 
 
 def nudged(model: Model, x: Array, start: Array, box: Interval, curves_down: bool) -> Array | None:
@@ -247,7 +272,7 @@ def run(job: Job) -> Outcome:
     threads = job.settings.thread_count() if job.settings.solver.threads_in_blas else 1
     if threads > 1 and not build_of(job).use_threads(threads):
         job.listener.warn("threads has no effect: this Ipopt has neither OpenBLAS nor MKL")
-    outcome = _solve(job)
+    outcome = _with_either_barrier(job)
     turned_around = (job.settings["obj_scaling_factor"] or 1) < 0
     may_restart = job.settings["retry"] and not turned_around
     if may_restart and outcome.stop is Stop.OPTIMAL and outcome.x is not None:
