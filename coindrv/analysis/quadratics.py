@@ -8,10 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from coindrv.contract.tolerances import EIGENVALUE_ROUNDING, HARMLESS_CURVATURE
-from nlio.arrays import Array, distinct, numbered, runs, sums
+from nlio.arrays import Array, Sparse, distinct, numbered, runs, sums
 
-LARGEST_BLOCK = 1500  # eigenvalues of a larger one would cost more than they are worth
+LARGEST_BLOCK = 1500  # a larger one gets a sparse factorisation, and no eigenvalues
 EIGENVALUE_TOLERANCE = 1e-12  # for each column of a block, where no claim rests on it
+_FLATTEST = 1e-10  # of the diagonal; rounding in a large factorisation stays below it
+_MOST_FLOPS = 3e9  # a few seconds
 _LARGEST_EXACT = 30  # columns of a block that is worth rational arithmetic
 
 
@@ -87,6 +89,24 @@ def _is_semidefinite(matrix: Array, is_exact: bool, tolerance: float) -> bool:
     return is_exact and _is_exactly_semidefinite(matrix)
 
 
+def _is_sparse_semidefinite(left: Array, right: Array, weight: Array, tolerance: float) -> bool:
+    """Powers of two bring the diagonal near 1, and change no digit."""
+    from coindrv.analysis.sparse_cholesky import is_affordable, lowest_eigenvalue
+
+    size = int(max(left.max(), right.max())) + 1
+    diagonal = sums(left[left == right], weight[left == right], size)
+    scale = np.exp2(-np.rint(np.log2(diagonal) / 2))
+    halves = np.tile(weight * scale[left] * scale[right] / 2, 2)
+    matrix = Sparse.of(np.append(left, right), np.append(right, left), halves, size, size)
+    if not (np.isfinite(halves).all() and is_affordable(matrix, _MOST_FLOPS)):
+        return False
+    # The curvature that may be hidden, in the scaled matrix.
+    allowed = tolerance * size or min(HARMLESS_CURVATURE * scale.min() ** 2, _FLATTEST)
+    if lowest_eigenvalue(matrix, allowed / 4) >= -allowed:
+        return True
+    return lowest_eigenvalue(matrix, -_FLATTEST) >= 0
+
+
 def is_positive_semidefinite(
     left: Array, right: Array, weight: Array, is_exact: bool = True, tolerance: float = 0.0
 ) -> bool:
@@ -110,7 +130,12 @@ def is_positive_semidefinite(
     is_nearly_dominant = (diagonal >= beside - rounding).all()
     if is_exact and is_nearly_dominant and _is_exactly_dominant(left, right, weight):
         return True
-    return all(
-        matrix is not None and _is_semidefinite(matrix, is_exact, tolerance)
-        for _, matrix in blocks(left, right, weight)
-    )
+    for columns, matrix in blocks(left, right, weight):
+        if matrix is None:
+            own = np.isin(left, columns)
+            place = (np.searchsorted(columns, side[own]) for side in (left, right))
+            if not _is_sparse_semidefinite(next(place), next(place), weight[own], tolerance):
+                return False
+        elif not _is_semidefinite(matrix, is_exact, tolerance):
+            return False
+    return True

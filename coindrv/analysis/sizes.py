@@ -93,6 +93,13 @@ def _remainders(model: Model, sides: Array) -> Array:
     return np.where(np.abs(sides) > TINY, np.minimum.reduce(found), np.abs(sides))
 
 
+def _guards(normal: NormalForm) -> Array:
+    """A mask of the divisors whose constant only keeps them from zero, as in x / (y + 1e-10)."""
+    mask = np.zeros(len(normal.constant), bool)
+    mask[normal.first_operand[:-1][normal.op == ops.DIVIDE] + 1] = True
+    return mask & (normal.constant > 0) & (normal.constant <= TINY) & (normal.linear.counts > 0)
+
+
 def _finite_sizes(*arrays: Array) -> Array:
     """The largest magnitude at each place, with 0 for infinity."""
     return np.nan_to_num(np.abs(arrays), posinf=0).max(axis=0)
@@ -172,7 +179,8 @@ class _Reader:
 
     def constants(self) -> _Numbers:
         inner = np.arange(self.normal.outputs, len(self.normal.constant))
-        sizes = np.where(self.rigid, 1.0, np.abs(self.normal.constant))[inner]
+        sizes = np.where(self.rigid, 1.0, np.abs(self.normal.constant) * ~_guards(self.normal))
+        sizes = sizes[inner]
         return self._of_forms(sizes, inner, 1.0)
 
     def sides(self, bounds: Array, outwards: int) -> _Numbers:
@@ -296,5 +304,6 @@ def estimate(model: Model) -> Estimate:
         sizes = equations.propagated(model.integer)
         outliers = equations.outliers(sizes)
         sizes = equations.smoothed(sizes, model.integer, outliers)
-    masks = np.split(outliers, equations.edges[1:-1])
-    return Estimate(sizes[: model.num_cols], dict(zip(numbers, masks, strict=True)))
+    masks = dict(zip(numbers, np.split(outliers, equations.edges[1:-1]), strict=True))
+    masks["constants"] |= _guards(model.normal)[model.normal.outputs :]
+    return Estimate(sizes[: model.num_cols], masks)
