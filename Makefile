@@ -7,7 +7,7 @@ BIN = $(VENV)/bin
 EDITABLE = -q --config-settings editable_mode=compat -e
 
 # make corpus CORPUS=dir [SOLVERS="cbc scip"] [MODELS="dir/lp"] [OPTIONS="reslim=20"]
-SOLVERS ?= bonmin cbc glpk highs ipopt scip
+SOLVERS ?= bonmin cbc glpk highs ipopt piqp scip
 MODELS ?= $(CORPUS)
 OPTIONS ?= reslim=20
 JOBS ?= 1

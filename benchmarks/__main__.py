@@ -47,6 +47,7 @@ _PACKAGES = {
     "glpk": "swiglpk",
     "highs": "highspy",
     "ipopt": "ctypes",
+    "piqp": "ctypes",
     "scip": "pyscipopt",
 }
 

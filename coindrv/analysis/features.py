@@ -11,6 +11,8 @@ from nlio.model import Model
 from nlio.normal import NormalForm
 from nlio.normalise import normalise
 
+_SMALLEST_HEAVY = 1500  # rows and columns
+_HEAVY_FLOPS = 5e8
 _CONDITIONS = frozenset({*ops.LOGICAL, ops.IF})
 
 
@@ -27,7 +29,8 @@ def has_jumps(model: Model, but_branches: bool = False) -> bool:
 def operator_names(model: Model, lowest: int) -> str:
     """The operators that are at least this rough."""
     rough = (op for op in model.normal.operators() if ops.continuity_of(op) >= lowest)
-    return ", ".join(dict.fromkeys(map(ops.name_of, rough)))
+    names = ("piecewise-linear terms" if op == ops.LESS else ops.name_of(op) for op in rough)
+    return ", ".join(dict.fromkeys(names))
 
 
 def has_conditions(model: Model) -> bool:
@@ -65,6 +68,7 @@ def model_type(model: Model) -> str:
     return "MINLP" if discrete else "DNLP" if continuity(model) else "NLP"
 
 
+@per_model
 def is_convex_qp(model: Model) -> bool:
     """Whether it is convex enough for a QP solver. A claim needs `Convexity` as well."""
     normal = model.normal
@@ -75,3 +79,18 @@ def is_convex_qp(model: Model) -> bool:
     _, _, products, right = normal.quadratic(normal.terms.take(np.array([model.num_rows])))
     weight = model.sense * products.value
     return is_positive_semidefinite(products.column, right, weight, tolerance=EIGENVALUE_TOLERANCE)
+
+
+def has_heavy_factors(model: Model) -> bool:
+    """Whether the Newton system of a QP fills in so much that dense kernels pay."""
+    normal, width = model.normal, model.num_cols
+    if (size := width + model.num_rows) < _SMALLEST_HEAVY:
+        return False
+    from coindrv.analysis.sparse_cholesky import is_affordable
+
+    _, _, products, right = normal.quadratic(normal.terms.take(np.array([model.num_rows])))
+    matrix = normal.linear.head(model.num_rows)
+    one = np.concatenate([products.column, matrix.index, np.arange(size)])
+    other = np.concatenate([right, width + matrix.row, np.arange(size)])
+    both = np.append(one, other), np.append(other, one)
+    return not is_affordable(Sparse.of(*both, np.ones(2 * len(one)), size, size), _HEAVY_FLOPS)

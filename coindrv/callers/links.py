@@ -35,6 +35,7 @@ DEFAULTS: dict[str, dict[str, object]] = {
         "iterlim": 3000,
         "rescale": False,
         "retry": False,
+        "rewrite": False,
         "without_hsl": "mumps",
         "accept_branches": True,
     }

@@ -42,6 +42,8 @@ class Kind(Enum):
     LINEAR = auto()
     MIP = auto()
     DISJUNCTIVE = auto()  # linear, with SOS or indicators
+    CONVEX_QP = auto()
+    HEAVY_QP = auto()  # convex, with factors that fill in
     SMALL_NONSMOOTH = auto()
     CONTINUOUS = auto()
     CONVEX_MINLP = auto()

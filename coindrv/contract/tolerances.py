@@ -55,6 +55,7 @@ PAIR_PRICE = 1e-6  # a price of such a pair that points to a better branch
 
 # Convexity and implied bounds: analysis/.
 EIGENVALUE_ROUNDING = 2e-15  # of the largest eigenvalue, in the data and in the eigenvalues
+CONE_TIP = 1e-10  # keeps a cone's divisor positive, and is small enough to set no unit
 HARMLESS_CURVATURE = 1e-7  # below the engines' tolerances, so rounding may hide this much
 DATA_ROUNDING = 1e-14  # relative; two ratios or sums of a model's numbers are then the same
 EXPONENT_ROUNDING = 1e-12  # in a sum of exponents that should be 1, such as 1/3 + 2/3

@@ -6,5 +6,6 @@ NAMES = (
     "glpk",
     "highs",
     "ipopt",
+    "piqp",
     "scip",
 )

@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from coindrv.analysis.features import has_conditions, imported_functions, is_convex_qp
+from coindrv.analysis.features import continuity, has_conditions, imported_functions, is_convex_qp
 from coindrv.contract import solver as kinds
 from coindrv.contract.errors import Refusal
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import CONVEX_QP, INTEGERS, NO_SOLVER, NONLINEAR, Solver
 from coindrv.engines.table import SOLVERS, part_of
+from coindrv.reformulate.rewritten import Rewritten
+from nlio import ops
 from nlio.model import Model
 
-if TYPE_CHECKING:
-    from coindrv.reformulate.logic import Rewritten
 
-
-def rewritten_for(solver: Solver, model: Model, margin: float | None = None) -> Rewritten | None:
-    """With binaries for its conditions; None if the solver gets the model as it is.
-
-    Raises Refusal with what can be neither rewritten nor taken.
-    """
+def _with_conditions(solver: Solver, model: Model, margin: float | None) -> Rewritten | None:
     if INTEGERS not in solver.takes or not has_conditions(model):
         return None
     from coindrv.reformulate.logic import with_binaries
@@ -35,7 +28,41 @@ def rewritten_for(solver: Solver, model: Model, margin: float | None = None) -> 
         return None
 
 
-def lacking_in(solver: Solver, model: Model, margin: float | None = None) -> list[str]:
+def _without_kinks(solver: Solver, model: Model) -> Model | None:
+    if continuity(model) == ops.SMOOTH:
+        return None
+    from coindrv.reformulate.kinks import as_rows
+
+    found = as_rows(model)
+    is_suited = INTEGERS in solver.takes and (found.is_bounded or NONLINEAR not in solver.takes)
+    return found.linear if found.linear and is_suited else found.convex
+
+
+def rewritten_for(
+    solver: Solver, model: Model, margin: float | None = None, reshapes: bool = True
+) -> Rewritten | None:
+    """With binaries for its conditions and, if it `reshapes`, with kinks as rows and convex cones.
+
+    None if the solver gets the model as it is. Raises Refusal with what can be neither rewritten
+    nor taken.
+    """
+    found = _with_conditions(solver, model, margin)
+    if not reshapes:
+        return found
+    if smooth := _without_kinks(solver, (found or Rewritten(model)).model):
+        found = (found or Rewritten(model))._replace(model=smooth)
+    base = found or Rewritten(model)
+    if solver.is_local and NONLINEAR in solver.takes and base.model.normal.is_nonlinear[:-1].any():
+        from coindrv.reformulate.cones import as_convex
+
+        if cones := as_convex(base.model):
+            return base._replace(model=cones.model, cones=cones)
+    return found
+
+
+def lacking_in(
+    solver: Solver, model: Model, margin: float | None = None, reshapes: bool = True
+) -> list[str]:
     """The model's features that a solver cannot take."""
     takes = solver.takes
     present = {
@@ -51,7 +78,7 @@ def lacking_in(solver: Solver, model: Model, margin: float | None = None) -> lis
     if kinds.IMPORTED in lacking:
         return lacking
     try:
-        model = rewritten.model if (rewritten := rewritten_for(solver, model, margin)) else model
+        model = (rewritten_for(solver, model, margin, reshapes) or Rewritten(model)).model
     except Refusal as refusal:
         return [*lacking, str(refusal)]
     if not model.normal.num_atoms or (NONLINEAR in takes and solver.has_all_functions):

@@ -5,7 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from coindrv.analysis.features import continuity, has_conditions, model_type
+from coindrv.analysis.features import (
+    continuity,
+    has_conditions,
+    has_heavy_factors,
+    is_convex_qp,
+    model_type,
+)
 from coindrv.contract.errors import Refusal
 from coindrv.contract.solver import Kind, Solver
 from coindrv.engines.fit import lacking_in, rewritten_for
@@ -14,8 +20,10 @@ from nlio.model import Model
 
 SMALL = 100  # variables up to which a model with kinks goes to a global search first
 _REASONS = {
-    **dict.fromkeys((Kind.LINEAR, Kind.MIP), "the model is linear ({type})"),
+    **dict.fromkeys((Kind.LINEAR, Kind.MIP), "the model is linear ({linear})"),
     Kind.DISJUNCTIVE: "a MIP with SOS, indicators or conditions, which {first} takes as they are",
+    Kind.CONVEX_QP: "the objective is a convex quadratic, and the rows are linear",
+    Kind.HEAVY_QP: "a convex QP with large factors, which HiPO computes fastest",
     Kind.SMALL_NONSMOOTH: "a small nonsmooth model, on which Ipopt may stall",
     Kind.CONTINUOUS: "the model is continuous and nonlinear ({type})",
     Kind.CONVEX_MINLP: "a convex {type}, which outer approximation solves fastest",
@@ -42,19 +50,29 @@ def _with_conditions(model: Model) -> Kind:
     return _kind_of(rewritten.model)
 
 
+def _as_ranked_first(kind: Kind, model: Model) -> Model:
+    rewritten = rewritten_for(ranked(kind)[0].solver, model)
+    return rewritten.model if rewritten else model
+
+
 def _kind_of(model: Model) -> Kind:
     if has_conditions(model):
         return _with_conditions(model)
+    if continuity(model):
+        model = _as_ranked_first(Kind.DISJUNCTIVE, model)
     if not model.normal.num_atoms:
         if model.sos or len(model.indicators.rows):
             return Kind.DISJUNCTIVE
         return Kind.MIP if model.is_discrete else Kind.LINEAR
     if not model.is_discrete:
+        if is_convex_qp(model):
+            return Kind.HEAVY_QP if has_heavy_factors(model) else Kind.CONVEX_QP
         is_small = model.num_cols <= SMALL
         return Kind.SMALL_NONSMOOTH if continuity(model) and is_small else Kind.CONTINUOUS
     from coindrv.analysis.convexity import is_convex
 
-    return Kind.CONVEX_MINLP if not continuity(model) and is_convex(model) else Kind.OTHER_MINLP
+    is_shown = not continuity(model) and is_convex(_as_ranked_first(Kind.CONVEX_MINLP, model))
+    return Kind.CONVEX_MINLP if is_shown else Kind.OTHER_MINLP
 
 
 def ranked(kind: Kind) -> list[Choice]:
@@ -68,4 +86,6 @@ def ranking(model: Model) -> tuple[str, list[Choice]]:
     choices = ranked(kind := _kind_of(model))
     able = [choice for choice in choices if not lacking_in(choice.solver, model)]
     why = _REASONS[kind] if able[:1] == choices[:1] else "the first that can take this {type}"
-    return why.format(type=model_type(model), first=choices[0].solver.title), able or choices[:1]
+    name = model_type(model)
+    linear = f"{name}, once rewritten" if model.normal.num_atoms else name
+    return why.format(type=name, linear=linear, first=choices[0].solver.title), able or choices[:1]

@@ -12,6 +12,7 @@ import numpy as np
 from coindrv.analysis.intervals import LARGEST_IMPLIED, Interval
 from coindrv.contract.tolerances import DATA_ROUNDING
 from coindrv.reformulate.extend import Extension
+from coindrv.reformulate.trees import IN_TREES
 from nlio import ops
 from nlio.arrays import NO_INDICES, Array, Sparse
 from nlio.expressions import Expressions
@@ -19,7 +20,6 @@ from nlio.model import Complements, Indicators, Model
 from nlio.normal import NormalForm
 
 _LARGEST_DENOMINATOR = 10**4
-_IN_TREES = {ops.FIXED_POWER: ops.POWER, ops.FIXED_BASE: ops.POWER, ops.RECIPROCAL: ops.DIVIDE}
 
 
 class Sum(NamedTuple):
@@ -191,7 +191,7 @@ class Assembly:
         key = ~len(self._defined)
         self._atoms.append(_Atom(op, operands, is_steep or any(map(self._has_steep, operands))))
         self._defined.append(len(self._nodes))
-        self._nodes.append((_IN_TREES.get(op, op), 0))
+        self._nodes.append((IN_TREES.get(op, op), 0))
         for operand in [ONE, *operands] if op == ops.RECIPROCAL else operands:
             self._tree(operand)
         self._whole |= {key} if whole else set()

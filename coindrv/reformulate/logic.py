@@ -3,35 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from coindrv.analysis.features import normal_with_logic
 from coindrv.analysis.intervals import LARGEST_IMPLIED, column_box, form_ranges, tightened_box
 from coindrv.analysis.memo import per_model
-from coindrv.contract.job import Outcome
-from coindrv.contract.status import SOLVED, Stop
 from coindrv.contract.tolerances import IMPLIED_BOUND_SLACK
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
 from coindrv.reformulate.comparisons import BOTH, OVER, SIGNS, UNDER, Comparisons
-from coindrv.reformulate.domains import Brink, Domains
+from coindrv.reformulate.domains import Domains
 from coindrv.reformulate.polarity import Literal, Polarities
+from coindrv.reformulate.rewritten import Rewritten
 from nlio import ops
 from nlio.model import Model
 
 _KEEP_WHOLE = (ops.TIMES, ops.SQUARE, ops.ABS, ops.MIN, ops.MAX, ops.LESS, ops.REMAINDER)
 _WITH_POLES = (ops.LOG, ops.LOG10, ops.RECIPROCAL, ops.DIVIDE)
 _MAKE_WHOLE = (ops.FLOOR, ops.CEIL, ops.INTDIV)
-
-
-class Rewritten(NamedTuple):
-    model: Model
-    uses_margin: bool
-    narrowest: float  # the least range of a continuous sum that a condition compares
-    tie: float  # a difference that the check may take for none
-    brinks: list[Brink]
 
 
 class _Rewriter:
@@ -187,10 +176,11 @@ class _Rewriter:
         model = assembly.build({row: self._terms(row) for row in rows})
         return Rewritten(
             model,
+            True,
             comparisons.uses_margin,
             comparisons.narrowest,
             comparisons.finest / 2,
-            self.domains.brinks,
+            tuple(self.domains.brinks),
         )
 
 
@@ -204,28 +194,3 @@ def with_binaries(model: Model, margin: float) -> Rewritten:
     if margin not in (known := _by_margin(model)):
         known[margin] = _Rewriter(model, margin).rewrite()
     return known[margin]
-
-
-def restore(outcome: Outcome, model: Model, rewritten: Rewritten) -> Outcome:
-    """In the terms of the model before `with_binaries`.
-
-    A certificate spoke of the rewritten model, and its objective may be worse than the true one.
-    """
-    x = outcome.x
-    if outcome.stop in SOLVED and x is not None and any(b.holds_at(x) for b in rewritten.brinks):
-        detail = "only the margin keeps this point from a pole"
-        outcome = replace(outcome, stop=Stop.UNPROVEN, bound=None, detail=detail)
-    width, height, sides = model.num_cols, model.num_rows, outcome.bound_duals
-    has_duals = not len(model.complements.rows)  # a pair's price is spread over added rows
-    duals, reduced = (outcome.duals, outcome.reduced_costs) if has_duals else (None, None)
-    return replace(
-        outcome,
-        x=None if outcome.x is None else outcome.x[:width],
-        objective=None,
-        is_global=outcome.is_global or outcome.is_certified,
-        is_certified=False,
-        duals=None if duals is None else duals[:height],
-        reduced_costs=None if reduced is None else reduced[:width],
-        bound_duals=sides and (sides[0][:width], sides[1][:width]),
-        basic=None,
-    )

@@ -33,6 +33,7 @@ _OF_THE_QUESTION = (
     "memlim",
     "rescale",
     "retry",
+    "rewrite",
     "margin",
 )
 

@@ -193,8 +193,46 @@ def squares(rng):
     return Draw([0] * 3, [(sizes, demand, INF)], [(0, 6, True)] * 3, answer, curve)
 
 
+def cone(rng):
+    """The least t >= |(x, y)| over a half plane, which may hold the tip. A free t makes no cone."""
+    (a, b), side = rng.choice([(3, 4), (4, -3), (-3, -4)]), rng.randint(-3, 9)
+    lowest, whole = rng.choice((0, 0, 0, -rng.randint(1, 9))), rng.random() < 0.3
+    rows = [
+        ([0, 0, 0], -INF, 0, lambda x: x[0] ** 2 + x[1] ** 2 - x[2] ** 2),
+        ([a, b, 0], side, INF),
+    ]
+    distance = max(side, 0) / 5
+    least = lowest if -lowest >= distance and lowest else math.ceil(distance) if whole else distance
+    columns = [(-30, 30, False)] * 2 + [(lowest, 20, whole), (1, 1, False)]
+    rows = [([*weights, 0], *rest) for weights, *rest in rows]
+    return Draw([0, 0, 1, 1], rows, columns, least + 1)
+
+
+def rotated_cone(rng):
+    """min p u + q v with x^2 <= u v and x >= side is 2 side sqrt(p q)."""
+    p, q, side = rng.randint(1, 9), rng.randint(1, 9), rng.randint(1, 9)
+    rows = [([0, 0, 0], -INF, 0, lambda x: x[0] ** 2 - x[1] * x[2])]
+    columns = [(side, rng.choice((INF, 40)), False), (0, INF, False), (0, INF, False)]
+    return Draw([0, p, q], rows, columns, 2 * side * math.sqrt(p * q))
+
+
+def kinks(rng):
+    """Weighted distances, of either sign, and a distance to keep. The optimum is at a corner."""
+    terms = [(rng.choice((1, 1, 1, -1)) * rng.randint(1, 5), rng.randint(-8, 8)) for _ in range(3)]
+    centre, radius, is_outside = rng.randint(-4, 4), rng.randint(1, 5), rng.random() < 0.4
+
+    def curve(x):
+        return sum(w * abs(x[0] - at) for w, at in terms)
+
+    sides = (radius, INF) if is_outside else (-INF, radius)
+    points = (x for x in range(-10, 11) if sides[0] <= abs(x - centre) <= sides[1])
+    rows, slope = [([0], *sides, lambda x: abs(x[0] - centre))], rng.randint(-3, 3)
+    answer = min(slope * x + curve([x]) for x in points)
+    return Draw([slope], rows, [(-10, 10, rng.random() < 0.2)], answer, curve)
+
+
 FAMILIES = [lp, lp, lp, mip, mip, fixed_charge, sequence, budget, wedge]
-FAMILIES += [nlp, nlp, nlp, disc, lot_size, targets, squares]
+FAMILIES += [nlp, nlp, nlp, disc, lot_size, targets, squares, cone, rotated_cone, kinks]
 
 
 class Case(NamedTuple):

@@ -166,7 +166,7 @@ def test_duals_and_reduced_costs_are_rates_of_change(integers, sense, solver):
             f"{';general;k' * integers}"
         )
     )
-    options = {"relax": solver == "ipopt"}
+    options = {"relax": INTEGERS not in SOLVERS[solver].takes}
     base = solve(model, solver, **options)
 
     def rate(kind, at):

@@ -9,6 +9,7 @@ from pyomo.mpec import Complementarity, ComplementarityList, complements
 
 import nlio
 from coindrv.contract.check import Tolerances
+from coindrv.contract.solver import COMPLEMENTARITY
 from coindrv.engines.table import SOLVERS
 from coindrv.verify.point import check_point
 from tests.support import COINDRV, NLP_SOLVERS, nl_text, run, solve, values, write, write_nl
@@ -54,7 +55,7 @@ def market(seed, size=4):
             return written(m), x
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", [n for n in SOLVERS if COMPLEMENTARITY in SOLVERS[n].takes])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_square_system_without_an_objective(solver, seed):
     path, expected = market(seed)

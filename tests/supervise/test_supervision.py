@@ -26,7 +26,7 @@ from tests.support import (
     write_nl,
 )
 
-# What each engine's log says once it has a point.
+# What each engine's log says once it has a point. PIQP has none before its end.
 HAS_POINT = {
     "bonmin": "new incumbent",
     "cbc": "Branch and bound",
@@ -67,7 +67,7 @@ def ending(process, folder):
     return process.returncode, nlio.read_sol("split.sol"), json.loads(Path("r.json").read_text())
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", HAS_POINT)
 @pytest.mark.parametrize(
     "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.long)]
 )
@@ -80,7 +80,7 @@ def test_an_interrupt_writes_the_best_point(number, solver, tmp_path):
     assert ("interrupted" in solution.message, solution.primals is not None) == (True, True)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", HAS_POINT)
 @pytest.mark.parametrize(
     ("number", "cause"),
     [(signal.SIGSEGV, "SIG"), pytest.param(signal.SIGKILL, "SIGKILL", marks=pytest.mark.long)],

@@ -36,6 +36,7 @@ SOLVER = Solver(
         Place(Kind.LINEAR, 10),
         Place(Kind.MIP, 10, {"multistart": -1}),
         Place(Kind.DISJUNCTIVE, 20),
+        Place(Kind.HEAVY_QP, 10, {"solver": "hipo"}),
     ),
     options=OptionRules(
         has_registry=True,

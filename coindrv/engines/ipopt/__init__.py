@@ -73,7 +73,7 @@ SOLVER = Solver(
     threads_in_blas=True,
     places=tuple(
         Place(kind, rank, options)
-        for kind in (Kind.CONTINUOUS, Kind.SMALL_NONSMOOTH)
+        for kind in (Kind.CONVEX_QP, Kind.HEAVY_QP, Kind.CONTINUOUS, Kind.SMALL_NONSMOOTH)
         for rank, options in enumerate(_SETTINGS_IN_TURN, 20)
     ),
     doctor_options=({"relax": True},),

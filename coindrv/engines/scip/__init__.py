@@ -46,6 +46,7 @@ SOLVER = Solver(
         Place(Kind.MIP, 20),
         Place(Kind.DISJUNCTIVE, 10),
         Place(Kind.SMALL_NONSMOOTH, 10, _WITH_LOCAL_SEARCH),
+        Place(Kind.CONVEX_QP, 30),
         Place(Kind.CONTINUOUS, 30),
         Place(Kind.CONVEX_MINLP, 20),
         Place(Kind.OTHER_MINLP, 10, _WITH_LOCAL_SEARCH),

@@ -183,12 +183,17 @@ def _infeasible(job: Job, outcome: Outcome) -> Outcome:
 
 
 def _stuck(job: Job, outcome: Outcome) -> Outcome:
-    """A local solver often gets stuck because there is no point to find."""
-    model = job.model
-    if model.is_discrete or not certificates.is_shown_convex(model) or passes(job, outcome.x):
+    """A local solver often gets stuck because there is no point, or no optimum, to find."""
+    model, x = job.model, outcome.x
+    if model.is_discrete or not certificates.is_shown_convex(model):
         return outcome
-    proven = _infeasible(job, replace(outcome, stop=Stop.INFEASIBLE))
-    return proven if proven.is_certified else outcome
+    if not passes(job, x):
+        if (proven := _infeasible(job, replace(outcome, stop=Stop.INFEASIBLE))).is_certified:
+            return proven
+        x = proven.x
+    if x is not None and model.normal.degree.max() <= 2 and passes(job, x) and _has_ray(job, x):
+        return _unbounded(job, Outcome(Stop.UNBOUNDED, outcome.words, x))
+    return outcome
 
 
 def _with_resolution(job: Job, outcome: Outcome) -> Outcome:
@@ -257,6 +262,18 @@ def with_long_directions_tested(job: Job, outcome: Outcome) -> Outcome:
     job.listener.incumbent(walk.x, objective)
     stop = Stop.UNPROVEN if outcome.stop in SOLVED else outcome.stop
     return Outcome(stop, outcome.words, walk.x, objective, nodes=outcome.nodes, doubt=doubt)
+
+
+def with_system_solved(job: Job, outcome: Outcome) -> Outcome:
+    """Without an objective, any point that passes is optimal, whatever became of the engine."""
+    model, x = job.model, outcome.x
+    is_stranded = outcome.stop in (Stop.INFEASIBLE, Stop.UNPROVEN, *STUCK)
+    if not is_stranded or model.is_combinatorial or model.normal.degree[model.num_rows]:
+        return outcome
+    if x is None or not job.settings["retry"] or not passes(job, x):
+        return outcome
+    value, duals = model.evaluate(x).objective, np.zeros(model.num_rows)
+    return Outcome(Stop.OPTIMAL, outcome.words, x, value, value, duals=duals, is_certified=True)
 
 
 def with_verdict_backed(job: Job, outcome: Outcome) -> Outcome:

@@ -16,7 +16,7 @@ from coindrv.contract.status import LIMITS, SOLVED, STUCK, Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.heuristics.starts import Starts
 from coindrv.reformulate import tightening
-from coindrv.reformulate.variants import widened_to
+from coindrv.reformulate.variants import widened_to, with_freedom
 from coindrv.run.child.claims import searches_globally
 from coindrv.run.child.long_directions import furthest_walk
 from coindrv.run.child.trial import run_trial
@@ -30,6 +30,7 @@ from nlio.model import Model
 
 Step = tuple[str, Callable[[], Trial]]
 _MOST_RESCALINGS = 4
+_EQUATION_WIDTH = 1e-8  # far inside the check's tolerance
 _WORTHWHILE_GAIN = 1e-4  # relative; it earns a further rescaling
 
 
@@ -118,12 +119,16 @@ class _Retries:
         if self.last.outcome.stop is Stop.INVALID_NUMBER:
             self.form = self.form.changed(start=Starts(self.form).completed())
             yield self._step("a start inside the bounds", careful=False)
-        if self.last.outcome.stop in (Stop.FREEDOM, *STUCK):
+        is_overdetermined = self.last.outcome.stop is Stop.FREEDOM
+        if is_overdetermined or self.last.outcome.stop in STUCK:
             jacobian = linearised(self.form, Starts(self.form.changed(start=None)).completed())[1]
             if self._reformed(tightening.without_dependent_equations(self.form, jacobian)):
                 yield self._step("the dependent equations dropped", careful=False)
         if self._reformed(tightening.with_pinned_columns(self.form)):
             yield self._step("the variables fixed that the rows leave one value", careful=False)
+        if is_overdetermined:
+            self.form = with_freedom(self.job.model.changed(start=self.form.start), _EQUATION_WIDTH)
+            yield self._step("each equation as a narrow range", careful=False)
 
     def _from_points(self) -> Iterator[Step]:
         """For as long as each point is better than the one before."""
@@ -145,7 +150,8 @@ class _Retries:
 
     def _other_bounds(self) -> Iterator[Step]:
         x = None if self.best.result.objective is None else self.best.result.x
-        if self.last.claimed is Stop.INFEASIBLE and x is not None:
+        is_stuck_at_rows = self.last.claimed in STUCK and not self.form.normal.num_atoms
+        if (self.last.claimed is Stop.INFEASIBLE or is_stuck_at_rows) and x is not None:
             form = widened_to(self.form, x).changed(start=x)
             yield self._step("the bounds moved to a point that passes the check", False, form)
         if (form := tightening.without_outliers(self.form, x)) is not self.form:

@@ -11,6 +11,7 @@ from coindrv.contract.status import Stop
 from coindrv.run.child.claims import (
     with_long_directions_tested,
     with_optimum_backed,
+    with_system_solved,
     with_verdict_backed,
 )
 from coindrv.run.child.fixed import solve_fixed
@@ -55,6 +56,7 @@ def _off_penalties(model: Model, outcome: Outcome) -> Outcome:
 def completed(job: Job, outcome: Outcome, report: Callable[[Outcome], None] = _ignore) -> Outcome:
     """With duals, and with what backs its claim. `report` hears of it before a further solve."""
     outcome = with_verdict_backed(job, _off_penalties(job.model, outcome))
+    outcome = with_system_solved(job, outcome)
     if outcome.x is not None and outcome.stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE):
         if job.model.is_discrete or (outcome.duals is None and outcome.claims_feasible):
             outcome = replace(outcome, duals=None, bound_duals=None, basic=None)

@@ -14,10 +14,11 @@ from coindrv.contract.job import Outcome
 from coindrv.contract.option import show
 from coindrv.contract.result import Result
 from coindrv.contract.settings import AUTO, CLASSIC, LINK, Settings
-from coindrv.contract.solver import DISCRETE, LOGICAL
+from coindrv.contract.solver import DISCRETE, LOGICAL, NONLINEAR
 from coindrv.contract.status import Stop
 from coindrv.engines.fit import lacking_in, other_solvers, rewritten_for
 from coindrv.options.resolve import Resolved
+from coindrv.reformulate.rewritten import restore
 from coindrv.reformulate.variants import relaxed
 from coindrv.run.child.main import carry_out
 from coindrv.supervise.child import Child
@@ -68,15 +69,19 @@ class Attempt:
         self._users_deadline = self.deadline
         self.original, self.made = model, time.monotonic()
         margin, self.loaded = self.settings["margin"], self.model  # the engine gets the latter
-        if lacking := lacking_in(self.solver, self.model, margin):
+        # Routines speak of the user's own rows.
+        has_routines = self.settings.routines() and NONLINEAR in self.solver.takes
+        reshapes = self.settings["rewrite"] and not has_routines
+        if lacking := lacking_in(self.solver, self.model, margin, reshapes):
             others = ", ".join(other_solvers(self.model)) or "none"
             may_relax = not DISCRETE.isdisjoint(lacking) and LOGICAL not in lacking
             relax = "; relax=1 solves the relaxation" if may_relax else ""
             cause = f"{self.solver.name} cannot take {' or '.join(lacking)}"
             raise Refusal(f"{cause}; solvers that can take this model: {others}{relax}")
-        self._rewritten = rewritten_for(self.solver, self.model, margin)
+        self._rewritten = rewritten_for(self.solver, self.model, margin, reshapes)
         if self._rewritten:
             self.loaded = self._rewritten.model
+        if self._rewritten and self._rewritten.has_conditions:
             self.model = with_ties(self.model, min(self._rewritten.tie, Tolerances().feasibility))
         self._idle: list[str] = []
         if self.settings["iisfind"] and has_conditions(self.model):
@@ -133,6 +138,10 @@ class Attempt:
         ):
             if not self.settings.is_set(name) and name in ("reslim", *self.solver.parameters):
                 console.log(f"Option {name} = {show(value)}  (defaults=classic)")
+        if self._rewritten and self._rewritten.cones:
+            console.log(f"{len(self._rewritten.cones.rows)} cone(s) are written in a convex form.")
+        elif self._rewritten and not self._rewritten.has_conditions:
+            console.log("Kinks such as abs, min and max are written as linear rows.")
         for warning in self._warnings():
             console.warn(warning)
 
@@ -159,8 +168,6 @@ class Attempt:
             outcome = replace(outcome, stop=Stop.UNPROVEN)
         points = [x[: self.model.num_cols] for x in watch.points] if watch else []
         if self._rewritten:
-            from coindrv.reformulate.logic import restore
-
             outcome = restore(outcome, self.model, self._rewritten)
         alternatives = partial(other_solvers, self.model, self.solver.name)
         result = judge(self.model, self.settings, outcome, points, self.is_relaxed, alternatives)

@@ -12,7 +12,9 @@ from tests.support import (
     HS071_OPTIMUM,
     NLP_SOLVERS,
     hs071,
+    lp_file,
     nl_text,
+    nonlinear,
     one_variable,
     slow_nlp,
     solve,
@@ -74,7 +76,7 @@ ENDINGS = {
     ),
     "Problem has too few degrees of freedom.": (
         lambda: with_rows(one_variable(lambda x: x), lambda x: x**2 == 1, lambda x: x**3 == 2),
-        {},
+        {"retry": "no"},
         500,
     ),
     "Invalid number in NLP function or derivative detected. log(-3) in cost": (
@@ -126,7 +128,7 @@ def test_evaluation_errors_are_counted_and_named():
 
 
 def test_rough_models():
-    kinked = solve(write_nl(one_variable(lambda x: abs(x - 1) + x**2, 2, 5)), "ipopt")
+    kinked = solve(write_nl(one_variable(lambda x: abs(x - 1) + x**2, 2, 5)), "ipopt", rewrite=0)
     assert (kinked.objective, "nonsmooth" in kinked.warnings[0]) == (pytest.approx(5), True)
     # If x > 0 then log(x), else (x + 2)^2, from the left, where the logarithm is never used.
     stepped = write("m.nl", nl_text("O0 0;o35;o29;v0;n0;o43;v0;o5;o0;v0;n2;n2;x1;0 -3;b;3"))
@@ -153,3 +155,23 @@ def test_scaling_factors():
         solve(model, "ipopt", scaleopt=1).log.split("Objective...............:")[1].split()[:2],
     )
     assert scaled == pytest.approx(8 * unscaled)
+
+
+def test_a_run_that_wanders_goes_on_with_the_monotone_rule():
+    path = lp_file("min;t;st;3 a + 4 b >= 10;[ a^2 + b^2 - t^2 ] <= 0;bounds;a free;b free")
+    result = solve(path, "ipopt", rewrite="no")
+    assert (result.status, result.objective) == ("locally_optimal", pytest.approx(2))
+    chosen = solve(path, "ipopt", rewrite="no", mu_strategy="adaptive", iterlim=400)
+    assert "starts again" in result.log and "starts again" not in chosen.log
+
+
+@pytest.mark.parametrize(("squares", "status"), [(25, "optimal"), (26, "infeasible")])
+def test_more_equations_than_variables(squares, status):
+    """The sum 7 and the product 12 leave 3 and 4."""
+    rows = (
+        lambda a, b: a + b == 7,
+        lambda a, b: a * b == 12,
+        lambda a, b: a * a + b * b == squares,
+    )
+    result = solve(nonlinear([(0, 3.4), (0, 9)], lambda a, b: a, *rows), "ipopt")
+    assert result.status == f"locally_{status}"
