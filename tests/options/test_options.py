@@ -246,6 +246,7 @@ def test_the_engine_accepts_each_option(solver, group):
     models = {
         "ipopt": [nlio.read(write_nl(hs071()))],
         "bonmin": [nlio.read(EXAMPLES / "plant.nl")],
+        "piqp": [textbook],
     }.get(solver, [knapsack, textbook])
     for option in (
         o for o in catalog(solver).documented() if o.group == group and o.owner not in SKIPPED

@@ -13,6 +13,7 @@ from coindrv.engines.table import SOLVERS
 from tests.support import (
     COINDRV,
     KNAPSACK_LP,
+    MIP_SOLVERS,
     TIME_FOR_A_POINT,
     engines_of,
     market_split,
@@ -159,8 +160,9 @@ def test_memlim():
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_without_fork(solver, monkeypatch):
     monkeypatch.setenv("COINDRV_START", "spawn")
-    result = run_json(solver, write("k.lp", KNAPSACK_LP), f"relax={solver == 'ipopt'}")
-    assert result["objective"] == pytest.approx(22 if solver == "ipopt" else 21)
+    relaxed = solver not in MIP_SOLVERS
+    result = run_json(solver, write("k.lp", KNAPSACK_LP), f"relax={relaxed}")
+    assert result["objective"] == pytest.approx(22 if relaxed else 21)
 
 
 def test_an_interrupt_without_fork(tmp_path, monkeypatch):
