@@ -62,8 +62,12 @@ def _no_worse_than(model: Model, value: float) -> Model:
 
 def proven_bound(model: Model, x: Array, duals: Array, wanted: float) -> float:
     """What the duals prove of a convex continuous model; infinite if nothing."""
-    best, sense = -math.inf, model.sense
-    for lagrangian in _lagrangians(model, x):
+    best, sense, lagrangians = -math.inf, model.sense, []
+    for lagrangian in _lagrangians(model, x):  # refinement costs more than a tighter box
+        if (unrefined := lagrangian.unrefined_bound(duals)) >= sense * wanted:
+            return sense * unrefined
+        lagrangians.append(lagrangian)
+    for lagrangian in lagrangians:
         if (best := max(best, lagrangian.bound(duals, sense * wanted))) >= sense * wanted:
             return sense * best
     if not model.normal.num_atoms and math.isfinite(wanted):
@@ -92,6 +96,14 @@ def is_refuted_by(model: Model, x: Array, prices: Array, tolerance: float = 0.0)
     """Whether these prices on its rows show that no point meets them within the tolerance."""
     part = _convex_part(model, tolerance)
     return any(lagrangian.refutes(prices) for lagrangian in _lagrangians(part, x))
+
+
+def farkas_ray(model: Model, x: Array, prices: Array) -> Array | None:
+    """The prices, refined and scaled to 1, if they refute the rows within the bounds as written."""
+    lagrangian = LagrangianBound(model, x, column_box(model))
+    if model.normal.num_atoms or not lagrangian.refutes(prices) or not lagrangian.prices.any():
+        return None
+    return lagrangian.prices / np.abs(lagrangian.prices).max()
 
 
 def _convex_part(model: Model, tolerance: float) -> Model:

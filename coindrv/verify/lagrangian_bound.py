@@ -61,6 +61,7 @@ class LagrangianBound:
     def __init__(self, model: Model, x: Array, box: Interval) -> None:
         self.model, self.box = model, box
         self.is_curved = model.normal.num_atoms > 0
+        self.prices = np.zeros(model.num_rows)  # the last that were tried: cleaned and refined
         self.x = np.clip(x, *box) if self.is_curved else x
         self.values, jacobian = linearised(model, self.x)
         # A fixed variable may sit where its derivative does not exist.
@@ -81,6 +82,7 @@ class LagrangianBound:
         model, jacobian = self.model, self.jacobian
         sides = np.where(prices > 0, model.row_lower, model.row_upper)
         weights = np.append(np.where(np.isfinite(sides), -prices, 0.0), cost)
+        self.prices = -weights[:-1]
         sides, used = np.append(sides, 0.0), weights != 0
         level = float(weights[used] @ (self.values - sides)[used])
         terms = np.where(used[jacobian.row], jacobian.value * weights[jacobian.row], 0.0)
@@ -161,6 +163,12 @@ class LagrangianBound:
                 if best >= wanted:
                     break
         return best
+
+    def unrefined_bound(self, duals: Array) -> float:
+        """The bound of the duals as they are, which costs one pass over the matrix."""
+        with np.errstate(all="ignore"):
+            plane = self._plane(self.model.sense * np.nan_to_num(duals), self.model.sense)
+            return plane.level - float(self._losses(plane).sum())
 
     def bound(self, duals: Array, wanted: float) -> float:
         """A bound on the objective over the box. The effort ends when one reaches `wanted`."""

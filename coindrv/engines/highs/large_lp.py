@@ -12,9 +12,11 @@ from coindrv.engines.highs.loading import load, run_in_time
 from coindrv.engines.highs.methods import Contest
 from coindrv.engines.highs.outcomes import ending, outcome_of
 
+_DEPENDENT_EQUATIONS = 1 << 10  # a search that can take longer than the solve; no method needs it
+
 
 def solve(job: Job, options: Mapping[str, Any]) -> Outcome:
-    highs = load(job, {**options, "threads": 1})
+    highs = load(job, {"presolve_rule_off": _DEPENDENT_EQUATIONS, **options, "threads": 1})
     highs.presolve()
     presolved = highs.getModelPresolveStatus().name
     if presolved == "kReducedToEmpty":

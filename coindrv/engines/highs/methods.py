@@ -20,6 +20,7 @@ from coindrv.engines.highs.loading import FEASIBLE, new_instance, run_in_time, s
 from coindrv.engines.highs.simplex_watch import SimplexWatch
 
 DUAL_SIMPLEX = "dual simplex"
+_PRIMAL_SIMPLEX = "primal simplex"
 VERDICTS = ("kOptimal", "kInfeasible", "kUnbounded", "kUnboundedOrInfeasible")
 _LIMITS = ("kTimeLimit", "kIterationLimit")
 _ROUNDS_PER_ROW = 0.1  # iterations between two looks at the simplex
@@ -30,6 +31,10 @@ _LIGHT_FACTOR = 1000  # up to here, dense blocks and a better ordering cost more
 _HEAVY_FACTOR = 100_000  # beyond, IPX's iterative solves are cheaper
 _FOR_LIGHT_FACTORS = {"hipo_ordering": "amd", "hipo_factor": "uplooking"}
 _PRIMAL = 4  # HiGHS's simplex_strategy
+# With this many rows for each column, few constraints make a vertex, and the primal simplex often
+# needs about one iteration for each column.
+_TALL = 2
+_PRIMAL_ITERATIONS_PER_COLUMN = 1.5
 _POLL_SECONDS = 0.02
 
 
@@ -59,7 +64,9 @@ class _Lane:
             self._contest.log(f"Changing from {self._method} to {self._next}: {why}.")
         return self._next is not None
 
-    def _simplex(self, options: Mapping[str, Any], is_watched: bool) -> Any:
+    def _simplex(
+        self, options: Mapping[str, Any], goes_badly: Callable[[SimplexWatch], bool]
+    ) -> Any:
         highs = self._instance({**options, "solver": "simplex"})
         watch = SimplexWatch(highs, int(np.diff(self._contest.lp.a_matrix_.start_).max(initial=0)))
         usual = min(int(_ROUNDS_PER_ROW * highs.getNumRow()), _USUAL_ROUND)
@@ -77,8 +84,8 @@ class _Lane:
                 f"{self._method}: {watch.iterations} iterations, "
                 f"{watch.infeasibilities} primal infeasibilities"
             )
-            why = "its iterations are getting dear, and many are still to come"
-            if is_watched and watch.work_to_come() > 1 and self._gives_way(why):
+            why = "it has much work still to do"
+            if goes_badly(watch) and self._gives_way(why):
                 break
         self._iterations += watch.iterations
         return highs
@@ -114,10 +121,11 @@ class _Lane:
         return highs
 
     def dual_simplex(self) -> Any:
-        return self._simplex({}, is_watched=True)
+        return self._simplex({}, lambda watch: watch.work_to_come() > 1)
 
     def primal_simplex(self) -> Any:
-        return self._simplex({"simplex_strategy": _PRIMAL}, is_watched=False)
+        most = _PRIMAL_ITERATIONS_PER_COLUMN * self._contest.lp.num_col_
+        return self._simplex({"simplex_strategy": _PRIMAL}, lambda watch: watch.iterations > most)
 
     def hipo(self) -> Any:
         options = {"solver": "hipo"}
@@ -150,7 +158,7 @@ _METHODS: dict[str, Callable[[_Lane], Any]] = {
     DUAL_SIMPLEX: _Lane.dual_simplex,
     "HiPO": _Lane.hipo,
     "IPX": _Lane.ipx,
-    "primal simplex": _Lane.primal_simplex,  # only on a thread of its own
+    _PRIMAL_SIMPLEX: _Lane.primal_simplex,  # on a tall LP, or on a thread of its own
 }
 _INTERIOR = ("HiPO", "IPX")
 
@@ -169,6 +177,8 @@ class Contest:
         names, count = list(_METHODS), job.settings.thread_count()
         self._first, self._lock = names[:count], threading.Lock()
         self._waiting = [name for name in names[count:] if name in _INTERIOR]
+        if self._waiting and lp.num_row_ >= _TALL * lp.num_col_:
+            self._waiting.insert(0, _PRIMAL_SIMPLEX)
 
     def successor(self) -> str | None:
         with self._lock:

@@ -5,6 +5,8 @@ import pytest
 
 import nlio
 from benchmarks import large_lps
+from nlio.arrays import Sparse
+from nlio.model import Objective, linear_model
 from tests.support import random_lp, run_json, solve
 
 
@@ -30,6 +32,17 @@ def test_the_method_suits_the_model_and_the_answer_is_a_vertex(kind, size, metho
     assert ("Changing from dual simplex" in result.log) == (method != "dual simplex")
     assert (result.status, result.proof) == ("optimal", "certificate")
     assert has_a_basis(result)
+
+
+def test_a_tall_lp_gets_a_turn_of_the_primal_simplex():
+    generator = np.random.default_rng(5)
+    matrix = generator.normal(size=(3000, 500)) * (generator.random((3000, 500)) < 0.025)
+    goal = Objective("gain", True, np.arange(500), generator.random(500))
+    rows, columns = (np.full(3000, -np.inf), np.ones(3000)), (np.zeros(500), np.full(500, 50.0))
+    result = solve(
+        linear_model(Sparse.from_dense(matrix), rows, columns, objectives=(goal,)), "auto"
+    )
+    assert "from dual simplex to primal simplex" in result.log and result.proof == "certificate"
 
 
 @pytest.mark.long
