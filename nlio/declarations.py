@@ -5,8 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from nlio.arrays import Array, first_repeat, numbered
-from nlio.model import Indicators, Model, Sos
+from nlio.model import ON_OBJECTIVES, ON_PROBLEM, Indicators, Model, Sos
 from nlio.tokens import Tokens
+
+# AMPL's suffixes on objectives, with their defaults.
+RANKING = {"objpriority": 0.0, "objweight": 1.0, "objabstol": 0.0, "objreltol": 0.0}
 
 
 def declare_sos(
@@ -41,3 +44,9 @@ def declare_indicators(
     binary = model.integer & (model.col_lower >= 0) & (model.col_upper <= 1)
     tokens.require(binary[columns], words, "the indicator {} has to be a binary variable")
     return Indicators(rows, columns, values.astype(np.intp))
+
+
+def ranking_suffixes(figures: Array) -> dict[tuple[int, str], Array]:
+    """From a line of RANKING's figures for each objective. `multiobj` says that all are meant."""
+    suffixes = {(ON_OBJECTIVES, name): figures[:, k] for k, name in enumerate(RANKING)}
+    return suffixes | {(ON_PROBLEM, "multiobj"): np.ones(1, int)}

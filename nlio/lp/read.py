@@ -10,7 +10,8 @@ from nlio.arrays import NO_INDICES, Array, Sparse, among, first_repeat, ranges
 from nlio.declarations import declare_indicators, declare_sos
 from nlio.expressions import quadratic_trees
 from nlio.lp.lexer import COLON, NAME, NUMBER, SENSE, Stream, lex
-from nlio.lp.rows import AT_LEAST, AT_MOST, parse_rows, parse_terms, senses
+from nlio.lp.objectives import parse_objectives
+from nlio.lp.rows import AT_LEAST, AT_MOST, parse_rows, senses
 from nlio.lp.sections import LISTS, split_sections
 from nlio.model import Model, Objective, linear_model
 from nlio.source import clean_text, split_name
@@ -89,10 +90,8 @@ def read_lp(data: bytes, path: str) -> Model:
         return Stream(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
     sense, goal = sections[0]
-    goal_name = "objective"
-    if goal.size > 1 and goal.kind[1] == COLON:
-        goal_name, goal = tokens.word(goal.token[0]), goal.pick(slice(2, None))
-    cost = parse_terms(tokens, goal, np.zeros(goal.size, np.intp), 1, halved=True)
+    goals = parse_objectives(tokens, goal)
+    cost, count = goals.terms, len(goals.names)
 
     body, sets = joined("rows"), joined("sos")
     if (inline := _parse_sets(tokens, body)[2]).any():
@@ -131,14 +130,21 @@ def read_lp(data: bytes, path: str) -> Model:
     row, left, right, weight = (
         np.concatenate(pair) for pair in zip(rows.terms.products, cost.products, strict=True)
     )
-    row[len(rows.terms.products[0]) :] = height
-    trees, root = quadratic_trees(row, column[left], column[right], weight, height + 1)
+    row[len(rows.terms.products[0]) :] += height
+    trees, root = quadratic_trees(row, column[left], column[right], weight, height + count)
     matrix, costs = (
-        Sparse.of(terms.linear[0], column[terms.linear[1]], terms.linear[2], count, width)
-        for terms, count in ((rows.terms, height), (cost, 1))
+        Sparse.of(terms.linear[0], column[terms.linear[1]], terms.linear[2], size, width)
+        for terms, size in ((rows.terms, height), (cost, count))
     )
-    objective = Objective(
-        goal_name, sense == "maximize", *costs.line(0), float(cost.constant[0]), int(root[-1])
+    objectives = tuple(
+        Objective(
+            name,
+            sense == "maximize",
+            *costs.line(k),
+            float(cost.constant[k]),
+            int(root[height + k]),
+        )
+        for k, name in enumerate(goals.names)
     )
     member_words = sets.token[members]
     row_names, warnings = _row_names(tokens, *rows.labels, height, path)
@@ -148,9 +154,10 @@ def read_lp(data: bytes, path: str) -> Model:
         (lower, upper),
         integer=flags["general"] | binary,
         semi=flags["semi"],
-        row_root=root[:-1],
+        row_root=root[:height],
         expressions=trees,
-        objectives=(objective,),
+        objectives=objectives,
+        suffixes=goals.suffixes,
         sos=declare_sos(tokens, heads, member_words, column[member_words], sets.value[members + 2]),
         name=os.path.basename(split_name(path)[0]),
         col_names=tokens.words(declarations),

@@ -143,8 +143,6 @@ def split_sections(tokens: Tokens, stream: Stream) -> list[tuple[str, Stream]]:
     headings = layout.phrases[:1]
     if not headings or headings[0].start:
         tokens.fail(0, "expected Minimize or Maximize, found {}")
-    if [word.lower() for word in tokens.words(stream.token[1:3])] == ["multi", "objectives"]:
-        tokens.fail(0, "several objectives (multi-objectives) are not supported", UnsupportedError)
     for phrase in layout.phrases[1:]:
         if layout.is_variable(phrase, headings[-1]):
             continue

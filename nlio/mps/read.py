@@ -7,7 +7,7 @@ import os
 import numpy as np
 
 from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse, first_repeat, ranges, sums
-from nlio.declarations import declare_indicators, declare_sos
+from nlio.declarations import RANKING, declare_indicators, declare_sos, ranking_suffixes
 from nlio.errors import ReadError, UnsupportedError
 from nlio.expressions import quadratic_trees
 from nlio.model import Indicators, Model, Objective, Sos, linear_model, with_infinities
@@ -101,8 +101,9 @@ class _Reader:
     def read_rows(self) -> Array:
         """The type of each row."""
         tokens, lines = self.tokens, self.lines("ROWS", "LAZYCONS", "USERCUTS")
-        self.expect(lines, (2,), "a type and a row name")
         types = tokens.keys(lines.first)
+        self.is_ranked = (types == key("N")) & (lines.count == 2 + len(RANKING))
+        self.expect(lines.where(~self.is_ranked), (2,), "a type and a row name")
         known = np.isin(types, [key(letter) for letter in "NLGE"])
         tokens.require(known, lines.first, "unknown row type {}")
         self.rows = lines.first + 1
@@ -327,7 +328,16 @@ class _Reader:
         elif self.stated_sense[1]:
             maximize, why = self.stated_sense
             self.warnings.append(f"{self.path}:1: {why}")
-        self.warn(self.rows[goals[1:]], "the N row {} is not the objective, and constrains nothing")
+        suffixes = {}
+        if self.is_ranked.any():
+            cause = "the N row {} has no priority, so it is no objective, and constrains nothing"
+            self.warn(self.rows[goals[~self.is_ranked[goals]]], cause)
+            goals = goals[self.is_ranked[goals]]
+            figures = tokens.numbers((self.rows[goals, None] + 1 + np.arange(len(RANKING))).ravel())
+            suffixes = ranking_suffixes(figures.reshape(len(goals), -1))
+        else:
+            cause = "the N row {} is not the objective, and constrains nothing"
+            self.warn(self.rows[goals[1:]], cause)
 
         matrix, marked = self.read_columns()
         lower, upper, rhs = self.row_bounds(types)
@@ -361,6 +371,7 @@ class _Reader:
                 for name, row in zip(self.names(self.rows[goals]), goals.tolist(), strict=True)
             ),
             sos=self.read_sos(),
+            suffixes=suffixes,
             name=os.path.basename(split_name(self.path)[0]),
             col_names=self.names(self.columns),
             row_names=self.names(self.rows[rows]),

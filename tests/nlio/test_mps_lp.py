@@ -208,7 +208,7 @@ def test_numbers_are_read_exactly():
         ("m.mps", small_mps(" x c 1\n y c 1\n x cost 1"), ":8: duplicate column name 'x'"),
         ("m.mps", small_mps(" x c 1 c 2"), ":6: a second entry"),
         ("m.mps", small_mps().replace("L c", "L cost"), ":4: duplicate row name"),
-        ("m.lp", "Maximize multi-objectives\n a: Priority=2\n x\nEnd\n", ":1: several objectives"),
+        ("m.lp", "Maximize multi-objectives\n a: Rank=2\n x\nEnd\n", ":2: expected Priority"),
         ("m.lp", small_lp(" c: Bin >= 1", "General\nBin\nx\n"), ":6: 'Bin' may be a variable or"),
         ("m.mps", small_mps() + "QUADOBJ\n x x 1\nENDATA\n", ":10: model data follows ENDATA"),
         ("m.mps", small_mps(rest="INDICATORS\n IF c x 1\n"), ":10: .* has to be a binary"),
