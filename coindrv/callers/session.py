@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import re
 import sys
 import time
-from collections.abc import Iterator, Mapping
-from typing import TextIO, cast
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TextIO, cast
 
 import numpy as np
 
 from coindrv.callers.links import SOLVER_OF
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
+from coindrv.contract.settings import Settings
+from coindrv.contract.solver import NO_SOLVER
 from coindrv.contract.status import Stop
 from coindrv.options.sources import COMMAND_LINE, Assignment
 from coindrv.output.summary import summary_rows
@@ -192,6 +195,22 @@ class Session:
         if self.result.status == "error":
             self.console.warn(self.result.message)
         return self.result
+
+    def of_the_basis(self, function: Callable[..., Any], *arguments: object) -> Any:
+        """function(lp, *arguments, scratch) in a child, for the last result's LP and basis.
+
+        None, with a warning, if there is no such thing.
+        """
+        from coindrv.reformulate.variants import with_fixed_choices
+        from coindrv.studies.ranges import with_basis_of
+        from coindrv.studies.study import Study
+
+        result = self.solved("ranging")
+        if result.status != "optimal" or result.x is None or result.model.normal.num_atoms:
+            return self.console.warn("there are no ranges: they need the optimum of a linear model")
+        lp = with_basis_of(result, with_fixed_choices(result.model, result.x))
+        study = Study(Settings(NO_SOLVER), self.console, lambda _: result, math.inf, bool)
+        return study.in_a_child("ranges", function, lp, *arguments)
 
     def write(self, path: str, lines: Iterator[str]) -> None:
         refuse_to_overwrite_a_model(path)

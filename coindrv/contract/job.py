@@ -50,6 +50,8 @@ class Outcome:
     doubt: str = ""  # why the claim could not be confirmed, where it should have been
     reduced_costs: Array | None = None
     dual_residual: float | None = None
+    ray: Array | None = None  # verified, of an unbounded model
+    farkas: Array | None = None  # verified, on the rows of an infeasible one
     iis: tuple[Array, Array] | None = None  # the suffix on columns and on rows
 
 
@@ -60,12 +62,23 @@ class Units(NamedTuple):
     forms: Array
 
 
-class Ranging(NamedTuple):
-    """An optimal basis of an LP: values, prices, and how far down and up it stays optimal."""
+class Movement(NamedTuple):
+    """The columns or the rows of an LP's optimal basis, and how far each may move."""
 
-    rows: tuple[Array, ...]  # the range is that of the bound
-    columns: tuple[Array, ...]  # the range is that of the cost
-    basic_rows: Array
+    values: Array
+    prices: Array
+    is_basic: Array
+    down: Array
+    up: Array
+    leaving_down: Array  # what then leaves the basis, numbered as columns and then rows; or -1
+    leaving_up: Array
+
+
+class Ranging(NamedTuple):
+    columns: Movement
+    rows: Movement
+    costs: tuple[Array, Array]  # the least and the greatest at which the basis stays optimal
+    entering: tuple[Array, Array]  # what enters it there
 
 
 class Listener:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,44 @@ from nlio.model import ON_COLUMNS, ON_OBJECTIVES, ON_PROBLEM, ON_ROWS, Model
 from nlio.sol import Solution, Suffix
 
 JSON_FORMAT = 1
+_NO_END = 1e100  # in a suffix, where not every caller reads infinity
+
+
+class Ranges(NamedTuple):
+    """Each has a line (low, high) for each variable or row, within which the basis is optimal."""
+
+    cost: Array
+    col_lower: Array
+    col_upper: Array
+    row_bound: Array  # of the bound that is active, or else nearest
+    row_lower: Array
+    row_upper: Array
+
+    def suffixes(self) -> Iterator[Suffix]:
+        names = ("sensobj", "senslb", "sensub", "sensrhs", "senslb", "sensub")
+        for name, target, ends in zip(names, 3 * [ON_COLUMNS] + 3 * [ON_ROWS], self, strict=True):
+            for end, values in zip(("lo", "hi"), ends.T, strict=True):
+                values = np.clip(values, -_NO_END, _NO_END) + 0.0
+                yield Suffix(target, name + end, np.arange(len(values)), values)
+
+
+class PoolMember(NamedTuple):
+    objective: float
+    x: Array
+    proven: bool  # that no solution outside the pool is better
+
+
+class ObjectiveValue(NamedTuple):
+    name: str
+    value: float
+    rank: int  # 1 is the first
+    proven: bool  # that its rank is optimal, and each before it
+
+
+class Violation(NamedTuple):
+    name: str
+    amount: float
+    kind: str  # row, lower bound or upper bound
 
 
 @dataclass
@@ -54,6 +93,12 @@ class Result:
     history: list[tuple[Any, ...]] = field(default_factory=list, repr=False)
     proof: str | None = None  # what backs its global claim; see PROOFS
     is_retried: bool = field(default=False, repr=False)
+    # What the options of docs/studies.md ask for.
+    ranges: Ranges | None = field(default=None, repr=False)
+    solutions: list[PoolMember] = field(default_factory=list, repr=False)
+    objectives: list[ObjectiveValue] = field(default_factory=list)
+    violations: list[Violation] = field(default_factory=list)
+    reduced_hessian: Array | None = field(default=None, repr=False)
 
     @property
     def gap(self) -> float | None:
@@ -74,10 +119,38 @@ class Result:
             "check": self.check.to_json() if self.check else None,
         }
         rows = self.check.rows if self.check else None
-        return _finite(head) | {
-            "variables": _table(model.all_col_names(), self.x, "reduced_cost", self.reduced_costs),
-            "constraints": _table(model.all_row_names(), rows, "dual", self.duals),
+        variables = _table(model.all_col_names(), self.x, "reduced_cost", self.reduced_costs)
+        constraints = _table(model.all_row_names(), rows, "dual", self.duals)
+        if self.ranges:
+            for entries, key, ends in (
+                (variables, "cost_range", self.ranges.cost),
+                (constraints, "bound_range", self.ranges.row_bound),
+            ):
+                for entry, pair in zip(entries, _finite((ends + 0.0).tolist()), strict=True):
+                    entry[key] = pair
+        return _finite(head | self._studies()) | {
+            "variables": variables,
+            "constraints": constraints,
         }
+
+    def _studies(self) -> dict[str, Any]:
+        names, hessian = self.model.all_col_names() if self.solutions else [], self.reduced_hessian
+        found = {
+            "solutions": [
+                {
+                    "objective": objective,
+                    "proven": proven,
+                    "variables": [
+                        {"name": n, "value": v} for n, v in zip(names, x.tolist(), strict=True)
+                    ],
+                }
+                for objective, x, proven in self.solutions
+            ],
+            "objectives": [each._asdict() for each in self.objectives],
+            "violations": [each._asdict() for each in self.violations],
+            "reduced_hessian": [] if hessian is None else hessian.tolist(),
+        }
+        return {key: value for key, value in found.items() if value}
 
     def to_solution(self) -> Solution:
         model, suffixes = self.model, list(self.suffixes)
@@ -85,18 +158,19 @@ class Result:
             # With its zeros, since Pyomo has no value for a variable that is left out.
             everywhere = np.arange(model.num_cols)
             suffixes.append(Suffix(ON_COLUMNS, "rc", everywhere, self.reduced_costs + 0.0))
+        suffixes += self.ranges.suffixes() if self.ranges else ()
+        figures: dict[str, float] = {"nsol": len(self.solutions)} if self.solutions else {}
         if model.is_discrete and self.bound is not None:
-            figures = {"bestbound": self.bound}
+            figures["bestbound"] = float(self.bound)
             if self.objective is not None and self.gap is not None:
-                figures |= {"relmipgap": self.gap, "absmipgap": abs(self.objective - self.bound)}
-            places = {ON_PROBLEM: 0}
-            if model.objectives and model.objective_index is not None:
-                places[ON_OBJECTIVES] = model.objective_index
-            for name, value in figures.items():
-                for target, index in places.items():
-                    suffixes.append(
-                        Suffix(target, name, np.array([index]), np.array([float(value)]))
-                    )
+                figures["relmipgap"] = float(self.gap)
+                figures["absmipgap"] = float(abs(self.objective - self.bound))
+        places = {ON_PROBLEM: 0}
+        if model.objectives and model.objective_index is not None:
+            places[ON_OBJECTIVES] = model.objective_index
+        for name, value in figures.items():
+            for target, index in places.items():
+                suffixes.append(Suffix(target, name, np.array([index]), np.array([value])))
         return Solution(
             sol_message(self.solver, self.message),
             model.num_rows,

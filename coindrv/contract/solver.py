@@ -119,7 +119,7 @@ class Solver:
     own_sos: str = NEVER  # when the engine gets the sets themselves, rather than binaries
     own_indicators: bool = False
     is_local: bool = False  # without shown convexity, its results are local ones
-    has_ranging: bool = False  # its adapter has ranging(job), for an LP's sensitivity
+    has_ranging: bool = False  # its ranging.py gives an LP's sensitivity
     completes_points: bool = False  # it can run inside a callback, on a routine's partial point
     hosts_local_search: bool = False  # its host.py makes the solves of a local search
     takes_primal_heuristic: bool = False  # under multistart, such a search runs beside its own

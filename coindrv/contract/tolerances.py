@@ -30,6 +30,7 @@ ZERO_OBJECTIVE = 1e-6  # of the smallest cost, in natural units: zero has no rel
 REFUTING_FACTOR = 10  # times the noise: a point that is better by this refutes a claim
 SEARCH_RESOLUTION = 1e-6  # the engines take smaller differences in the objective for none
 CUTOFF_ROUNDING = 1e-9  # relative; a point that misses the cutoff by this still meets it
+REPAIR_ROUNDING = 1e-6  # of the largest violation of a repair: a smaller one is not listed
 NO_BOUND = 1e19  # engines write 1e20 and more where they have no bound
 GAP_FLOOR = 1e-10  # under the objective, in the denominator of the gap
 

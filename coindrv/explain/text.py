@@ -9,18 +9,19 @@ import numpy as np
 
 from coindrv.analysis.features import has_conditions
 from coindrv.analysis.linear import LinearData
-from coindrv.contract.job import Job, Ranging
+from coindrv.contract.job import Job
 from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
-from coindrv.contract.solver import Kind, Solver
+from coindrv.contract.solver import Kind
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.engines.ranking import ranked
-from coindrv.engines.table import SOLVERS, part_of
+from coindrv.engines.table import SOLVERS
 from coindrv.explain.conditions import find_conflict
 from coindrv.imported.libraries import in_this_process
 from coindrv.reformulate.variants import elastic, without_objective
 from coindrv.run.child import iis
 from coindrv.run.child.engine import new_job
+from coindrv.studies.ranges import ranging_of, with_basis_of
 from nlio.algebraic import number
 from nlio.arrays import NO_INDICES, Array
 from nlio.model import Model, Objective, linear_model
@@ -180,35 +181,23 @@ def _open_ends(model: Model) -> Iterator[str]:
     yield from _table(("variable", "lower", "upper"), lines)
 
 
-def _sensitivity(job: Job, solver: Solver) -> Iterator[str]:
-    model, data = job.model, LinearData.of(job.model)
-    ranging: Ranging | None = part_of(solver, "adapter").ranging(
-        job.inner(model, settings=Settings(solver))
-    )
-    if ranging is None:
-        yield "There is no basis to take prices and ranges from."
-        return
-    values, duals, down, up = ranging.rows
-    binding = np.isclose(values, data.row_lower, atol=_SMALL) | np.isclose(
-        values, data.row_upper, atol=_SMALL
-    )
+def _sensitivity(result: Result, scratch: str) -> Iterator[str]:
+    model, data = result.model, LinearData.of(result.model)
+    columns, rows, costs, _ = ranging_of(with_basis_of(result, model), scratch)
+    binding = np.isclose(rows.values, data.row_lower, atol=_SMALL)
+    binding |= np.isclose(rows.values, data.row_upper, atol=_SMALL)
     yield (
         "Binding rows. The price is the change in the objective per unit of the bound, "
         "within its range:"
     )
-    lines = [
-        (
-            model.row_name(i),
-            values[i],
-            duals[i],
-            *(("degenerate", "") if ranging.basic_rows[i] else (down[i], up[i])),
-        )
-        for i in np.flatnonzero(binding).tolist()
-    ]
+    lines = []
+    for i in np.flatnonzero(binding).tolist():
+        ends = ("degenerate", "") if rows.is_basic[i] else (rows.down[i], rows.up[i])
+        lines.append((model.row_name(i), rows.values[i], rows.prices[i], *ends))
     yield from _table(("row", "bound", "price", "from", "to"), lines)
     yield "Variables. The point stays optimal while one cost moves within its range:"
-    values, reduced, down, up = ranging.columns
-    lines = list(zip(model.all_col_names(), values, reduced, data.cost, down, up, strict=False))
+    figures = columns.values, columns.prices, data.cost, *costs
+    lines = list(zip(model.all_col_names(), *figures, strict=True))
     yield from _table(("variable", "value", "reduced cost", "cost", "from", "to"), lines)
 
 
@@ -232,7 +221,6 @@ def print_explanation(result: Result, general: Settings, deadline: float, scratc
     model, settings = result.model, Settings(SOLVERS[result.solver])
     job = new_job(model, settings.changed({"margin": general["margin"]}), deadline, scratch)
     job, is_linear = replace(job, quiet=True), not model.normal.num_atoms
-    ranger = next((solver for solver in SOLVERS.values() if solver.has_ranging), None)
     is_lp = is_linear and not (model.is_discrete or model.is_conditional) and model.num_rows
     if result.stop is Stop.INFEASIBLE:
         is_curved = without_objective(model).normal.num_atoms and not has_conditions(model)
@@ -241,8 +229,8 @@ def print_explanation(result: Result, general: Settings, deadline: float, scratc
         lines = _open_ends(model)
     elif result.stop is Stop.UNBOUNDED and (is_linear or result.x is not None):
         lines = _ray(job) if is_linear or result.x is None else _runaways(model, result.x)
-    elif result.status == "optimal" and is_lp and ranger:
-        lines = _sensitivity(job, ranger)
+    elif result.status == "optimal" and is_lp:
+        lines = _sensitivity(result, scratch)
     elif result.objective is not None:
         lines = _binding(result)
     else:

@@ -15,7 +15,7 @@ NOT_IN_A_FILE = ("optfile", "optdir", "engine", "race")
 _QUOTED = r""""(?:[^"]|"")*"|'(?:[^']|'')*'"""
 _ASSIGNMENT = re.compile(rf"\s*([^\s=]+)\s*(=?)\s*({_QUOTED}|\S*)")
 _FILE_LINE = re.compile(r"([^\s=]+)\s*=?\s*(.*)")
-_STARTS_ASSIGNMENT = re.compile(r"\s*[A-Za-z2][\w./]*\s*=")
+_STARTS_ASSIGNMENT = re.compile(r"\s*[A-Za-z2][\w./:]*\s*=")
 
 
 class Assignment(NamedTuple):

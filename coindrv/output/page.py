@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
 from string import Template
 from typing import Any
+
+import numpy as np
 
 from coindrv.contract.result import Result
 from coindrv.output.plot import Series, plot
@@ -56,6 +58,40 @@ def _progress(result: Result) -> str:
     return "<h2>Progress</h2>" + plot(series, "seconds", "objective", steps=True)
 
 
+def _range_tables(result: Result) -> Iterator[dict[str, Any]]:
+    """The page draws a bar from the three numbers before the column `range`."""
+    if not (ranges := result.ranges) or not result.check:
+        return
+    model, rows = result.model, result.check.rows
+    is_low = rows - model.row_lower <= model.row_upper - rows
+    bounds = np.where(is_low, model.row_lower, model.row_upper)
+    costs = model.normal.linear.dense_row(model.num_rows)
+    for title, label, names, now, ends in (
+        ("Ranges of costs", "cost", model.all_col_names(), costs, ranges.cost),
+        ("Ranges of bounds", "bound", model.all_row_names(), bounds, ranges.row_bound),
+    ):
+        lines = zip(names, ends[:, 0].tolist(), now.tolist(), ends[:, 1].tolist(), strict=True)
+        yield table(
+            title, ("name", "from", label, "to", "range"), ((*line, None) for line in lines)
+        )
+
+
+def _study_tables(result: Result) -> Iterator[dict[str, Any]]:
+    yield from _range_tables(result)
+    if result.objectives:
+        lines = ((*each[:3], "yes" if each.proven else "no") for each in result.objectives)
+        yield table("Objectives", ("name", "value", "rank", "proven"), lines)
+    if result.violations:
+        yield table("Violations", ("name", "amount", "kind"), result.violations)
+    if members := result.solutions:
+        points = np.array([member.x for member in members]).T
+        differing = np.flatnonzero((points != points[:, :1]).any(axis=1)).tolist()
+        values = [(result.model.col_name(j), *points[j].tolist()) for j in differing]
+        header = ("name", *(f"solution {k + 1}" for k in range(len(members))))
+        objectives = ("(objective)", *(member.objective for member in members))
+        yield table("Where the solutions differ", header, [objectives, *values])
+
+
 def run_page(result: Result) -> str:
     model, data = result.model, result.to_json()
     facts = [*summary_rows(result), *(("Warning", warning) for warning in result.warnings)]
@@ -64,7 +100,7 @@ def run_page(result: Result) -> str:
         + "".join(f"<dt>{label}</dt><dd>{escape(text)}</dd>" for label, text in facts)
         + "</dl>"
     )
-    tables = []
+    tables = list(_study_tables(result))
     for title, price, lowers, uppers in (
         ("Variables", "reduced_cost", model.col_lower, model.col_upper),
         ("Constraints", "dual", model.row_lower, model.row_upper),

@@ -2,12 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from coindrv.contract.result import Result
 from coindrv.contract.status import PROOFS
+
+_MOST_VIOLATIONS = 10
 
 
 def _figure(value: float | None) -> str:
     return "none" if value is None else f"{value:.12g}"
+
+
+def _study_rows(result: Result) -> Iterator[tuple[str, str]]:
+    for name, value, rank, proven in result.objectives:
+        yield f"Rank {rank}", f"{name} = {_figure(value)}{'' if proven else ' (not proven)'}"
+    if members := result.solutions:
+        span = (
+            f"objectives from {_figure(members[0].objective)} to {_figure(members[-1].objective)}"
+        )
+        count = sum(member.proven for member in members)
+        yield "Pool", f"{len(members)} solution(s), {count} proven to be among the best; {span}"
+    for name, amount, kind in result.violations[:_MOST_VIOLATIONS]:
+        yield "Gives", f"{kind} {name if kind == 'row' else f'of {name}'}, by {amount:.8g}"
+    if (rest := len(result.violations) - _MOST_VIOLATIONS) > 0:
+        yield "Gives", f"and {rest} more; see --json"
 
 
 def summary_rows(result: Result) -> list[tuple[str, str]]:
@@ -23,6 +42,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Time", f"{result.seconds:.2f} s"),
         ("Check", result.check.describe() if result.check else "no point to check"),
         ("Proof", ("of the bound: " if only_bound else "") + PROOFS[result.proof]),
+        *_study_rows(result),
         *(("Note", note) for note in result.notes),
     ]
 

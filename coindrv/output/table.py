@@ -37,36 +37,31 @@ def _cells(values: Array | None, count: int) -> list[float | None]:
 
 
 def values_csv(result: Result) -> str:
-    """The price is a variable's reduced cost, or a constraint's dual."""
+    """The price is a variable's reduced cost, or a constraint's dual. The range is that of
+    a variable's cost, or of a constraint's bound.
+    """
     model, rows = result.model, list[Iterable[object]]()
     activities = result.check.rows if result.check else None
-    for kind, names, *figures in (
-        (
-            "variable",
-            model.all_col_names(),
-            result.x,
-            model.col_lower,
-            model.col_upper,
-            result.reduced_costs,
-        ),
-        (
-            "constraint",
-            model.all_row_names(),
-            activities,
-            model.row_lower,
-            model.row_upper,
-            result.duals,
-        ),
+    ranges, header = result.ranges, ["kind", "name", "value", "lower", "upper", "price"]
+    of_columns = [result.x, model.col_lower, model.col_upper, result.reduced_costs]
+    of_rows = [activities, model.row_lower, model.row_upper, result.duals]
+    if ranges:
+        header += ["range_low", "range_high"]
+        of_columns += list(ranges.cost.T)
+        of_rows += list(ranges.row_bound.T)
+    for kind, names, figures in (
+        ("variable", model.all_col_names(), of_columns),
+        ("constraint", model.all_row_names(), of_rows),
     ):
         rows += zip(
             [kind] * len(names), names, *(_cells(v, len(names)) for v in figures), strict=True
         )
-    return csv_text([("kind", "name", "value", "lower", "upper", "price"), *rows])
+    return csv_text([header, *rows])
 
 
 def nonzero_lines(result: Result) -> Iterator[str]:
     """What an interior-point method leaves of a zero is not listed."""
-    if result.x is None or result.objective is None:
+    if result.x is None or (result.objective is None and not result.violations):
         return
     sizes = np.abs(result.x)
     shown = np.flatnonzero(sizes > _NEGLIGIBLE * min(sizes.max(initial=0), 1)).tolist()

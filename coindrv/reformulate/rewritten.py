@@ -49,5 +49,7 @@ def restore(outcome: Outcome, model: Model, rewritten: Rewritten) -> Outcome:
         reduced_costs=None if reduced is None else reduced[:width],
         bound_duals=sides and (sides[0][:width], sides[1][:width]),
         basic=None,
+        ray=None if outcome.ray is None or rewritten.has_conditions else outcome.ray[:width],
+        farkas=None,  # it needs the added rows too
         iis=outcome.iis and (outcome.iis[0][:width], outcome.iis[1][:height]),
     )

@@ -7,15 +7,19 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from coindrv.analysis.units import units_for
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
+from coindrv.contract.option import show
 from coindrv.contract.result import Result
-from coindrv.contract.settings import AUTO
+from coindrv.contract.settings import AUTO, Settings
 from coindrv.contract.status import Stop
 from coindrv.imported.libraries import named_libraries, with_libraries
+from coindrv.options.catalog import catalog
 from coindrv.options.resolve import Resolved, general_settings, resolve
+from coindrv.options.sources import Assignment
 from coindrv.run.parent.attempt import Attempt
 from coindrv.run.parent.request import Request, read_model, with_start
 from coindrv.strategy.runner import Runner
@@ -23,7 +27,12 @@ from coindrv.strategy.second_opinion import with_second_opinion
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import alarm_at
 from coindrv.verify.verdict import judge
-from nlio.model import Model
+from nlio.model import ON_PROBLEM, Model
+
+_STUDIES = ["sens", "pool", "poolgap", "solstub", "feasrelax", "lbpen", "ubpen", "rhspen"]
+_STUDIES += ["run_sens", "n_sens_steps", "sens_boundcheck", "compute_red_hessian"]
+# A study's models have these built in, or no use for them.
+_OF_THE_FIRST_SOLVE = ("objno", "sense", "relax", "cutoff", "iisfind", "writemps")
 
 
 def _analysed_in_time(model: Model, deadline: float) -> bool:
@@ -50,14 +59,79 @@ def _run_one(runner: Runner, model: Model, resolved: Resolved) -> Result:
     return with_second_opinion(runner, attempt, runner.run(attempt))
 
 
+def _races(settings: Settings) -> bool:
+    return settings["race"].lower() not in ("no", "off", "false", "0")
+
+
+def _solve(runner: Runner, model: Model, settings: Settings, resolved: Resolved | None) -> Result:
+    if resolved:
+        return _run_one(runner, model, resolved)
+    if _races(settings):
+        from coindrv.strategy.race import race
+
+        return race(runner, model, settings)
+    from coindrv.strategy.auto import choose_and_solve
+
+    return choose_and_solve(runner, model, settings)
+
+
+def _solve_derived(runner: Runner, settings: Settings, model: Model) -> Result:
+    """A study's model. It goes to `auto` where the user's solver cannot take it."""
+    request, console = runner.request, runner.console.without_log()
+    settings = settings.changed(dict.fromkeys(_OF_THE_FIRST_SOLVE))
+    if settings.solver.name:
+        with contextlib.suppress(Refusal):
+            own = Runner(request, console, runner.interrupted)
+            return _run_one(own, model, Resolved(settings, [], []))
+        general = general_settings([]).solver.rows
+        kept = [
+            Assignment(name, show(settings[name]), "the call")
+            for name in general
+            if settings.is_set(name) and name not in ("engine", "optfile", "optdir")
+        ]
+    else:
+        options = catalog(None)
+        kept = [
+            entry
+            for entry in request.assignments_for(None)
+            if getattr(options.find(entry.name), "name", "") not in _OF_THE_FIRST_SOLVE
+        ]
+    request = request._replace(solver=AUTO, assignments=kept, environment={})
+    own = Runner(request, console, runner.interrupted)
+    return _solve(own, model, general_settings(kept), None)
+
+
+def _with_studies(
+    runner: Runner, model: Model, settings: Settings, resolved: Resolved | None
+) -> Result:
+    asks_for_ranks = (ON_PROBLEM, "multiobj") in model.suffixes and not settings.is_set("objno")
+    is_ranked = settings["multiobj"] if settings.is_set("multiobj") else asks_for_ranks
+    if not (is_ranked or any(map(settings.is_set, _STUDIES))):
+        return _solve(runner, model, settings, resolved)
+    from coindrv.studies.plan import carry_out
+    from coindrv.studies.study import Study
+
+    if is_ranked and resolved:
+        Attempt(model, resolved, runner.request.started).announce(
+            runner.console, runner.request.echo
+        )
+    deadline, solve = (
+        runner.request.started + settings["reslim"],
+        partial(_solve_derived, runner, settings),
+    )
+    study = Study(settings, runner.console, solve, deadline, runner.interrupted)
+    first = partial(_solve, runner, model, settings, resolved)
+    return carry_out(study, model, first, is_ranked and len(model.objectives) > 0)
+
+
 def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> Result:
     """Raises Refusal for a wrong call, a bad option, or a model that cannot be taken."""
     request = request._replace(solver=(solver := request.chosen_solver()))
     runner = Runner(request, console, interrupted)
     settings = general_settings(request.assignments_for(None if solver == AUTO else solver))
-    races, resolved = settings["race"].lower() not in ("no", "off", "false", "0"), None
+    resolved = None
     if solver != AUTO:
-        if races:
+        if _races(settings):
             raise Refusal(f"race chooses the solvers, so leave {solver} out of the call")
         resolved = resolve(
             solver, request.assignments_for(solver), request.folder, request.defaults
@@ -72,16 +146,8 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
     if not _analysed_in_time(model, deadline):
         outcome = Outcome(Stop.TIME, engine=settings.solver.title or "coindrv")
         result = replace(judge(model, settings, outcome, [], False), solver=solver)
-    elif resolved:
-        result = _run_one(runner, model, resolved)
-    elif races:
-        from coindrv.strategy.race import race
-
-        result = race(runner, model, settings)
     else:
-        from coindrv.strategy.auto import choose_and_solve
-
-        result = choose_and_solve(runner, model, settings)
+        result = _with_studies(runner, model, settings, resolved)
     result.seconds, result.warnings = time.monotonic() - request.started, console.warnings
     result.interrupted |= interrupted()
     return result

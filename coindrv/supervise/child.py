@@ -38,6 +38,11 @@ def send(kind: str, *payload: object) -> None:
             unsent = unsent[os.write(_to_parent, unsent) :]
 
 
+def send_value_of(function: Callable[..., object], *arguments: object) -> None:
+    """As a child's function, it makes the value of another the `value` of the parent's Watch."""
+    send("value", function(*arguments))
+
+
 def die_with_parent() -> None:
     """Have the kernel kill this process when its parent ends, where the kernel can."""
     if sys.platform == "linux":

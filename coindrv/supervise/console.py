@@ -44,6 +44,9 @@ class Console:
             self.warnings.append(text)
             emit(self.error_stream, f"coindrv: warning: {printable(text)}\n")
 
+    def tick(self) -> None:
+        """Called many times a second, while a child works."""
+
     def without_log(self) -> Console:
         silent = Console(None, self.error_stream)
         silent.warnings = self.warnings

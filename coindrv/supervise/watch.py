@@ -39,6 +39,7 @@ class Watch:
         self.history: list[tuple[Any, ...]] = []  # (clock, kind, numbers...)
         self.refusal: str | None = None
         self.engine = ""
+        self.value: Any = None
         self._outcome: Outcome | None = None
         self._cause: Stop | None = None
         self._exception, self._tail = "", b""
@@ -65,6 +66,8 @@ class Watch:
             self.console.warn(payload[0])
         elif kind == "outcome":
             self._outcome = payload[0]
+        elif kind == "value":
+            self.value = payload[0]
         elif kind == "engine":
             self.engine = payload[0]
         elif kind == "refusal":

@@ -192,6 +192,10 @@ class _Verdict:
         if outcome.basic and duals is not None and self.x is not None:
             for target, statuses in basis_statuses(model, self.x, outcome.basic).items():
                 found.append(Suffix.of(target, "sstatus", statuses))
+        if self.stop is Stop.UNBOUNDED and outcome.ray is not None:
+            found.append(Suffix(ON_COLUMNS, "unbdd", np.arange(model.num_cols), outcome.ray + 0.0))
+        if self.stop is Stop.INFEASIBLE and outcome.farkas is not None:
+            found.append(Suffix(ON_ROWS, "dunbdd", np.arange(model.num_rows), outcome.farkas + 0.0))
         for target, members in enumerate(outcome.iis or ()):
             found.append(Suffix.of(target, "iis", members))
         return found

@@ -161,7 +161,7 @@ def test_scips_commands(call):
     ("name", "arguments", "refused"),
     [
         ("cbc", "t.lp -solve -parametrics x", "parametrics"),
-        ("cbc", "t.lp -solve -printingOptions boundranging", "boundranging"),
+        ("cbc", "t.lp -solve -printingOptions mathematica", "mathematica"),
         ("glpsol", "--lp t.lp --minisat", "--minisat"),
         ("highs", "t.lp --notice on", "--notice"),
         ("scip", "-c count", "count"),
@@ -223,7 +223,7 @@ def test_a_stop_at_a_gap_is_worded_as_the_program_words_it(name, arguments, word
         ("cbc", "t.lp -sec soon -solve", "not 'soon'; it is skipped"),
         ("cbc", "t.lp -basisin gone -solve", "there is no file gone"),
         ("glpsol", "--lp k.lp --binarize", "--binarize has no effect"),
-        ("highs", "t.lp --ranging on", "ranging"),
+        ("highs", "k.lp --ranging on", "ranging"),
         ("scip", "-c nonsense -f t.lp", "'nonsense' is no command"),
     ],
 )

@@ -60,7 +60,8 @@ def test_the_suffix_iis_is_irreducible_by_a_second_engine(integers):
         )
     marks = [np.zeros(model.num_cols), np.zeros(model.num_rows)]
     for suffix in solve(model, "cbc", iisfind=1).to_solution().suffixes:
-        marks[suffix.target][suffix.positions] = suffix.values
+        if suffix.name == "iis":
+            marks[suffix.target][suffix.positions] = suffix.values
     members = {("row", i) for i in np.flatnonzero(marks[1])}
     members |= {
         (side, j)

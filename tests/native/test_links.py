@@ -29,6 +29,10 @@ FILES = {
     "sub/t.lp": TEXTBOOK_LP,
     "k.lp": KNAPSACK_LP,
     "offset.lp": TEXTBOOK_LP.replace("5 y", "5 y + 64"),
+    "blend.lp": (
+        "Minimize\n o: 2 a + 3 b + 9 c - d\nSubject To\n p: a + 2 b + c >= 8\n q: 3 a + b - d = 5\n"
+        " r: a + b + c + d <= 40\nBounds\n c <= 6\n d <= 2\nEnd\n"
+    ),
     "none.lp": "Minimize\n o: x\nSubject To\n c: x >= 2\n d: x + y <= 1\nEnd\n",
     "odd.lp": "Minimize\n o: x\nSubject To\n c: 2 x + 2 y = 3\nGeneral\n x y\nEnd\n",
     "ray.lp": "Maximize\n o: x\nSubject To\n c: x - y >= 2\nEnd\n",
@@ -125,7 +129,19 @@ CALLS = {
     },
     "highs t.lp --read_basis_file t.basis --write_basis_file b": {"b": words},
     "highs k.lp --ranging off": {},
-    "highs t.lp --ranging on --solution_file s": {"s": objective},
+    **{
+        call.format(name): {"s": lambda text: words(text.split("# Ranging")[-1])}
+        for name in ("t.lp", "blend.lp")
+        for call in (
+            "highs {} --ranging on --solution_file s",
+            "highs {} --ranging on --options_file style1",
+            "glpsol --lp {} --ranges s",
+            "cbc {} -solve -printingOptions rhsranging -solution s",
+            "cbc {} -solve -printingOptions objectiveranging -solution s",
+        )
+    },
+    # Not on blend.lp, where cbc denies that d can rise from its upper bound, though it can by 17.
+    "cbc t.lp -solve -printingOptions boundranging -solution s": {"s": words},
     "highs sense.mps --solution_file s": {"s": objective},
     "highs t.lp --read_basis_file missing": {},
     "scip -c 'read k.lp' -c 'set emphasis feasibility' -c 'opt write sol s quit'": {"s": words},

@@ -7,6 +7,7 @@ import sys
 import textwrap
 
 from coindrv.callers.cbc import files
+from coindrv.callers.cbc.ranging import RANGINGS, ranging_lines
 from coindrv.callers.cbc.words import COMMAND_NAMES, Command, commands, is_command
 from coindrv.callers.links import LINK_VERSIONS
 from coindrv.callers.session import OUR_FLAGS, Session, basis_of, unsupported
@@ -26,7 +27,7 @@ _RELAXATIONS |= {"primalSimplex": "primal", "barrier": "barrier"}
 _ENDS = ("stop", "quit", "exit", "end")
 _CHOICES = {
     "direction": ("maximize", "minimize"),
-    "printingOptions": files.PRINTING,
+    "printingOptions": (*files.PRINTING, *RANGINGS),
     "timeMode": ("elapsed", "cpu"),
 }
 _WITH_A_FILE = ("import", "export", "solution", "gsolution", "basisIn", "basisOut", "mipstart")
@@ -68,7 +69,13 @@ class _Program:
 
     def _write(self, name: str, path: str) -> None:
         session, result = self.session, self.session.solved(name)
-        if name == "solution":
+        if name == "solution" and self.printing in RANGINGS:
+            from coindrv.studies.ranges import ranging_of
+
+            if (ranging := session.of_the_basis(ranging_of)) is None:
+                return
+            lines = ranging_lines(result.model, ranging, self.printing)
+        elif name == "solution":
             lines = files.solution_lines(result, self.printing, self._increment)
         elif name == "gsolution":
             lines = files.glpk_solution_lines(result)

@@ -56,7 +56,7 @@ _WITHOUT_EFFECT = {
 _SWITCHES = ("lp", "cpxlp", "mps", "freemps", "glp", "math", "check", "hide")
 _SHORT = {"m": "model", "d": "data", "y": "display", "o": "output", "w": "write", "r": "read"}
 MODEL_FILES = {"wlp": "lp", "wcpxlp": "lp", "wmps": "mps", "wfreemps": "freemps", "wglp": "glp"}
-_VALUED = (*_SHORT.values(), *MODEL_FILES, "log", "ini", "seed", "name")
+_VALUED = (*_SHORT.values(), *MODEL_FILES, "log", "ini", "seed", "name", "ranges")
 
 Flags = dict[str, list[str]]  # the values of each flag, in the order in which the flags last came
 

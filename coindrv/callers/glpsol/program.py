@@ -111,6 +111,15 @@ def _finish(session: Session, given: Flags, translation: Translation, report: Re
             translation.finish(path, report.is_mip)
 
 
+def _write_ranges(session: Session, report: Report, path: str) -> None:
+    from coindrv.engines.glpk.writers import can_hold, ranges_report
+
+    if report.is_mip or report.status != "OPTIMAL" or not can_hold(report.model):
+        return session.console.warn(f"{path} is not written: ranges need the optimum of an LP")
+    text = ranges_report(report.model, report.rows.statuses, report.columns.statuses)
+    session.write(path, iter(text.splitlines()))
+
+
 def is_native(arguments: list[str]) -> bool:
     return not {"-h", "--help", "-v", "--version"} & set(arguments)
 
@@ -142,6 +151,8 @@ def run(arguments: list[str], started: float) -> int:
     for flag, lines in (("output", files.report_lines), ("write", files.solution_lines)):
         for path in given.get(flag, []):
             session.write(path, lines(report))
+    for path in given.get("ranges", []):
+        _write_ranges(session, report, path)
     if translation and report.has_point:
         _finish(session, given, translation, report)
     return session.close()

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 
 from coindrv.callers.highs import files
 from coindrv.callers.session import OUR_FLAGS, Session, unsupported
 from coindrv.contract.errors import Refusal
+from coindrv.contract.result import Result
 from coindrv.options.sources import COMMAND_LINE, Assignment, from_file
 from coindrv.run.parent.request import refusing
 from nlio.model import Model
@@ -38,6 +40,7 @@ _FLAGS_FOR_OPTIONS = (
 # The options that the program acts on, and not the engine.
 _OF_THE_PROGRAM = {*_FLAGS, "log_file", "log_to_console", "output_flag", "write_solution_style"}
 _OF_THE_PROGRAM |= {"write_solution_to_file", "write_model_to_file", "glpsol_cost_row_location"}
+_OF_THE_PROGRAM |= {"ranging"}
 # Values of glpsol_cost_row_location; -1 is last.
 _NOWHERE = -2
 _AS_IN_THE_FILE = 0
@@ -70,6 +73,17 @@ def _from_flags(arguments: list[str]) -> Iterator[Assignment]:
         yield Assignment(name, text, COMMAND_LINE)
 
 
+def _ranging_lines(session: Session, result: Result, style: str) -> list[str]:
+    from coindrv.studies.ranges import engines_report
+
+    if result.model.is_discrete or style not in (files.RAW, files.PRETTY):
+        session.console.warn(
+            "ranging has no effect: it is written for an LP, in the styles 0 and 1"
+        )
+        return []
+    return (session.of_the_basis(engines_report, int(style)) or "").splitlines()
+
+
 def is_native(arguments: list[str]) -> bool:
     return any(
         word.startswith("--") and word.partition("=")[0] not in OUR_FLAGS for word in arguments
@@ -85,13 +99,13 @@ def run(arguments: list[str], started: float) -> int:
         entry.name: entry.text for entry in entries if entry.name in _OF_THE_PROGRAM and entry.text
     }
     session.assignments = [
-        entry
-        for entry in entries
-        if entry.name not in _OF_THE_PROGRAM and entry.text and entry[:2] != ("ranging", "off")
+        entry for entry in entries if entry.name not in _OF_THE_PROGRAM and entry.text
     ]
     style = own.get("write_solution_style", files.RAW)
     if style not in files.STYLES:
         raise unsupported("highs", f"write_solution_style {style}; it takes 0 to 4")
+    if own.get("ranging", "off") not in ("on", "off"):
+        raise Refusal(f"ranging is on or off, not {own['ranging']!r}")
     if "model_file" not in own:
         raise Refusal("no model is named")
     is_off = {name: own.get(name, "").lower() in ("false", "off", "0") for name in _OF_THE_PROGRAM}
@@ -116,6 +130,8 @@ def run(arguments: list[str], started: float) -> int:
     if "write_basis_file" in own:
         session.write(own["write_basis_file"], files.basis_lines(result))
     lines = files.solution_lines(result, style, cost_row)
+    if own.get("ranging") == "on":
+        lines = itertools.chain(lines, _ranging_lines(session, result, style))
     if "solution_file" in own:
         session.write(own["solution_file"], lines)
     elif "write_solution_to_file" in own and not is_off["write_solution_to_file"]:

@@ -1,4 +1,4 @@
-"""Model files by GLPK's own writers, since its readers take less than ours write."""
+"""Files by GLPK's own writers: models, since its readers take less than ours write, and ranges."""
 
 from __future__ import annotations
 
@@ -59,3 +59,21 @@ def model_file(model: Model, form: str, name: str, warn: Callable[[str], None]) 
         if has_failed:
             raise Refusal(f"cannot write {name}: {folder} takes no temporary file")
         return path.read_bytes()
+
+
+def ranges_report(model: Model, rows: list[str], columns: list[str]) -> str:
+    """The file of `glpsol --ranges`, for a basis in the letters of glpsol's solution files."""
+    problem = problem_of(model, with_names=True)
+    codes = {"b": glp.GLP_BS, "l": glp.GLP_NL, "u": glp.GLP_NU, "f": glp.GLP_NF, "s": glp.GLP_NS}
+    for setter, letters in ((glp.glp_set_row_stat, rows), (glp.glp_set_col_stat, columns)):
+        for k, letter in enumerate(letters, 1):
+            setter(problem, k, codes[letter])
+    with tempfile.TemporaryDirectory(prefix="coindrv-") as folder:
+        path, was_on = Path(folder, "ranges"), glp.glp_term_out(glp.GLP_OFF)
+        has_failed = glp.glp_simplex(problem, None) or glp.glp_factorize(problem)
+        has_failed = has_failed or glp.glp_print_ranges(problem, 0, None, 0, str(path))
+        glp.glp_term_out(was_on)
+        glp.glp_delete_prob(problem)
+        if has_failed:
+            raise Refusal("GLPK finds no ranges for this basis")
+        return path.read_text(errors="replace")

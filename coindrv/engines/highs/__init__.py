@@ -43,7 +43,7 @@ SOLVER = Solver(
         equals=" = ",
         in_objective_units=("objective_target",),
         withheld=dict.fromkeys(_FILES, "only the highs program acts on it; see writemps")
-        | {"solve_relaxation": "use relax=1", "ranging": "`coindrv explain` shows the ranges"},
+        | {"solve_relaxation": "use relax=1", "ranging": "use sens=1"},
     ),
     loosened_by={
         "feasibility": dict.fromkeys(

@@ -7,7 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from coindrv.contract.job import Job, Outcome, Ranging
+from coindrv.contract.job import Job, Outcome
 from coindrv.engines.highs import search
 from coindrv.engines.highs.loading import (
     FROM_A_BASIS,
@@ -78,26 +78,3 @@ def run(job: Job) -> Outcome:
     highs.cbIpmInterrupt += poll
     highs.run()
     return outcome_of(job, highs)
-
-
-def ranging(job: Job) -> Ranging | None:
-    new_thread_pool()
-    highs = load(job, options_of(job))
-    highs.run()
-    ranges, solution = highs.getRanging()[1], highs.getSolution()
-    if not ranges.valid:
-        return None
-    rows = (
-        solution.row_value,
-        solution.row_dual,
-        ranges.row_bound_dn.value_,
-        ranges.row_bound_up.value_,
-    )
-    columns = (
-        solution.col_value,
-        solution.col_dual,
-        ranges.col_cost_dn.value_,
-        ranges.col_cost_up.value_,
-    )
-    basic = [status.name == "kBasic" for status in highs.getBasis().row_status]
-    return Ranging(tuple(map(np.array, rows)), tuple(map(np.array, columns)), np.array(basic))

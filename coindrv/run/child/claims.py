@@ -73,9 +73,13 @@ def _falls_without_end(job: Job, x: Array | None) -> bool:
     return has_pole or _is_far(model, x * is_free) or furthest_walk(job, x, box).is_endless
 
 
-def _has_ray(job: Job, x: Array) -> bool:
-    solves = (auxiliary_solver(job, job.deadline, careful) for careful in (False, True))
-    return any(certificates.ray_from(job.model, x, solve) is not None for solve in solves)
+def _along_a_ray(job: Job, x: Array, words: str) -> Outcome | None:
+    """`unbounded` with a certificate, if a ray leads on from this feasible point."""
+    for careful in (False, True):
+        ray = certificates.ray_from(job.model, x, auxiliary_solver(job, job.deadline, careful))
+        if ray is not None:
+            return Outcome(Stop.UNBOUNDED, words, x, is_certified=True, ray=ray)
+    return None
 
 
 def _may_hide_a_ray(job: Job, near: Array) -> bool:
@@ -139,10 +143,11 @@ def _unbounded(job: Job, outcome: Outcome) -> Outcome:
                 return Outcome(job.halt() or Stop.INFEASIBLE_OR_UNBOUNDED, words, doubt=doubt)
             return replace(outcome, stop=Stop.FAILURE, detail="its iterates left the feasible set")
     x = rounded(model, x)
-    if _has_ray(job, x):
-        return Outcome(Stop.UNBOUNDED, words, x, is_certified=True)
-    if (far := _in_a_large_box(job, x)) is not None and _has_ray(job, x := rounded(model, far)):
-        return Outcome(Stop.UNBOUNDED, words, x, is_certified=True)
+    if certified := _along_a_ray(job, x, words):
+        return certified
+    far = _in_a_large_box(job, x)
+    if far is not None and (certified := _along_a_ray(job, x := rounded(model, far), words)):
+        return certified
     if model.normal.num_atoms and _falls_without_end(job, outcome.x):
         return replace(outcome, stop=Stop.UNBOUNDED, bound=None, is_global=True)
     return Outcome(
@@ -154,14 +159,16 @@ def _infeasible(job: Job, outcome: Outcome) -> Outcome:
     """The claim is that no point passes the check, and not just that none is exact."""
     model, tolerance = without_objective(job.model), tolerances_for(job.settings).feasibility
     is_convex = not model.is_discrete and certificates.is_shown_convex(model)
-    certified = replace(outcome, is_certified=True, is_global=True)
 
-    def refutes(found: Outcome, sense: float = 1.0) -> bool:
+    def certified_by(found: Outcome, sense: float = 1.0) -> Outcome | None:
         if found.x is None or found.duals is None:
-            return False
-        return certificates.is_refuted_by(model, found.x, sense * found.duals, tolerance)
+            return None
+        if not certificates.is_refuted_by(model, found.x, sense * found.duals, tolerance):
+            return None
+        farkas = certificates.farkas_ray(model, found.x, sense * found.duals)
+        return replace(outcome, is_certified=True, is_global=True, farkas=farkas)
 
-    if is_convex and refutes(outcome, job.model.sense):
+    if is_convex and (certified := certified_by(outcome, job.model.sense)):
         return certified
     if is_convex:
         searches = [
@@ -175,7 +182,7 @@ def _infeasible(job: Job, outcome: Outcome) -> Outcome:
         if passes(job, nearest.x):
             doubt = "a point passes the check"
             return Outcome(Stop.UNPROVEN, outcome.words, nearest.x, doubt=doubt)
-        if refutes(nearest):
+        if certified := certified_by(nearest):
             return certified
     if is_convex and not searches_globally(job):
         return replace(outcome, doubt="no certificate confirms that")
@@ -191,7 +198,8 @@ def _stuck(job: Job, outcome: Outcome) -> Outcome:
         if (proven := _infeasible(job, replace(outcome, stop=Stop.INFEASIBLE))).is_certified:
             return proven
         x = proven.x
-    if x is not None and model.normal.degree.max() <= 2 and passes(job, x) and _has_ray(job, x):
+    is_quadratic = model.normal.degree.max() <= 2
+    if x is not None and is_quadratic and passes(job, x) and _along_a_ray(job, x, outcome.words):
         return _unbounded(job, Outcome(Stop.UNBOUNDED, outcome.words, x))
     return outcome
 
