@@ -58,7 +58,7 @@ def test_the_commands_of_a_page(page, tmp_path):
             done = subprocess.run(script, capture_output=True, text=True, env=there)
             assert done.returncode == 0, done.stderr
             output = done.stdout
-        elif kind == "text" and page.stem == "first-steps":
+        elif kind == "text" and page.stem in ("first-steps", "studies"):
             assert set(text.splitlines()) - {"..."} <= set(output.splitlines()), output
 
 

@@ -12,8 +12,14 @@ LINK_VERSIONS = {
     "cbc": "Cbc 2.10.13",
     "glpsol": "GLPSOL--GLPK LP/MIP Solver 5.0",
     "highs": "HiGHS version 1.16",
+    "ipopt_sens": "Ipopt 3.14.19",
+    "k_aug": "k_aug 0.1.0",
+    "dot_sens": "dot_sens 0.1.0",
 }
-SOLVER_OF = {"glpsol": "glpk"}  # where the program has another name
+SAME_AS = {"ipopt_sens": "ipopt"}
+SENSITIVITY_TOOLS = ("k_aug", "dot_sens")  # they solve nothing
+# Where the program has another name.
+SOLVER_OF = {"glpsol": "glpk", **SAME_AS, **dict.fromkeys(SENSITIVITY_TOOLS, "ipopt")}
 # The module of each program that has a command line of its own, besides AMPL's.
 DIALECTS = {
     "cbc": "cbc.commands",

@@ -9,7 +9,7 @@ from importlib import import_module
 
 import click
 
-from coindrv.callers.links import DIALECTS, PRINTING_OPTIONS, SOLVER_OF
+from coindrv.callers.links import DIALECTS, PRINTING_OPTIONS, SAME_AS, SENSITIVITY_TOOLS, SOLVER_OF
 from coindrv.cli.shared import Invocation
 from coindrv.cli.usage import COMMANDS, help_text
 from coindrv.contract.errors import Refusal
@@ -36,6 +36,10 @@ def _list_for_ampl(flag: str, solver: str | None) -> str:
 
 def _run(call: Invocation, arguments: list[str]) -> int:
     for_caller = any(word.startswith("-AMPL") for word in arguments)
+    if call.program in SENSITIVITY_TOOLS:
+        from coindrv.callers import k_aug
+
+        return k_aug.run(call.program, arguments, call.started)
     if call.program in DIALECTS:
         dialect = import_module(f"coindrv.callers.{DIALECTS[call.program]}")
         if for_caller:
@@ -90,6 +94,7 @@ def _hint_for(flag: str, arguments: list[str]) -> str:
 
 def dispatch(program: str, arguments: list[str], started: float) -> int:
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it is ignored, a crash has no cause
+    program = SAME_AS.get(program, program)
     call = Invocation(
         program, solver_named(SOLVER_OF.get(program, program.removeprefix("coindrv-"))), started
     )

@@ -20,17 +20,24 @@ PYOMO = [
     "solvers/tests/mip/test_ipopt.py",
     *(f"solvers/tests/checks/test_{name}.py" for name in ("ipopt", "cbc", "CBCplugin", "GLPK")),
     *(f"contrib/mindtpy/tests/test_mindtpy{part}.py" for part in ("", "_ECP", "_feas_pump")),
+    *(
+        f"contrib/sensitivity_toolbox/tests/test_{name}.py"
+        for name in ("sens", "sens_unit", "k_aug_interface")
+    ),
 ]
 PULP_4 = ["coin_cmd", "glpk_cmd", "highs_cmd", "scip_cmd", "solver_logs", "solve_stats", "examples"]
 PULP_3 = ["COIN_CMDTest", "GLPK_CMDTest", "HiGHS_CMDTest", "SCIP_CMDTest"]
 _UNDECIDED = "it expects SCIP's 'infeasible or unbounded', and we settle which"
 _NO_DATA = "it needs a file that Pyomo does not ship"
+_REGULARISED = "it expects what k_aug's regularisation makes of the step, and not the step"
 LEFT_OUT = {
     "TestCBCUsingMock": _NO_DATA,
     "test_doe_full_factorial": _NO_DATA,
     "test_doe_2D_plotting_function": _NO_DATA,
     "test_lp_time_limit_not_reported_optimal": _NO_DATA,
     "test_OA_cyipopt": "it runs no link, and needs Pyomo's compiled PyNumero",
+    "test_kaug_clonedModel_soln_kaug": _REGULARISED,
+    "test_noClone_soln_kaug": _REGULARISED,
     "_solve_from_nl": _NO_DATA,
     "_solve_from_instance": _NO_DATA,
     "TestIpoptInterface::test_command_line_options": "it wants `ipopt -=` to list no more names",
