@@ -11,6 +11,7 @@ import numpy as np
 
 from coindrv.analysis.intervals import LARGEST_IMPLIED, Interval
 from coindrv.contract.tolerances import DATA_ROUNDING
+from coindrv.reformulate.assignments import refuse_to_add
 from coindrv.reformulate.extend import Extension
 from coindrv.reformulate.trees import IN_TREES
 from nlio import ops
@@ -98,6 +99,7 @@ class Assembly:
         )
 
     def column(self, lower: float, upper: float, whole: bool, name: str = "") -> Sum:
+        refuse_to_add(len(self._columns) + 1)
         key = self._model.num_cols + len(self._columns)
         lower, upper = (
             lower if lower > -LARGEST_IMPLIED else -math.inf,

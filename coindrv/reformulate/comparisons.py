@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 
 from coindrv.analysis.intervals import Interval
 from coindrv.contract.tolerances import DATA_ROUNDING, LOGICAL_TIE, WHOLE_ROW
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
+from coindrv.reformulate.assignments import MOST_VALUES
 from nlio import ops
 from nlio.model import Model
 
@@ -25,7 +25,6 @@ SIGNS: dict[int, Signs] = {
 UNDER = 1
 OVER = 2
 BOTH = 3
-_MOST_VALUES = 200  # of an integer that gets a binary for each
 
 
 def _sign(value: float) -> int:
@@ -39,7 +38,6 @@ class Comparisons:
         self.finest = margin  # the least difference that any comparison has to see
         self._values: dict[int, dict[int, Sum]] = {}
         self._truths: dict[tuple[object, ...], tuple[Sum, int]] = {}
-        self._unequal: dict[tuple[float, ...], dict[tuple[float, ...], str]] = defaultdict(dict)
 
     def _step(self, body: Sum) -> float:
         step = self._assembly.step_of(body)
@@ -92,7 +90,7 @@ class Comparisons:
         """The sum's one column, if that has few values."""
         if len(body.terms) != 1 or not 0 <= (column := min(body.terms)) < self._model.num_cols:
             return None
-        is_small = self._box[1][column] - self._box[0][column] < _MOST_VALUES
+        is_small = self._box[1][column] - self._box[0][column] < MOST_VALUES
         return column if self._model.integer[column] and is_small else None
 
     def _values_of(self, column: int) -> dict[int, Sum]:
@@ -141,30 +139,7 @@ class Comparisons:
         self._truths[key] = holds, done | need
         return holds
 
-    def require_between(self, left: Sum, right: Sum, signs: Signs) -> None:
-        """Small integers that have to differ are kept for `finish`."""
-        columns = {self._small_integer(left), self._small_integer(right)}
-        if signs != SIGNS[ops.NE] or None in columns or len(columns) < 2:
-            return self.require(minus(left, right), signs)
-        for one, other in ((left, right), (right, left)):
-            self._unequal[one.key()][other.key()] = self._assembly.name
-
-    def finish(self) -> None:
-        """Of integers that all differ, at most one has each value."""
-        unequal, covered = self._unequal, set[tuple[object, object]]()
-        for first, partners in unequal.items():
-            for second, self._assembly.name in partners.items():
-                if (first, second) in covered:
-                    continue
-                clique = [first, second]
-                for further in partners:
-                    if all(further in unequal[member] for member in clique):
-                        clique.append(further)
-                covered |= {(one, other) for one in clique for other in clique}
-                takers = defaultdict(list)
-                for constant, column, weight in clique:
-                    for value, has in self._values_of(int(column)).items():
-                        takers[round(constant + weight * value, 9)].append((1, has))
-                for parts in takers.values():
-                    if len(parts) > 1:
-                        self._assembly.row(total(*parts), upper=1)
+    def first_binaries(self) -> dict[int, int]:
+        """For each column that has a binary for each value, that of its least."""
+        firsts = {column: next(iter(has.values()), None) for column, has in self._values.items()}
+        return {column: min(has.terms) for column, has in firsts.items() if has}

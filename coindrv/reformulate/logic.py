@@ -7,32 +7,53 @@ import math
 import numpy as np
 
 from coindrv.analysis.features import normal_with_logic
-from coindrv.analysis.intervals import LARGEST_IMPLIED, column_box, form_ranges, tightened_box
+from coindrv.analysis.intervals import (
+    LARGEST_IMPLIED,
+    Interval,
+    column_box,
+    form_ranges,
+    tightened_box,
+)
 from coindrv.analysis.memo import per_model
+from coindrv.contract.errors import Refusal
 from coindrv.contract.tolerances import IMPLIED_BOUND_SLACK
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
+from coindrv.reformulate.clause_rows import ClauseRows
+from coindrv.reformulate.clauses import split
 from coindrv.reformulate.comparisons import BOTH, OVER, SIGNS, UNDER, Comparisons
 from coindrv.reformulate.domains import Domains
 from coindrv.reformulate.polarity import Literal, Polarities
 from coindrv.reformulate.rewritten import Rewritten
 from nlio import ops
 from nlio.model import Model
+from nlio.normal import NormalForm
 
+MOST_OPERATIONS = 250_000  # nonlinear and logical ones, outside of clauses
 _KEEP_WHOLE = (ops.TIMES, ops.SQUARE, ops.ABS, ops.MIN, ops.MAX, ops.LESS, ops.REMAINDER)
 _WITH_POLES = (ops.LOG, ops.LOG10, ops.RECIPROCAL, ops.DIVIDE)
 _MAKE_WHOLE = (ops.FLOOR, ops.CEIL, ops.INTDIV)
 
 
 class _Rewriter:
-    def __init__(self, model: Model, margin: float) -> None:
-        self.model, self.normal, box = model, normal_with_logic(model), tightened_box(model)
-        self.box = box if (box[0] <= box[1]).all() else column_box(model)
+    """Takes one atom at a time, and so any form of condition."""
+
+    def __init__(
+        self,
+        model: Model,
+        normal: NormalForm,
+        asserted: list[tuple[bool, str]],
+        box: Interval,
+        margin: float,
+    ) -> None:
+        if normal.num_atoms > MOST_OPERATIONS:
+            raise Refusal(f"conditions in a model of more than {MOST_OPERATIONS:,} operations")
+        self.model, self.normal, self.box = model, normal, box
         ranges, atom_ranges = form_ranges(self.normal, self.box)
         (self.low, self.high), self._is_huge = (
             ranges,
             np.abs(atom_ranges).max(axis=0) >= LARGEST_IMPLIED,
         )
-        self.polarities = Polarities(model, self.normal, ranges)
+        self.polarities = Polarities(model, self.normal, ranges, asserted)
         self.assembly = Assembly(model, self.normal, self.box)
         self.comparisons = Comparisons(model, self.box, self.assembly, margin)
         self.domains = Domains(self.normal, self.assembly)
@@ -162,12 +183,11 @@ class _Rewriter:
         for atom, assembly.name in enumerate(self.polarities.names):
             self.atoms.append(self._atom(atom))
         for first, signs, assembly.name in self.polarities.facts:
-            comparisons.require_between(self._value(first), self._value(first + 1), signs)
+            comparisons.require(minus(self._value(first), self._value(first + 1)), signs)
             for form in (first, first + 1):
                 self.domains.require(form)
         for clause, assembly.name in self.polarities.clauses:
             self._clause(clause)
-        comparisons.finish()
         self._complements()
         rows = np.flatnonzero(self.normal.is_nonlinear[: self.model.num_rows + 1]).tolist()
         for row in rows:
@@ -184,13 +204,36 @@ class _Rewriter:
         )
 
 
+def _rewritten(model: Model, margin: float) -> Rewritten:
+    normal, box = normal_with_logic(model), tightened_box(model)
+    if not (box[0] <= box[1]).all():
+        box = column_box(model)
+    if not len(model.logical):
+        return _Rewriter(model, normal, [], box, margin).rewrite()
+    clauses, rest = split(model, normal)
+    forms = np.append(np.arange(model.num_rows + 1), rest.form)
+    without_clauses = normal.with_outputs(
+        normal.constant[forms], normal.linear.take(forms), normal.terms.take(forms)
+    )
+    names = map(model.logical_name, rest.owner.tolist())
+    asserted = list(zip(rest.wanted.tolist(), names, strict=True))
+    rewriter = _Rewriter(model, without_clauses, asserted, box, margin)
+    base, known_values = rewriter.rewrite(), rewriter.comparisons.first_binaries()
+    return ClauseRows(model, base, clauses, box, margin, known_values).rewrite(normal)
+
+
 @per_model
-def _by_margin(model: Model) -> dict[float, Rewritten]:
+def _by_margin(model: Model) -> dict[float, Rewritten | str]:
     return {}
 
 
 def with_binaries(model: Model, margin: float) -> Rewritten:
     """Raises Refusal with what it cannot express, as the object of "cannot take"."""
     if margin not in (known := _by_margin(model)):
-        known[margin] = _Rewriter(model, margin).rewrite()
-    return known[margin]
+        try:
+            known[margin] = _rewritten(model, margin)
+        except Refusal as refusal:
+            known[margin] = str(refusal)
+    if isinstance(found := known[margin], str):
+        raise Refusal(found)
+    return found

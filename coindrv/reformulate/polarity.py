@@ -34,7 +34,11 @@ class Fact(NamedTuple):
 
 
 class Polarities:
-    def __init__(self, model: Model, normal: NormalForm, ranges: Interval) -> None:
+    """The forms after the objective have to be true or false, as `asserted` says with a name."""
+
+    def __init__(
+        self, model: Model, normal: NormalForm, ranges: Interval, asserted: list[tuple[bool, str]]
+    ) -> None:
         self.normal, (self._low, self._high) = normal, ranges
         self.facts, self.clauses = list[Fact](), list[tuple[list[Literal], str]]()
         self.of_atom = [0] * normal.num_atoms
@@ -49,8 +53,8 @@ class Polarities:
             self._is_logical[atom] = op in ops.LOGICAL or (
                 op == ops.IF and all(map(self.is_truth, branches))
             )
-        for k in range(len(model.logical)):
-            self._assert(model.num_rows + 1 + k, model.logical_name(k))
+        for form, (wanted, name) in enumerate(asserted, model.num_rows + 1):
+            self._assert((form, wanted), name)
         sides = UNDER * np.isfinite(model.row_lower) + OVER * np.isfinite(model.row_upper)
         sides[model.complements.rows] = BOTH
         sides = np.append(sides, UNDER if model.objective.maximize else OVER)
@@ -109,8 +113,8 @@ class Polarities:
             elif (constant := self._constant(form)) is None or bool(constant) == wanted:
                 yield form, wanted
 
-    def _assert(self, root: int, name: str) -> None:
-        waiting = [[(root, True)]]
+    def _assert(self, root: Literal, name: str) -> None:
+        waiting = [[root]]
         while waiting:
             clause = list(self._flattened(waiting.pop()))
             if any(self._constant(form) is not None for form, _ in clause):

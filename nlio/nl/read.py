@@ -205,7 +205,7 @@ class _Body:
         needed |= records.count[first] != 1
         needed[~needed] = records.field(first[~needed], 0) != 0
         functions = self.functions() if header.num_functions or ord("F") in self.letters else []
-        op, value, tree_roots, sites = read_trees(
+        op, value, tree_roots, sites, shared = read_trees(
             records, starts[needed], ends[needed], header, functions
         )
         root = np.full(len(heads), -1)
@@ -229,8 +229,9 @@ class _Body:
         nested = column >= width
         if nested.any():
             terms = owner[nested], column[nested] - width, weight[nested]
-            op, value, root = _prepend_terms(op, value, root, is_defined, *terms)
-        references = np.flatnonzero(op == ops.DEFINED)
+            op, value, moved = _prepend_terms(op, value, root[is_defined], *terms)
+            root, shared = np.where(root < 0, -1, moved[root]), moved[shared]
+        references = np.flatnonzero((op == ops.DEFINED) & (value < num_defined))
         value[references] = renumbered[value[references].astype(np.intp)]
         defined_root = root[is_defined]
         user = np.searchsorted(root[needed], references, side="right") - 1
@@ -239,6 +240,11 @@ class _Body:
         records.require(earlier | ~is_defined[needed][user], heads[needed][user], cause)
         linear = Sparse.of(owner[~nested], column[~nested], weight[~nested], num_defined, width)
         trees = Expressions(op, value, defined_root, linear, Imports(sites))
+        if len(shared):
+            segment = np.searchsorted(root[needed], shared) - 1
+            is_in_definition = is_defined[needed][segment]
+            before = np.where(is_in_definition, np.cumsum(is_defined[needed])[segment] - 1, np.inf)
+            trees = _with_shared(trees, shared, before)
         return trees, root[place["C"]], root[place["O"]], root[place["L"]]
 
     def model(self) -> Model:
@@ -291,16 +297,29 @@ class _Body:
 
 
 def _prepend_terms(
-    op: Array, value: Array, root: Array, is_defined: Array, owner: Array, used: Array, by: Array
+    op: Array, value: Array, defined_root: Array, owner: Array, used: Array, by: Array
 ) -> tuple[Array, Array, Array]:
-    """Move linear terms in other defined variables into the trees of their owners."""
-    at = root[is_defined][owner]
+    """Move linear terms in other defined variables into the trees of their owners.
+
+    Also gives the new place of a tree that began at each node.
+    """
+    at = defined_root[owner]
     nodes = np.tile(np.array([ops.PLUS, ops.TIMES, ops.NUMBER, ops.DEFINED], np.uint8), len(at))
     data = np.stack([0 * by, 0 * by, by, used], axis=1).ravel()
     shift = offsets(4 * np.bincount(at, minlength=len(op)))
     at = np.repeat(at, 4)
-    root = np.where(root < 0, -1, root + shift[root])
-    return np.insert(op, at, nodes), np.insert(value, at, data), root
+    return np.insert(op, at, nodes), np.insert(value, at, data), np.arange(len(op)) + shift[:-1]
+
+
+def _with_shared(trees: Expressions, shared: Array, before: Array) -> Expressions:
+    """More defined variables, each numbered just `before` the one that uses it."""
+    linear = trees.defined_linear
+    order = np.argsort(np.append(np.arange(linear.height), before - 0.5), kind="stable")
+    value, references = trees.value.copy(), np.flatnonzero(trees.op == ops.DEFINED)
+    value[references] = np.argsort(order)[trees.indices(references)]
+    linear = Sparse.stack([linear, Sparse.empty(len(shared), linear.width)]).take(order)
+    roots = np.append(trees.defined_root, shared)[order]
+    return Expressions(trees.op, value, roots, linear, trees.imports)
 
 
 def _names(path: str, counts: tuple[int, ...], warnings: list[str]) -> list[str] | None:

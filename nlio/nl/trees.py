@@ -7,7 +7,7 @@ import numpy as np
 from nlio import ops
 from nlio.arrays import Array, offsets, ranges
 from nlio.errors import UnsupportedError
-from nlio.imports import Function, Site
+from nlio.imports import Function
 from nlio.nl.expansions import (
     ALLDIFF,
     COUNT,
@@ -18,6 +18,7 @@ from nlio.nl.expansions import (
     RAW_CALL,
     STRING,
     Expander,
+    Trees,
     Unfit,
 )
 from nlio.nl.header import Header
@@ -45,8 +46,8 @@ _IS_COUNTED[COUNTED] = True
 
 def read_trees(
     records: Records, start: Array, end: Array, header: Header, functions: list[Function]
-) -> tuple[Array, Array, Array, tuple[Site, ...]]:
-    """The trees in the records start[t]:end[t], as operators, data and roots, with their calls."""
+) -> Trees:
+    """The trees in the records start[t]:end[t]."""
     num_cols, num_defined = header.num_cols, header.num_defined
     records.require(end > start, start - 1, "an expression is missing here")
     lines = ranges(start, end - start)
@@ -102,10 +103,9 @@ def read_trees(
     if not is_expanded.all():
         op, value, roots, lines = _rewrite(records, lines, op, value, roots, special[~is_expanded])
     if not is_expanded.any():
-        return op, value, roots, ()
-    expander = Expander(functions, records.strings)
+        return Trees(op, value, roots)
     try:
-        return *expander.expand(op, value), tuple(expander.sites)
+        return Expander(functions, records.strings, num_defined).expand(op, value, roots)
     except Unfit as unfit:
         records.fail(int(lines[unfit.args[0]]), unfit.args[1], UnsupportedError)
 
