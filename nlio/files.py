@@ -9,7 +9,8 @@ import re
 from nlio.errors import ReadError, WriteError
 from nlio.model import Model
 from nlio.output import write_file
-from nlio.source import clean_text, read_bytes, split_name
+from nlio.padding import Unpadded
+from nlio.source import clean_text, read_pieces, split_name
 
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 
@@ -46,8 +47,15 @@ def read(path: str | os.PathLike[str], *, dialect: str | None = None) -> Model:
     With a `dialect` (cbc, glpsol, highs or scip), an MPS file means what it means to that program.
     """
     path, warnings = os.fspath(path), list[str]()
-    model = _parse(read_bytes(path, warnings), path, dialect)
-    return model.changed(warnings=(*warnings, *model.warnings)) if warnings else model
+    content = Unpadded(read_pieces(path, warnings))
+    try:
+        model = _parse(content.data, path, dialect)
+    except ReadError as error:
+        if error.path == path and error.line:
+            error.line = content.line_in_file(error.line)
+        raise
+    warnings += [content.renumbered(warning, path) for warning in model.warnings]
+    return model.changed(warnings=tuple(warnings)) if warnings else model
 
 
 def _parse(data: bytes, path: str, dialect: str | None) -> Model:

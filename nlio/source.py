@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import io
+import itertools
 import os
+from collections.abc import Iterator
 
 from nlio.errors import ReadError
 
@@ -13,6 +15,8 @@ DEFAULT_SIZE_LIMIT_MB = 2000
 COMPRESSED_ENDINGS = (".gz", ".bz2", ".xz")
 
 _COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+_PIECE = 1 << 24
+_HEAD = 1 << 16
 _SAMPLE = 1 << 27  # bytes of content, from which the whole is estimated
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,41 +55,59 @@ class _Metered(io.RawIOBase):
         return part
 
 
-def _decompress(data: bytes, path: str, limit: int, warnings: list[str]) -> bytes | None:
-    """None as soon as it is plain that the content is above the limit."""
-    source, pieces, size = _Metered(data), [], 0
-    stream = __import__(next(m for mark, m in _COMPRESSED.items() if data.startswith(mark))).open(
-        source
-    )
+def _too_large(path: str, limit: int) -> ReadError:
+    cause = f"more than {limit // 1_000_000} MB of data; set {SIZE_LIMIT_VARIABLE} to allow it"
+    return ReadError(path, cause)
+
+
+def _decompressed(data: bytes, path: str, limit: int, warnings: list[str]) -> Iterator[bytes]:
+    """Raises ReadError as soon as it is plain that the content is above the limit."""
+    source, size = _Metered(data), 0
+    module = next(name for mark, name in _COMPRESSED.items() if data.startswith(mark))
+    stream = __import__(module).open(source)
     while piece := _read_piece(stream, path, warnings):
-        pieces.append(piece)
         size += len(piece)
         if size > limit or (size > _SAMPLE and size * len(data) > 1.25 * limit * source.used):
-            return None
-    return b"".join(pieces)
+            raise _too_large(path, limit)
+        yield piece
 
 
-def read_bytes(path: str, warnings: list[str] | None = None) -> bytes:
-    """A file's content, decompressed if it is gzip, bzip2 or xz data. `-` is standard input."""
-    limit, pieces, size = size_limit(), [], 0
+def _stored(path: str, limit: int) -> Iterator[bytes]:
     try:
         with open(0 if path == "-" else path, "rb", closefd=path != "-") as raw:
             if os.fstat(raw.fileno()).st_size > limit:
-                size = limit + 1
-            while size <= limit and (piece := raw.read(1 << 24)):
-                pieces.append(piece)
-                size += len(piece)
+                raise _too_large(path, limit)
+            size = 0
+            while piece := raw.read(_PIECE):
+                if (size := size + len(piece)) > limit:
+                    raise _too_large(path, limit)
+                yield piece
     except OSError as error:
         raise ReadError(path, f"cannot read the file: {error.strerror or error}") from None
     except ValueError:
         raise ReadError(path, "this is not a possible file name") from None
-    data: bytes | None = b"".join(pieces) if size <= limit else None
-    if data and data.startswith(tuple(_COMPRESSED)):
-        data = _decompress(data, path, limit, [] if warnings is None else warnings)
-    if data is None:
-        cause = f"more than {limit // 1_000_000} MB of data; set {SIZE_LIMIT_VARIABLE} to allow it"
-        raise ReadError(path, cause)
-    return data
+
+
+def read_pieces(path: str, warnings: list[str]) -> Iterator[bytes]:
+    """A file's content, decompressed if it is gzip, bzip2 or xz data. `-` is standard input."""
+    pieces = _stored(path, limit := size_limit())
+    first = next(pieces, b"")
+    if first.startswith(tuple(_COMPRESSED)):
+        return _decompressed(b"".join([first, *pieces]), path, limit, warnings)
+    return itertools.chain([first], pieces)
+
+
+def read_bytes(path: str, warnings: list[str] | None = None) -> bytes:
+    return b"".join(read_pieces(path, [] if warnings is None else warnings))
+
+
+def read_head(path: str) -> bytes:
+    """The start of a file's content."""
+    head = b""
+    for piece in read_pieces(path, []):
+        if len(head := head + piece) >= _HEAD:
+            break
+    return head[:_HEAD]
 
 
 def _read_piece(stream: io.BufferedIOBase, path: str, warnings: list[str]) -> bytes:

@@ -13,10 +13,8 @@ from coindrv.contract.result import Result, sol_message
 from coindrv.contract.status import ENDINGS, Stop, defused
 from coindrv.engines.ipopt.review import STAND_IN
 from coindrv.supervise.console import Console, printable
-from nlio.errors import ReadError
 from nlio.model import ON_COLUMNS
 from nlio.sol import Solution, Suffix
-from nlio.source import clean_text, read_bytes
 
 
 def solve_arguments(arguments: list[str]) -> list[str]:
@@ -32,12 +30,9 @@ def solve_arguments(arguments: list[str]) -> list[str]:
 
 def refusal_solution(path: str, solver: str, cause: str) -> Solution | None:
     """A .sol that says why, if the model's header can be read."""
-    from nlio.nl.header import is_binary, parse_header
+    from nlio.nl.header import header_of
 
-    try:
-        data = read_bytes(path)
-        header = parse_header(data if is_binary(data) else clean_text(data, path), path)
-    except ReadError:
+    if not (header := header_of(path)):
         return None
     ending = ENDINGS[Stop.REFUSED]
     message = sol_message(solver, defused(f"{ending.phrase}: {printable(cause)}"))

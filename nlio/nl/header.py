@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from nlio.arrays import Array
 from nlio.errors import ReadError
+from nlio.source import clean_text, read_head
 
 HEADER_LINES = 10
 # For lines 2 to 10: how many counts must be there, and how many may be.
@@ -104,6 +106,15 @@ def parse_header(data: bytes, path: str) -> Header:
             raise ReadError(path, cause, number)
         counts[line] = [*map(int, words), *[0] * most][:most]
     return Header(letter, options, vbtol, counts, position)
+
+
+def header_of(path: str) -> Header | None:
+    """Without reading the rest of the file. None if it has none, or cannot be read again."""
+    try:
+        data = read_head(path) if os.path.isfile(path) else b""
+        return parse_header(data if is_binary(data) else clean_text(data, path), path)
+    except ReadError:
+        return None
 
 
 def _first_line(
