@@ -88,7 +88,7 @@ PROOFS = {
     CERTIFICATE: "a certificate, verified on the model as it was read",
     TWO_ENGINES: "two engines with no common code agree",
     ENGINE: "one engine's word, which nothing that was tried refutes",
-    None: "none needed, since no global claim is made",
+    None: "none",
 }
 
 

@@ -8,6 +8,11 @@ from coindrv.contract.result import Result
 from coindrv.contract.status import PROOFS
 
 _MOST_VIOLATIONS = 10
+_UNPROVEN = {
+    "locally_optimal": "; no point nearby is better, but a better point may exist elsewhere",
+    "feasible": "; a better point may exist",
+    "locally_infeasible": "; a feasible point may exist elsewhere",
+}
 
 
 def _figure(value: float | None) -> str:
@@ -29,10 +34,14 @@ def _study_rows(result: Result) -> Iterator[tuple[str, str]]:
         yield "Gives", f"and {rest} more; see --json"
 
 
+def _proof(result: Result) -> str:
+    if result.proof is None:
+        return PROOFS[None] + _UNPROVEN.get(result.status, "")
+    only_bound = result.bound is not None and result.status != "optimal"
+    return ("of the bound: " if only_bound else "") + PROOFS[result.proof]
+
+
 def summary_rows(result: Result) -> list[tuple[str, str]]:
-    only_bound = (
-        result.proof is not None and result.bound is not None and result.status != "optimal"
-    )
     return [
         ("Status", f"{result.status} (code {result.solve_result_num})"),
         ("Message", result.message),
@@ -41,7 +50,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Gap", "none" if result.gap is None else f"{round(100 * result.gap, 9):.4g}%"),
         ("Time", f"{result.seconds:.2f} s"),
         ("Check", result.check.describe() if result.check else "no point to check"),
-        ("Proof", ("of the bound: " if only_bound else "") + PROOFS[result.proof]),
+        ("Proof", _proof(result)),
         *_study_rows(result),
         *(("Note", note) for note in result.notes),
     ]

@@ -27,6 +27,8 @@ from coindrv.contract.tolerances import (
 from nlio.arrays import Array
 from nlio.model import Model
 
+_BOUND_ROUNDING = 1e-11  # far below what an engine allows itself, or what changes an objective
+
 
 def tolerances_for(settings: Settings) -> Tolerances:
     """The solver's usual tolerances, as the options that were set move them."""
@@ -61,6 +63,16 @@ def rounded(model: Model, x: Array) -> Array:
         return (
             np.where(model.integer & (np.abs(x - np.rint(x)) <= INTEGRALITY), np.rint(x), x) + 0.0
         )
+
+
+def onto_near_bounds(model: Model, x: Array) -> Array:
+    """The point without the values that rounding alone has left outside their bounds."""
+    inside = np.where(model.semi & (x == 0), x, np.clip(x, model.col_lower, model.col_upper))
+    if (inside == x).all():
+        return x
+    sizes = np.maximum(np.abs(x), _least_sizes(model)[0])
+    is_near = (inside != x) & (np.abs(inside - x) <= _BOUND_ROUNDING * sizes)
+    return np.where(is_near, inside, x) + 0.0 if is_near.any() else x
 
 
 def excess(values: Array, lower: Array, upper: Array) -> Array:

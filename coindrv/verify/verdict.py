@@ -27,7 +27,7 @@ from coindrv.contract.status import (
 )
 from coindrv.contract.tolerances import CUTOFF_ROUNDING, NO_BOUND, REFUTING_FACTOR, ZERO_OBJECTIVE
 from coindrv.verify.gap import allowed_gap, exceeds, zero_of
-from coindrv.verify.point import check_point, rounded, tolerances_for
+from coindrv.verify.point import check_point, onto_near_bounds, rounded, tolerances_for
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
 from nlio.sol import Suffix
@@ -74,6 +74,14 @@ class _Verdict:
                 ):
                     self.x, self.check, self.is_own_point = x, check, False
                 break
+
+    def put_on_bounds(self) -> None:
+        """A value such as -1e-17 goes onto its bound of 0, where the point then still passes."""
+        if self.x is None or self.objective is None:
+            return
+        x = onto_near_bounds(self.model, self.x)
+        if x is not self.x and (check := check_point(self.model, x, self.tolerances)).passed:
+            self.x, self.check = x, check
 
     def exceeds(self, difference: float, times: float = 1) -> bool:
         assert self.x is not None and self.objective is not None
@@ -231,6 +239,7 @@ def judge(
     """
     verdict = _Verdict(model, settings, outcome)
     verdict.choose_point(earlier)
+    verdict.put_on_bounds()
     verdict.heed_doubt()
     verdict.test_claims()
     stop, objective, solver = verdict.stop, verdict.objective, settings.solver

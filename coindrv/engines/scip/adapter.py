@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import NO_BOUND
 from coindrv.engines.common.loading import CAREFUL_TOLERANCE, given_start, priorities
+from coindrv.engines.scip.c_calls import without_error_lines
 from coindrv.engines.scip.problem import Problem
 from coindrv.verify.certificates import is_shown_convex
 from nlio.arrays import Array
@@ -181,7 +183,8 @@ def run(job: Job) -> Outcome:
         return Outcome(stop)
     scip.setParam("limits/time", job.remaining())
     try:
-        scip.optimize()
+        with without_error_lines() if job.quiet else nullcontext():
+            scip.optimize()
     except Exception as error:  # PySCIPOpt has no narrower class
         if "error in LP solver" not in str(error):
             raise

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ctypes import c_char_p, c_double, c_int, c_void_p
 from functools import cache
 from typing import Any
@@ -42,6 +44,16 @@ def _function(name: str) -> Any:
     function.argtypes = [c_void_p, *(_TYPES[code] for code in _SIGNATURES[name])]
     function.restype = _RESULTS.get(name, c_int)
     return function
+
+
+@contextmanager
+def without_error_lines() -> Iterator[None]:
+    """SCIP prints them even when its output is hidden. The failure itself is still raised."""
+    _library.SCIPmessageSetErrorPrinting(None, None)
+    try:
+        yield
+    finally:
+        _library.SCIPmessageSetErrorPrintingDefault()
 
 
 class Handle:
