@@ -209,7 +209,7 @@ class Session:
         if result.status != "optimal" or result.x is None or result.model.normal.num_atoms:
             return self.console.warn("there are no ranges: they need the optimum of a linear model")
         lp = with_basis_of(result, with_fixed_choices(result.model, result.x))
-        study = Study(Settings(NO_SOLVER), self.console, lambda _: result, math.inf, bool)
+        study = Study(Settings(NO_SOLVER), self.console, lambda *_: result, math.inf, bool)
         return study.in_a_child("ranges", function, lp, *arguments)
 
     def write(self, path: str, lines: Iterator[str]) -> None:

@@ -15,7 +15,7 @@ from coindrv.cli.usage import COMMANDS, help_text
 from coindrv.contract.errors import Refusal
 from coindrv.contract.settings import AUTO
 from coindrv.engines.table import SOLVERS, solver_named
-from coindrv.supervise.console import complain, emit
+from coindrv.supervise.console import complain, emit, failed_write
 
 
 def command_named(name: str) -> click.Command:
@@ -99,7 +99,11 @@ def dispatch(program: str, arguments: list[str], started: float) -> int:
         program, solver_named(SOLVER_OF.get(program, program.removeprefix("coindrv-"))), started
     )
     try:
-        return _run(call, arguments)
+        code = _run(call, arguments)
+        if failure := failed_write():
+            complain(failure)
+            return code or 2
+        return code
     except Refusal as refusal:
         complain(str(refusal))
         return 2

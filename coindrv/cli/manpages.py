@@ -50,6 +50,7 @@ _ENVIRONMENT = {
         if (option := solver.options.library_option)
     },
     START_VARIABLE: "Set to spawn to start engines without fork.",
+    "NO_COLOR": "Set it to get the line of progress on a terminal in plain type.",
     "COINDRV_DEBUG": "Set it to see the traceback of an internal error.",
     "TMPDIR": "Where a run keeps its private files.",
 }

@@ -50,6 +50,8 @@ class Outputs(NamedTuple):
         files = [name for name in self if name and name != STANDARD]
         if self.count(STANDARD) > 1:
             raise Refusal("only one output can go to standard output")
+        if STANDARD in self and sys.stdout is None:
+            raise Refusal("cannot write to standard output: it is closed")
         if len({os.path.realpath(name) for name in (model, *files)}) <= len(files):
             raise Refusal("the model and each output need a file of their own")
         for name in files:

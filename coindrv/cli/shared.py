@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import click
@@ -40,3 +41,11 @@ def model_path(word: str, for_caller: bool = False) -> str:
     """A stub stands for STUB.nl."""
     is_stub = not os.path.isfile(word) or (for_caller and not split_name(word)[1])
     return f"{word}.nl" if is_stub and os.path.isfile(f"{word}.nl") else word
+
+
+def leading_options(words: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The words NAME=VALUE before the model, and the rest. The name of a file may hold `=` too."""
+    for place, word in enumerate(words):
+        if "=" not in word or os.path.exists(model_path(word)):
+            return list(words[:place]), list(words[place:])
+    return [], list(words)

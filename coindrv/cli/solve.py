@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import click
 
 from coindrv.callers import ampl
-from coindrv.callers.links import DEFAULTS, DIALECTS, QUIET_OPTION, RELAXING_INTEGERS
+from coindrv.callers.links import DEFAULTS, DIALECTS, LINK_VERSIONS, QUIET_OPTION, RELAXING_INTEGERS
 from coindrv.cli.outputs import STANDARD, Outputs
-from coindrv.cli.shared import Invocation, model_path
+from coindrv.cli.shared import Invocation, leading_options, model_path
 from coindrv.cli.usage import version_line
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
@@ -23,6 +23,7 @@ from coindrv.run.parent.request import Request, refusing
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import complain, emit, printable
 from coindrv.supervise.interrupts import Interrupts
+from coindrv.supervise.progress import view_from
 from nlio.source import split_name
 
 WRITE_SOL = 1
@@ -38,11 +39,12 @@ MEETS = {
 def _split_words(
     call: Invocation, words: tuple[str, ...], for_caller: bool
 ) -> tuple[str | None, str, list[str]]:
-    solver, rest = call.solver, list(words)
+    solver, (options, rest) = call.solver, leading_options(words)
     may_be_solver = rest and solver is None and solver_named(rest[0])
-    model_follows = len(rest) > 1 and not for_caller
+    more, after = leading_options(rest[1:])
+    model_follows = after and not for_caller
     if may_be_solver and (model_follows or not os.path.isfile(model_path(rest[0]))):
-        solver = solver_named(rest.pop(0))
+        solver, options, rest = solver_named(rest[0]), options + more, after
     if not rest:
         raise Refusal("no model is named; see coindrv --help")
     path = model_path(rest[0], for_caller)
@@ -60,7 +62,7 @@ def _split_words(
         raise Refusal(
             f"unknown solver or command {rest[0]!r}; the solvers are {', '.join(SOLVERS)} and auto"
         )
-    return solver, path, rest[1:]
+    return solver, path, options + rest[1:]
 
 
 def _listings(result: Result, wanted: int) -> Iterator[str]:
@@ -142,7 +144,9 @@ def solve(
     beside = f"{split_name(path)[0]}.sol" if wanted & WRITE_SOL and path != STANDARD else None
     outputs = Outputs(output or beside, json_path, report, csv_path)
     out = None if STANDARD in outputs or _is_silenced(call, request) else sys.stdout
-    console = ampl.ProbedConsole(None if quiet else out, sys.stderr)
+    has_view = out is not None and call.program not in LINK_VERSIONS
+    progress = view_from(call.started) if has_view else None
+    console = ampl.ProbedConsole(None if quiet else out, sys.stderr, progress)
     if any(entry.name.lower() == "version" for entry in everywhere):
         console.log(version_line(call.program))
     if ampl.is_from_pyomo(path) and call.solver is None and not general.is_set("reslim"):

@@ -45,7 +45,7 @@ SOLVE_FLAGS = {
 EXIT_CODES = {
     0: "The solver reached a verdict or a limit. With -AMPL: a .sol was written.",
     1: "The solver failed, or the result falls short of --require.",
-    2: "A wrong call, a bad option, or a model that cannot be read or taken.",
+    2: "A wrong call, a bad option, a model that cannot be read or taken, or a failed write.",
     130: "The run was interrupted.",
 }
 

@@ -93,6 +93,9 @@ class Listener:
     def iterate(self, objective: float, primal: float, dual: float) -> None:
         """An iteration of Ipopt, with its primal and dual infeasibility."""
 
+    def logs_in_other_units(self) -> None:
+        """The objective in the engine's log is not the user's."""
+
     def warn(self, text: str) -> None:
         """Something that the user has to know."""
 

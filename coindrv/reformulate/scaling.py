@@ -110,6 +110,9 @@ class Scaling(Listener):
     def job(self) -> Job:
         settings = self._job.settings
         names = (*_IN_OBJECTIVE_UNITS, *settings.solver.options.in_objective_units)
+        if self._objective != 1 and not self._job.quiet:
+            self._job.log(f"Your objective is {self._objective:.12g} times that of the log below.")
+            self._job.listener.logs_in_other_units()
         settings = settings.divided(names, self._objective)
         return replace(self._job, model=self._model(), settings=settings, listener=self, units=None)
 

@@ -17,6 +17,7 @@ from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
+from coindrv.supervise.interrupts import Halted
 from nlio.model import Model
 
 _SHORT_SEARCH = {"nodlim": 1000, "iterlim": 20_000}
@@ -37,8 +38,9 @@ def with_choice(resolved: Resolved, choice: Choice) -> Resolved:
 class _Sequence:
     """The solvers of one request, each with what the earlier ones have found."""
 
-    def __init__(self, runner: Runner, model: Model) -> None:
+    def __init__(self, runner: Runner, model: Model, general: Settings) -> None:
         self.runner, self.model, self.log = runner, model, runner.console.log
+        self._general = general
         self.results, self.ran, self.refusals = list[Result](), list[Attempt](), list[Refusal]()
 
     def attempt(self, choice: Choice, from_best: bool, **more: object) -> Attempt | None:
@@ -49,7 +51,12 @@ class _Sequence:
         choice = choice._replace(options={**(choice.options or {}), **more})
         try:
             resolved = resolve(name, request.assignments_for(name), request.folder)
-            return Attempt(model, with_choice(resolved, choice), request.started)
+            with self.runner.preparing(self._general):
+                return Attempt(model, with_choice(resolved, choice), request.started)
+        except Halted:
+            if not self.results:
+                raise
+            return None
         except Refusal as refusal:
             self.refusals.append(refusal)
             return None
@@ -95,8 +102,9 @@ def _is_final(result: Result) -> bool:
 
 
 def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
-    why, choices = ranking(asked := as_requested(model, general))
-    sequence = _Sequence(runner, model)
+    with runner.preparing(general):
+        why, choices = ranking(asked := as_requested(model, general))
+    sequence = _Sequence(runner, model, general)
     is_small = not asked.is_combinatorial and asked.num_cols <= _SEARCHABLE
     results = sequence.results
     for place, choice in enumerate(choices):

@@ -79,8 +79,9 @@ class _Exchange:
 
 
 def race(runner: Runner, model: Model, general: Settings) -> Result:
-    choices, lanes = _entrants(model, general)
-    waiting, console = _attempts(runner, model, choices), runner.console
+    with runner.preparing(general):
+        choices, lanes = _entrants(model, general)
+        waiting, console = _attempts(runner, model, choices), runner.console
     first, running, results = waiting[0], dict[Watch, Attempt](), list[Result]()
     refusals, note = (
         list[Refusal](),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ from coindrv.run.parent.attempt import Attempt
 from coindrv.run.parent.request import Request
 from coindrv.strategy.combine import combined
 from coindrv.supervise.console import Console
+from coindrv.supervise.interrupts import haltable
 from coindrv.supervise.watch import Watch, next_to_end
 
 _LONG_RUN = 10.0  # seconds
@@ -48,10 +50,21 @@ class Runner:
         ):
             self.console.log(f"This run uses one of {cores} cores; threads=0 would use them all.")
 
-    def halt(self, attempt: Attempt) -> Stop | None:
+    def _halt_at(self, deadline: float) -> Stop | None:
         if self.interrupted():
             return Stop.INTERRUPT
-        return Stop.TIME if time.monotonic() >= attempt.deadline else None
+        return Stop.TIME if time.monotonic() >= deadline else None
+
+    def halt(self, attempt: Attempt) -> Stop | None:
+        return self._halt_at(attempt.deadline)
+
+    def preparing(
+        self, settings: Settings, phase: str = "preparing the model"
+    ) -> AbstractContextManager[None]:
+        """For the parent's own work on the model. Raises Halted at the deadline or an interrupt."""
+        progress, deadline = self.console.progress, self.request.started + settings["reslim"]
+        progress.phase = phase
+        return haltable(partial(self._halt_at, deadline), progress.tick)
 
     def _completed(self, attempt: Attempt, watch: Watch) -> Result | None:
         """The result with the engine's last point, where that lacks the columns it had removed."""
@@ -68,7 +81,7 @@ class Runner:
         )
         if self.halt(attempt):
             rest.deadline = time.monotonic() + _SECONDS_AFTER_A_STOP
-        inner = rest.start(Console(), echo=False)
+        inner = rest.start(self.console.mute(), echo=False)
         try:
             next_to_end([inner], bool)
         finally:

@@ -19,7 +19,7 @@ from coindrv.options.resolve import Resolved
 from coindrv.run.parent.attempt import Attempt
 from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
-from coindrv.supervise.console import Console
+from coindrv.supervise.interrupts import Halted
 
 _FOR_A_LOCAL_SOLVER = 5.0  # seconds, to look for a point of a continuous model
 _SHORTEST = 1.0  # seconds that a second engine gets on a discrete one
@@ -68,9 +68,10 @@ def _seconds_for(claim: Result, first: Attempt) -> float:
 def _ask(runner: Runner, first: Attempt, choice: Choice, deadline: float) -> Result:
     given = {name: first.settings[name] for name in _OF_THE_QUESTION if first.settings.is_set(name)}
     settings = Settings(choice.solver).changed({**given, **(choice.options or {})})
-    attempt = Attempt(first.original, Resolved(settings, [], []), first.started)
+    with runner.preparing(first.settings):
+        attempt = Attempt(first.original, Resolved(settings, [], []), first.started)
     attempt.deadline = deadline
-    return Runner(runner.request, Console(), runner.interrupted).run(attempt)
+    return Runner(runner.request, runner.console.mute(), runner.interrupted).run(attempt)
 
 
 def _weighed(runner: Runner, first: Attempt, claim: Result, second: Result) -> Result:
@@ -98,7 +99,11 @@ def with_second_opinion(runner: Runner, first: Attempt, claim: Result) -> Result
     if not (seconds := _seconds_for(claim, first)):
         return claim
     solver, deadline = SOLVERS[claim.solver], min(first.deadline, time.monotonic() + seconds)
-    others = [choice for choice in ranking(first.model)[1] if choice.solver is not solver]
+    try:
+        with runner.preparing(first.settings):
+            others = [choice for choice in ranking(first.model)[1] if choice.solver is not solver]
+    except Halted:
+        return claim
     others.sort(key=lambda choice: _share_code(solver, choice.solver))
     for choice in others:
         if runner.halt(first):

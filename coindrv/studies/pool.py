@@ -46,7 +46,8 @@ def pool_of(study: Study, first: Result, count: int) -> list[PoolMember]:
     room = study.settings["poolgap"] * max(abs(first.objective), GAP_FLOOR) + noise(first.objective)
     while len(members) < count and len(columns) and not study.halt():
         seen.add((values := np.rint(members[-1].x[columns]) + 0.0).tobytes())
-        result = study.solve(model := _without(model, columns, values))
+        model = _without(model, columns, values)
+        result = study.solve_as(f"solution {len(members) + 1} of the pool", model)
         if result.objective is None or result.x is None or result.status == "unbounded":
             if result.status != "infeasible" and not study.halt():
                 study.console.warn(f"the pool may lack solutions: {result.message}")

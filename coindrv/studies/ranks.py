@@ -38,12 +38,12 @@ def _members(model: Model) -> list[list[int]]:
     return [np.flatnonzero(priorities == p).tolist() for p in sorted(set(priorities), reverse=True)]
 
 
-def in_turn(study: Study, model: Model, ranks: list[Rank]) -> Iterator[Result]:
+def in_turn(study: Study, model: Model, ranks: list[Rank], part: str = "") -> Iterator[Result]:
     """The result of each rank, as far as each has a point to go on from."""
     for number, rank in enumerate(ranks, 1):
         model = blended(model, rank.goals, rank.weights)
         study.console.log(f"Objective {number} of {len(ranks)}: {model.objective.name}")
-        yield (result := study.solve(model))
+        yield (result := study.solve_as(part or f"objective {number} of {len(ranks)}", model))
         study.console.log(f"  {result.message}")
         if result.objective is None or result.status == "unbounded" or study.halt():
             return

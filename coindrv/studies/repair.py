@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,10 @@ from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Indicators, Model, Objective
 
 _MEASURES = ("sum", "sum of squares", "count")  # of the modes 1, 2 and 3, and again of 4, 5 and 6
+
+
+def _measure_of(mode: int) -> str:
+    return _MEASURES[(mode - 1) % len(_MEASURES)]
 
 
 def _weights(study: Study, model: Model, name: str) -> Array:
@@ -84,27 +89,41 @@ def _violations(model: Model, x: Array) -> list[Violation]:
     return sorted(found, key=lambda violation: -violation.amount)
 
 
-def repaired(study: Study, result: Result, mode: int) -> Result:
-    """The infeasible result with the point of least violation, if one is found."""
-    model, measure = result.model, _MEASURES[(mode - 1) % len(_MEASURES)]
-    elastic, violations = _with_measure(study, model, measure)
+class Repair(NamedTuple):
+    x: Array
+    violations: list[Violation]  # the largest first
+    amount: float  # in the measure that was asked for
+    is_least: bool
+
+
+def least_repair(study: Study, model: Model, mode: int) -> Repair | str:
+    """`mode` is the value of feasrelax. A text says why there is none."""
+    elastic, violations = _with_measure(study, model, _measure_of(mode))
     ranks = [Rank([violations], [1.0])]
     if mode > len(_MEASURES):
         ranks.append(Rank([model.objective], [1.0]))
-    results = list(in_turn(study, elastic.changed(suffixes={}), ranks))
+    results = list(in_turn(study, elastic.changed(suffixes={}), ranks, "repair"))
     best = next((each for each in reversed(results) if each.objective is not None), None)
-    if best is None or best.x is None:
-        cause = "what may give is not enough" if results[0].status == "infeasible" else ""
-        return replace(result, notes=[*result.notes, f"no repair: {cause or results[0].message}"])
+    if best is None or best.x is None or results[0].objective is None:
+        is_rigid = results[0].status == "infeasible"
+        return "what may give is not enough" if is_rigid else results[0].message
     x, is_proven = best.x[: model.num_cols], all(each.status == "optimal" for each in results)
-    how = "the least" if is_proven and len(results) == len(ranks) else "not shown to be the least"
-    note = f"the point is a repair: the weighted {measure} of its violations is "
+    is_least = is_proven and len(results) == len(ranks)
+    return Repair(x, _violations(model, x), results[0].objective, is_least)
+
+
+def repaired(study: Study, result: Result, mode: int) -> Result:
+    """The infeasible result with the point of least violation, if one is found."""
+    if isinstance(repair := least_repair(study, result.model, mode), str):
+        return replace(result, notes=[*result.notes, f"no repair: {repair}"])
+    how = "the least" if repair.is_least else "not shown to be the least"
+    note = f"the point is a repair: the weighted {_measure_of(mode)} of its violations is "
     return replace(
         result,
-        x=x,
-        check=check_point(model, x, tolerances_for(study.settings)),
+        x=repair.x,
+        check=check_point(result.model, repair.x, tolerances_for(study.settings)),
         duals=None,
         reduced_costs=None,
-        violations=_violations(model, x),
-        notes=[*result.notes, f"{note}{results[0].objective:.8g}, which is {how}"],
+        violations=repair.violations,
+        notes=[*result.notes, f"{note}{repair.amount:.8g}, which is {how}"],
     )

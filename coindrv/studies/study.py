@@ -19,7 +19,8 @@ from nlio.model import Model
 class Study(NamedTuple):
     settings: Settings
     console: Console
-    solve: Callable[[Model], Result]  # in silence, by the user's solver if that takes the model
+    # By a deadline and in silence, with the user's solver if that takes the model.
+    solve: Callable[[Model, float], Result]
     deadline: float
     interrupted: Callable[[], bool]
 
@@ -28,19 +29,31 @@ class Study(NamedTuple):
             return Stop.INTERRUPT
         return Stop.TIME if time.monotonic() >= self.deadline else None
 
+    def solve_as(self, part: str, model: Model) -> Result:
+        """The view of progress shows this solve under that name, with figures of its own."""
+        with self.console.progress.part(part):
+            return self.solve(model, self.deadline)
+
     def in_a_child(self, what: str, function: Callable[..., Any], *arguments: object) -> Any:
         """function(*arguments, scratch), or None with a warning if it fails or is halted."""
+        detail = "the run was stopped first"
         if not self.halt():
-            child = Child(send_value_of, function, *arguments)
+            child, progress = Child(send_value_of, function, *arguments), self.console.progress
             watch = Watch(child, self.console.without_log(), self.deadline, self.settings["memlim"])
+
+            def name_the_phase() -> None:
+                progress.phase = watch.phase or f"looking for {what}"
+
             try:
-                next_to_end([watch], self.interrupted, self.console.tick)
+                with progress.part(""):
+                    next_to_end([watch], self.interrupted, name_the_phase)
             finally:
                 child.close()
             if watch.refusal:
                 raise Refusal(watch.refusal)
-            if watch.value is not None:
+            if watch.value is not None or not (self.halt() or child.exit_code):
                 return watch.value
-        cause = "the run was stopped first" if self.halt() else watch.outcome().detail
-        self.console.warn(f"there are no {what}: {cause}")
+            if not self.halt():
+                detail = watch.outcome().detail
+        self.console.warn(f"there are no {what} to show: {detail}")
         return None

@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 from coindrv.contract.errors import Refusal
+from coindrv.supervise.pause import children_of, suspend_with
 
 START_VARIABLE = "COINDRV_START"  # set it to `spawn` to do without fork
 _PR_SET_PDEATHSIG = 1
@@ -23,6 +24,7 @@ _LINE_BUFFERED = 1
 _stop_requested = False
 _to_parent = -1
 _sending = threading.Lock()
+_running: set[int] = set()  # the children of this process
 _KEPT: list[object] = []  # objects that must not be freed in the child
 
 
@@ -39,8 +41,12 @@ def send(kind: str, *payload: object) -> None:
 
 
 def send_value_of(function: Callable[..., object], *arguments: object) -> None:
-    """As a child's function, it makes the value of another the `value` of the parent's Watch."""
-    send("value", function(*arguments))
+    """As a child's function, it makes the value of another the `value` of the parent's Watch.
+
+    None leaves in place what that function may have sent on its way.
+    """
+    if (value := function(*arguments)) is not None:
+        send("value", value)
 
 
 def die_with_parent() -> None:
@@ -67,7 +73,8 @@ def _prepare(parent: int) -> None:
     if sys.platform != "linux":
         threading.Thread(target=_watch, args=(parent,), daemon=True).start()
     signal.signal(signal.SIGINT, _request_stop)
-    for number in (signal.SIGTERM, signal.SIGCHLD):
+    _running.clear()
+    for number in (signal.SIGTERM, signal.SIGCHLD, signal.SIGTSTP, signal.SIGALRM):
         signal.signal(number, signal.SIG_DFL)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the parent decides what a hang-up means
     signal.set_wakeup_fd(-1)  # a host's event loop must not hear of our signals
@@ -110,6 +117,11 @@ def serve_spawned() -> NoReturn:
     _serve(lambda: pickle.load(sys.stdin.buffer), int(sys.argv[1]), int(sys.argv[2]))
 
 
+def suspend(*_: object) -> None:
+    """The handler of Ctrl-Z."""
+    suspend_with(_running)
+
+
 class Child:
     """Runs function(*arguments, scratch) as the leader of a process group of its own.
 
@@ -137,6 +149,7 @@ class Child:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             os.close(log_end)
             os.close(message_end)
+        _running.add(self.pid)
         for pipe in self.open_pipes:
             os.set_blocking(pipe, False)
 
@@ -209,15 +222,15 @@ class Child:
         pages = 0
         with contextlib.suppress(OSError), open(f"/proc/{self.pid}/statm") as own:
             pages += int(own.read().split()[1])
-            with open(f"/proc/{self.pid}/task/{self.pid}/children") as children:
-                for pid in children.read().split():
-                    with open(f"/proc/{pid}/statm") as other:
-                        pages += int(other.read().split()[1])
+            for pid in children_of(self.pid):
+                with open(f"/proc/{pid}/statm") as other:
+                    pages += int(other.read().split()[1])
         return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
     def close(self) -> None:
         """End the whole process group, and remove what it left."""
         self.signal(signal.SIGKILL)
+        _running.discard(self.pid)
         while self.open_pipes:
             os.close(self.open_pipes.pop())
         self.has_ended()

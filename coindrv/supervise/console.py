@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import re
+import select
 import sys
-from typing import TextIO
+from typing import BinaryIO, TextIO
+
+from coindrv.supervise.progress import Progress
+
+_failed_writes: list[str] = []
 
 
 def printable(text: str) -> str:
@@ -12,7 +17,26 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda m: f"\\x{ord(m[0]):02x}", text)
 
 
+def _line(text: str) -> bytes:
+    return f"{printable(text)}\n".encode(errors="backslashreplace")
+
+
+def _write_all(stream: BinaryIO, data: bytes) -> None:
+    """Whoever shares a pipe may have set it not to block."""
+    unsent = memoryview(data)
+    while True:
+        try:
+            unsent = unsent[stream.write(unsent) or 0 :]
+            stream.flush()
+            if not unsent:
+                return
+        except BlockingIOError as error:
+            unsent = unsent[getattr(error, "characters_written", 0) :]
+        select.select([], [stream], [])
+
+
 def emit(stream: TextIO | None, data: bytes | str) -> None:
+    """A write that fails does not end the run, which has more to save; see `failed_write`."""
     if stream is None:
         return
     if isinstance(data, str):
@@ -20,37 +44,57 @@ def emit(stream: TextIO | None, data: bytes | str) -> None:
     try:
         if hasattr(stream, "buffer"):
             stream.flush()
-            stream.buffer.write(data)
+            _write_all(stream.buffer, data)
         else:
             stream.write(data.decode(errors="replace"))
-        stream.flush()
-    except (OSError, ValueError):
+            stream.flush()
+    except (ConnectionError, ValueError):
         return
+    except OSError as error:
+        if not _failed_writes and stream is not sys.stderr:
+            name = "standard output" if stream is sys.stdout else getattr(stream, "name", "a log")
+            _failed_writes.append(f"cannot write to {name}: {error.strerror or error}")
+
+
+def failed_write() -> str | None:
+    """The first write that has failed, for any cause but a closed pipe."""
+    return _failed_writes.pop() if _failed_writes else None
 
 
 class Console:
-    def __init__(self, log: TextIO | None = None, errors: TextIO | None = None) -> None:
-        self.log_stream, self.error_stream = log, errors
+    def __init__(
+        self,
+        log: TextIO | None = None,
+        errors: TextIO | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.log_stream, self.error_stream, self.progress = log, errors, progress or Progress()
         self.warnings: list[str] = []
 
+    def _put(self, stream: TextIO | None, data: bytes) -> None:
+        if stream is not None:
+            self.progress.make_room(data)
+            emit(stream, data)
+
     def relay(self, data: bytes) -> None:
-        emit(self.log_stream, data)
+        self._put(self.log_stream, data)
 
     def log(self, text: str) -> None:
-        emit(self.log_stream, printable(text) + "\n")
+        self._put(self.log_stream, _line(text))
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
-            emit(self.error_stream, f"coindrv: warning: {printable(text)}\n")
-
-    def tick(self) -> None:
-        """Called many times a second, while a child works."""
+            self._put(self.error_stream, _line(f"coindrv: warning: {text}"))
 
     def without_log(self) -> Console:
-        silent = Console(None, self.error_stream)
+        silent = Console(None, self.error_stream, self.progress)
         silent.warnings = self.warnings
         return silent
+
+    def mute(self) -> Console:
+        """For a solve of our own, whose warnings are none of the user's business."""
+        return Console(progress=self.progress)
 
 
 def complain(text: str) -> None:

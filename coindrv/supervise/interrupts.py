@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from coindrv.contract.errors import Refusal
+from coindrv.contract.status import Stop
+from coindrv.supervise.child import suspend
+
 _ECHO = 0.15  # seconds; `timeout` and job schedulers signal the process and then its group
-_SHORTEST_ALARM = 0.2  # so that a small model is not at the mercy of the clock
+_FIRST_ALARM = 0.3  # so that a small model is not at the mercy of the clock
+_ALARM = 0.05
 
 
 def ending_signals() -> list[signal.Signals]:
@@ -49,6 +53,8 @@ class Interrupts:
         with contextlib.suppress(ValueError):  # only the main thread can have handlers
             for number in (signal.SIGINT, *ours):
                 self._before[number] = signal.signal(number, self._handle)
+            if signal.getsignal(signal.SIGTSTP) == signal.SIG_DFL:
+                self._before[signal.SIGTSTP] = signal.signal(signal.SIGTSTP, suspend)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -58,30 +64,44 @@ class Interrupts:
             signal.raise_signal(self._owed)
 
 
-@contextlib.contextmanager
-def alarm_at(deadline: float) -> Iterator[None]:
-    """Raise TimeoutError in the block at the deadline, unless the alarm is not ours to use."""
+class Halted(Refusal):
+    """The deadline or an interrupt has cut the parent's own work short."""
 
-    def expire(*_: object) -> None:
-        raise TimeoutError
+    def __init__(self, stop: Stop) -> None:
+        super().__init__("the run was stopped")
+        self.stop = stop
+
+
+class _Alarm(BaseException):
+    """No handler for errors in the interrupted code takes this for its own."""
+
+
+@contextlib.contextmanager
+def haltable(halt: Callable[[], Stop | None], meanwhile: Callable[[], object]) -> Iterator[None]:
+    """Raises Halted once `halt` gives a cause, unless the alarm is not ours to use."""
+
+    def ring(*_: object) -> None:
+        if stop := halt():
+            signal.setitimer(signal.ITIMER_REAL, _FIRST_ALARM, _ALARM)  # time to unwind
+            raise _Alarm(stop)
+        meanwhile()
 
     is_free = (
         signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
         and not signal.getitimer(signal.ITIMER_REAL)[0]
     )
-    if (
-        deadline == math.inf
-        or not is_free
-        or threading.current_thread() is not threading.main_thread()
-    ):
+    if not is_free or threading.current_thread() is not threading.main_thread():
         yield
         return
-    signal.signal(signal.SIGALRM, expire)
+    signal.signal(signal.SIGALRM, ring)
     try:
-        signal.setitimer(
-            signal.ITIMER_REAL, min(max(deadline - time.monotonic(), _SHORTEST_ALARM), 1e8)
-        )
-        yield
+        try:
+            signal.setitimer(signal.ITIMER_REAL, _FIRST_ALARM, _ALARM)
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+    except _Alarm as alarm:
+        raise Halted(*alarm.args) from None
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, signal.SIG_DFL)

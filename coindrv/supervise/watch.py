@@ -38,7 +38,7 @@ class Watch:
         self.bound: float | None = None
         self.history: list[tuple[Any, ...]] = []  # (clock, kind, numbers...)
         self.refusal: str | None = None
-        self.engine = ""
+        self.engine = self.phase = ""
         self.value: Any = None
         self._outcome: Outcome | None = None
         self._cause: Stop | None = None
@@ -70,10 +70,21 @@ class Watch:
             self.value = payload[0]
         elif kind == "engine":
             self.engine = payload[0]
+        elif kind == "phase":
+            self.phase = payload[0]
+        elif kind == "other units":
+            self.console.progress.is_log_in_other_units = self.console.log_stream is not None
         elif kind == "refusal":
             self.refusal = payload[0]
         else:
             self._exception = payload[0]
+
+    def latest_points(self) -> list[Array]:
+        """The last incumbent, and the point of the last outcome."""
+        points = list(self.points)[-1:]
+        if self._outcome and self._outcome.x is not None:
+            points.append(self._outcome.x)
+        return points
 
     def poll(self) -> bool:
         """Take in what has arrived, and enforce the limits. True once the child has ended."""
@@ -84,6 +95,7 @@ class Watch:
         for message in self.child.read_messages():
             self._take(*message)
         if not ended:
+            self.console.progress.tick()
             if self.memlim < math.inf and self.child.megabytes() > self.memlim:
                 self.stop(Stop.MEMORY)
             if time.monotonic() > self.deadline + _NUDGE:

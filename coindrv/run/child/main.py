@@ -49,6 +49,9 @@ class _ToParent(Listener):
     def iterate(self, objective: float, primal: float, dual: float) -> None:
         child.send("iterate", float(objective), float(primal), float(dual))
 
+    def logs_in_other_units(self) -> None:
+        child.send("other units")
+
     def warn(self, text: str) -> None:
         child.send("warning", text)
 
@@ -103,6 +106,7 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
         if settings["multistart"] and settings.solver.is_local and not model.is_discrete:
             from coindrv.heuristics.multistart import from_more_starts
 
+            child.send("phase", "other starts")
             outcome = from_more_starts(job, outcome, completed, report)
         outcome.engine = engine
         if hooks:

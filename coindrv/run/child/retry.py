@@ -234,9 +234,7 @@ def solve_with_retries(job: Job, report: Callable[[Outcome], None]) -> Outcome:
     natural = units_for(job.model) if job.may_rescale else None
     if natural and not _goes_as_written(job):
         job = replace(job, units=natural)
-        job.log(
-            "The model's ranges are extreme, so the engine gets it, and logs it, in other units."
-        )
+        job.log("The model's ranges are extreme, so the engine gets it in other units.")
     kept = run_trial(job, job.model, report)
     why = complaint(job, kept)
     if natural and not (

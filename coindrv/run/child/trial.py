@@ -36,6 +36,9 @@ class _Recorder(Listener):
     def iterate(self, objective: float, primal: float, dual: float) -> None:
         self._listener.iterate(objective, primal, dual)
 
+    def logs_in_other_units(self) -> None:
+        self._listener.logs_in_other_units()
+
     def warn(self, text: str) -> None:
         self._listener.warn(text)
 

@@ -21,6 +21,7 @@ from coindrv.options.resolve import Resolved
 from coindrv.reformulate.rewritten import restore
 from coindrv.reformulate.variants import relaxed
 from coindrv.run.child.main import carry_out
+from coindrv.run.parent.standing import Standing
 from coindrv.supervise.child import Child
 from coindrv.supervise.console import Console
 from coindrv.supervise.watch import Watch
@@ -153,7 +154,9 @@ class Attempt:
             child = Child(carry_out, self.loaded, self.settings, self.deadline, fresh=fresh)
         except OSError as error:
             raise Refusal(f"cannot start a process for the engine: {error.strerror}") from None
-        return Watch(child, console, self.deadline, self.settings["memlim"])
+        watch = Watch(child, console, self.deadline, self.settings["memlim"])
+        console.progress.follow(Standing(self.model, self.settings, watch))
+        return watch
 
     def _is_our_limit(self, stop: Stop) -> bool:
         """A result names only a limit that the user has set."""

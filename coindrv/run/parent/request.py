@@ -16,9 +16,10 @@ from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.options.resolve import from_environment, general_settings
 from coindrv.options.sources import Assignment, general_name
 from coindrv.supervise.console import Console
+from nlio.arrays import Sparse
 from nlio.errors import ReadError, WriteError
 from nlio.files import holds_model
-from nlio.model import Model
+from nlio.model import Model, linear_model
 
 
 class Request(NamedTuple):
@@ -70,6 +71,19 @@ def read_model(source: Model | str, console: Console, dialect: str | None = None
     for warning in model.warnings:
         console.warn(warning)
     return model
+
+
+def outline_of(source: Model | str) -> Model:
+    """For the .sol of a model that was not read: its sizes, where a .nl header gives them."""
+    from nlio.nl.header import header_of
+
+    if not isinstance(source, str):
+        return source
+    header = header_of(source)
+    height, width = (header.num_rows, header.num_cols) if header else (0, 0)
+    rows, columns = ((np.full(n, -np.inf), np.full(n, np.inf)) for n in (height, width))
+    model = linear_model(Sparse.empty(height, width), rows, columns)
+    return model.changed(nl_options=header.options, vbtol=header.vbtol) if header else model
 
 
 @contextmanager
