@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import fcntl
 import os
 import pkgutil
 import signal
@@ -22,6 +23,7 @@ from coindrv.contract.errors import Refusal
 from coindrv.resident import address, client, host
 
 _TINY = "min\n x + [ 2 x^2 ] / 2\nst\n c: x + y >= 1\ngeneral\n y\nend\n"
+_SECONDS_TO_STOP = 20  # a server that is starting first finishes that
 _NOT_FOR_A_SOLVE = ("coindrv.batch", "coindrv.cli.", "coindrv.explain", ".library", "__main__")
 
 
@@ -84,17 +86,37 @@ def reside() -> None:
     host.serve(sys.argv[1], sys.argv[2], _load)
 
 
-def _servers() -> Iterator[tuple[int, str, str]]:
+def _addresses() -> list[str]:
+    """The socket of each server that runs, or is starting, or has been killed."""
     try:
         names = sorted(os.listdir(folder := address.folder()))
     except FileNotFoundError:
-        return
+        return []
     except OSError as error:
         raise Refusal(str(error)) from None
-    for path in (os.path.join(folder, name) for name in names if name.endswith(address.ENDING)):
+    stems = dict.fromkeys(map(address.lock_path, names))
+    return [os.path.join(folder, stem + address.ENDING) for stem in stems]
+
+
+def _lock_holder(path: str) -> int | None:
+    try:
+        with open(address.lock_path(path)) as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return int(lock.read())
+    except (OSError, ValueError):
+        pass
+    return None
+
+
+def _servers(also_starting: bool) -> Iterator[tuple[int, str, str]]:
+    for path in _addresses():
         try:
             connection, pid, _, identity = client.greeted(path)
         except OSError:
+            if also_starting and (holder := _lock_holder(path)):
+                yield holder, path, "which was starting"
             continue
         connection.close()
         yield pid, path, identity.rpartition(" ")[0]
@@ -107,13 +129,13 @@ def server(action: str) -> int:
 
     Calls that are under way finish. The exit code of status is 1 if no server runs.
     """
-    found = list(_servers())
+    found = list(_servers(also_starting=action == "stop"))
     for pid, path, identity in found:
         if action == "stop":
             with contextlib.suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGTERM)
-            deadline = time.monotonic() + 5
-            while os.path.exists(path) and time.monotonic() < deadline:
+            deadline = time.monotonic() + _SECONDS_TO_STOP
+            while os.path.exists(address.lock_path(path)) and time.monotonic() < deadline:
                 time.sleep(0.01)
         show(f"{'Stopped' if action == 'stop' else 'Running'}: process {pid} at {path}, {identity}")
     if not found:

@@ -13,6 +13,7 @@ VARIABLE = "COINDRV_SERVER"
 IDLE_VARIABLE = "COINDRV_SERVER_IDLE"
 IDLE_SECONDS = 600
 ENDING = ".sock"
+LOCK_DESCRIPTOR = 3  # as a starting server inherits it
 # What Python, the loader or an engine reads as it starts, so that a fork could not change it.
 _READ_AT_START = (
     "PYTHON",
@@ -20,7 +21,14 @@ _READ_AT_START = (
     "LANG",
     "LC_",
     "OMP_",
+    "GOMP_",
+    "KMP_",
     "MKL_",
+    "OPENBLAS_",
+    "GFORTRAN_",
+    "NPY_",
+    "NUMPY_",
+    "CASADI",
     "GLIBC_",
     "MALLOC_",
     "CBC",
@@ -59,8 +67,9 @@ def identity() -> str:
         [os.path.abspath(path) for path in sys.path],
         variables,
         (os.getegid(), os.getgroups(), os.sched_getaffinity(0), os.nice(0)),
+        (os.sched_getscheduler(0), os.sched_getparam(0).sched_priority),
         [os.readlink(f"/proc/self/ns/{kind}") for kind in ("mnt", "pid", "net")],
-        [_content(f"/proc/self/{name}") for name in ("limits", "cgroup")],
+        [_content(f"/proc/self/{name}") for name in ("limits", "cgroup", "oom_score_adj")],
     )
     digest = int.from_bytes(repr(facts).encode(errors="backslashreplace")) % (2**127 - 735)
     return f"coindrv {__version__} in {package}, for {sys.executable} [{digest:032x}]"
@@ -68,6 +77,11 @@ def identity() -> str:
 
 def socket_path(own: str) -> str:
     return os.path.join(folder(make=True), own[-17:-1] + ENDING)
+
+
+def lock_path(socket: str) -> str:
+    """A server holds a lock on this file, which has its process number."""
+    return socket.removesuffix(ENDING)
 
 
 def peer(connection: _socket.socket) -> int:

@@ -34,16 +34,28 @@ def greeted(path: str) -> tuple[_socket.socket, int, int, str]:
 
 
 def _start_server(path: str, identity: str) -> None:
+    """The lock is taken here, so that `server stop` finds the server from its first moment."""
+    import fcntl
+
     program = (
         "import sys; sys.path[:] = sys.argv[3:]; from coindrv.cli.server import reside; reside()"
     )
-    os.posix_spawn(
-        sys.executable,
-        [sys.executable, "-c", program, path, identity, *map(os.path.abspath, sys.path)],
-        os.environ,
-        file_actions=[(os.POSIX_SPAWN_OPEN, fd, os.devnull, os.O_RDWR, 0) for fd in range(3)],
-        setsid=True,
-    )
+    lock = os.open(address.lock_path(path), os.O_CREAT | os.O_RDWR, 0o600)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # fails if another server has it
+        os.ftruncate(lock, 0)
+        streams = [(os.POSIX_SPAWN_OPEN, fd, os.devnull, os.O_RDWR, 0) for fd in range(3)]
+        pid = os.posix_spawn(
+            sys.executable,
+            [sys.executable, "-c", program, path, identity, *map(os.path.abspath, sys.path)],
+            os.environ,
+            file_actions=[*streams, (os.POSIX_SPAWN_DUP2, lock, address.LOCK_DESCRIPTOR)],
+            setsid=True,
+            setsigmask=[_signal.SIGTERM],  # until it has loaded, and can tidy up
+        )
+        os.write(lock, str(pid).encode())
+    finally:
+        os.close(lock)
 
 
 def _send(connection: _socket.socket, started: float) -> None:
@@ -70,8 +82,15 @@ def _wait(connection: _socket.socket, worker: int, numbers: list[int]) -> int:
         except ProcessLookupError:
             pass
 
+    def suspend(*_: object) -> None:
+        from coindrv.supervise.pause import suspend_with
+
+        suspend_with([worker])
+
     for number in numbers:
         _signal.signal(number, pass_on)
+    if _signal.getsignal(_signal.SIGTSTP) == _signal.SIG_DFL:
+        _signal.signal(_signal.SIGTSTP, suspend)
     _signal.pthread_sigmask(_signal.SIG_UNBLOCK, numbers)
     try:
         return connection.recv(1)[0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import fcntl
 import gc
 import marshal
@@ -11,11 +12,21 @@ import select
 import signal
 import socket
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 from coindrv.resident import address
+
+
+class _SystemCalls(NamedTuple):
+    set: int
+    get: int
+
+
+_IO_PRIORITY_CALLS = {"x86_64": _SystemCalls(251, 252), "aarch64": _SystemCalls(30, 31)}
+_OF_A_PROCESS = 1
 
 
 class Program(NamedTuple):
@@ -28,6 +39,20 @@ def _idle_seconds() -> float:
         return float(os.environ.get(address.IDLE_VARIABLE, ""))
     except ValueError:
         return address.IDLE_SECONDS
+
+
+def _forget_the_first_environment() -> None:
+    """What libraries read from it once. What cannot be read again is in the server's identity."""
+    tempfile.tempdir = None
+    time.tzset()
+
+
+def _take_io_class_of(caller: int) -> None:
+    """As `ionice` has set it. Python has no call for it, and the client no time to load ctypes."""
+    if numbers := _IO_PRIORITY_CALLS.get(os.uname().machine):
+        call = ctypes.CDLL(None).syscall
+        if (priority := call(numbers.get, _OF_A_PROCESS, caller)) >= 0:
+            call(numbers.set, _OF_A_PROCESS, 0, priority)
 
 
 def _become_the_caller(connection: socket.socket) -> float:
@@ -43,6 +68,7 @@ def _become_the_caller(connection: socket.socket) -> float:
     for name in os.environ.keys() - environment.keys():
         del os.environ[name]
     os.environ.update({k: v for k, v in environment.items() if os.environ.get(k) != v})
+    _forget_the_first_environment()
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         old = getattr(sys, name)  # it has cached what it knows of /dev/null
         buffering = 1 if name == "stderr" else -1
@@ -54,7 +80,8 @@ def _become_the_caller(connection: socket.socket) -> float:
 
 
 def _end_with(connection: socket.socket) -> None:
-    """The client sends nothing more, so any event here is its death, and SIGIO then ends us."""
+    """The client sends nothing more, so any event here is its death, which ends us at once."""
+    fcntl.fcntl(connection, fcntl.F_SETSIG, signal.SIGKILL)
     fcntl.fcntl(connection, fcntl.F_SETOWN, os.getpid())
     fcntl.fcntl(connection, fcntl.F_SETFL, os.O_ASYNC)
     if select.select([connection], [], [], 0)[0]:
@@ -74,8 +101,8 @@ def _work(listener: socket.socket, taken: int, identity: str, program: Program) 
                 break
         listener.close()
         os.close(taken)
-        address.peer(connection)
-        for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGIO):
+        _take_io_class_of(address.peer(connection))
+        for number in (signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, signal.SIG_DFL)
         signal.signal(signal.SIGINT, signal.default_int_handler)
         connection.sendall(os.fsencode(f"{os.getpid()} {identity}"))
@@ -89,20 +116,6 @@ def _work(listener: socket.socket, taken: int, identity: str, program: Program) 
         os._exit(0)
 
 
-def _listen(path: str) -> tuple[socket.socket, int] | None:
-    """None if another server has this address, or is about to."""
-    lock = os.open(path.removesuffix(address.ENDING), os.O_CREAT | os.O_RDWR, 0o600)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return None
-    with contextlib.suppress(FileNotFoundError):
-        os.unlink(path)
-    listener = socket.socket(socket.AF_UNIX)
-    listener.setblocking(False)
-    return listener, lock
-
-
 def _has_reaped(workers: set[int]) -> bool:
     ended = {pid for pid in workers if os.waitpid(pid, os.WNOHANG)[0]}
     workers -= ended
@@ -111,18 +124,20 @@ def _has_reaped(workers: set[int]) -> bool:
 
 def serve(path: str, identity: str, load: Callable[[], Program]) -> None:
     """Until SIGTERM, or until it has been idle. Calls that are under way are not cut short."""
-    os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # the first caller's, such as the pipes of make
-    if not (claimed := _listen(path)):
-        return
-    listener, lock = claimed
-    signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    lock = address.LOCK_DESCRIPTOR
+    os.set_inheritable(lock, False)
+    os.closerange(lock + 1, os.sysconf("SC_OPEN_MAX"))  # the first caller's, as the pipes of make
+    with contextlib.suppress(FileNotFoundError):
+        os.unlink(path)
+    listener = socket.socket(socket.AF_UNIX)
+    listener.setblocking(False)
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     server = os.getpid()
 
     def leave(*_: object) -> NoReturn:
         """Not by SystemExit, which Python swallows if the signal comes during a fork's hooks."""
         if os.getpid() == server:
-            for name in (path, path.removesuffix(address.ENDING)):
+            for name in (path, address.lock_path(path)):
                 with contextlib.suppress(FileNotFoundError):
                     os.unlink(name)
         os._exit(0)
@@ -130,6 +145,7 @@ def serve(path: str, identity: str, load: Callable[[], Program]) -> None:
     signal.signal(signal.SIGTERM, leave)
     try:
         program, idle, workers = load(), _idle_seconds(), set[int]()
+        signal.pthread_sigmask(signal.SIG_SETMASK, [])
         os.chdir("/")
         gc.freeze()  # so that a collection in a fork does not copy every page
         listener.bind(path)

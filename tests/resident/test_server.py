@@ -6,6 +6,7 @@ import signal
 import socket
 import stat
 import subprocess
+import tempfile
 from pathlib import Path
 
 import psutil
@@ -182,3 +183,63 @@ def test_a_peer_of_another_user_is_turned_away():
         os.seteuid(0)
     with ours, theirs, pytest.raises(PermissionError, match="user 65534"):
         peer(ours)
+
+
+def test_a_later_call_does_not_need_the_first_callers_temporary_folder(links, tmp_path):
+    (first := tmp_path / "first").mkdir()
+    with started_server(TMPDIR=str(first)) as environment:
+        first.rmdir()
+        environment.pop("TMPDIR")
+        words = "--lp", write("t.lp", TEXTBOOK_LP), "-o", "t.txt"
+        assert run(*words, program=links / "glpsol", env=environment).returncode == 0
+    assert "OPTIMAL" in Path("t.txt").read_text()
+
+
+def test_ctrl_z_stops_the_engine_and_a_kill_then_ends_it(served, tmp_path):
+    client, worker = searching(served | {"TMPDIR": str(tmp_path)})
+    family = [psutil.Process(client.pid), worker, *worker.children()]
+    for number in (signal.SIGTSTP, signal.SIGCONT, signal.SIGTSTP):
+        client.send_signal(number)
+        wanted = {number == signal.SIGTSTP}
+        wait_for(lambda: {p.status() == psutil.STATUS_STOPPED for p in family} == wanted)  # noqa: B023
+    client.kill()
+    client.communicate(timeout=30)
+    wait_for(lambda: not processes_in(tmp_path))
+
+
+@pytest.mark.long
+def test_the_callers_scheduling_and_io_class_hold():
+    def engine_under(prepare, environment):
+        command = [COINDRV, "scip", market_split()]
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, text=True, env=environment, preexec_fn=prepare
+        ) as client:
+            assert any(HAS_POINT["scip"] in line for line in client.stdout)
+            engine = max(
+                processes_in(Path.cwd()), key=lambda p: (len(p.parents()), p.create_time())
+            )
+            is_served = not psutil.Process(client.pid).children()
+            found = is_served, os.sched_getscheduler(engine.pid), engine.ionice().ioclass
+            client.terminate()
+        return found
+
+    def as_batch():
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+    def with_idle_io():
+        psutil.Process().ionice(psutil.IOPRIO_CLASS_IDLE)
+
+    with started_server() as environment:
+        is_served, _, io_class = engine_under(with_idle_io, environment)
+        assert (is_served, io_class) == (True, psutil.IOPRIO_CLASS_IDLE)
+        assert engine_under(as_batch, environment)[1] == os.SCHED_BATCH
+
+
+def test_stop_does_not_miss_a_server_that_is_starting():
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        environment = os.environ | {"COINDRV_SERVER": "auto", "XDG_RUNTIME_DIR": folder}
+        run("-!", env=environment)
+        stopped = run("server", "stop", env=environment).stdout
+        assert stopped.startswith("Stopped")
+        assert not list(Path(folder).glob("*/*"))
+        wait_for(lambda: not processes_in(Path.cwd()))
