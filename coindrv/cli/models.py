@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from functools import partial
 
 import click
@@ -16,7 +17,7 @@ from coindrv.analysis import features
 from coindrv.analysis.convexity import is_convex
 from coindrv.analysis.ranges import BIG_M, ORDINARY, extreme_ranges, leverage, ranges
 from coindrv.analysis.units import units_for
-from coindrv.cli.shared import model_path, show
+from coindrv.cli.shared import leading_options, model_path, show
 from coindrv.contract.check import Tolerances
 from coindrv.contract.errors import Refusal
 from coindrv.contract.tolerances import LOCAL_DUAL_FEASIBILITY
@@ -27,8 +28,10 @@ from coindrv.options.sources import from_arguments
 from coindrv.reformulate.variants import relaxed, with_fixed_choices
 from coindrv.run.parent.request import Request, read_model, refusing
 from coindrv.strategy import pipeline
-from coindrv.supervise.child import output_of
+from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console
+from coindrv.supervise.interrupts import Interrupts
+from coindrv.supervise.progress import view_from
 from coindrv.verify.duals import price
 from coindrv.verify.point import check_point, with_ties
 from nlio import ops
@@ -205,22 +208,22 @@ def check(
 @_LIBRARIES
 def explain(model: str, options: tuple[str, ...], libraries: tuple[str, ...]) -> int:
     """Say why a model is infeasible or unbounded, or what holds an optimal LP in place."""
-    from coindrv.explain.text import print_explanation
+    from coindrv.explain.text import explanation
 
+    before, (model, *after) = leading_options([model, *options])
+    started, assignments = time.monotonic(), from_arguments(before + after)
     request = Request(
-        model_path(model),
-        None,
-        from_arguments(options),
-        os.environ,
-        time.monotonic(),
-        libraries=libraries,
+        model_path(model), None, assignments, os.environ, started, libraries=libraries
     )
-    result = pipeline.run(request, Console(None, sys.stderr), lambda: False)
-    show(result.message, "")
-    general = general_settings(request.assignments_for(None))
-    deadline = request.started + general["reslim"]
-    show(output_of(print_explanation, result, general, deadline).rstrip())
-    return result.exit_code
+    console = Console(sys.stdout, sys.stderr, view_from(started))
+    with Interrupts() as interrupts, closing(console.progress):
+        runner = Runner(request, console.without_log(), lambda: interrupts.seen)
+        result = pipeline.run(request, runner.console, runner.interrupted)
+        console.log(f"{result.message}\n")
+        general = general_settings(request.assignments_for(None))
+        for line in explanation(pipeline.study_for(runner, general), result):
+            console.log(line)
+    return 130 if interrupts.seen else result.exit_code
 
 
 @click.command()

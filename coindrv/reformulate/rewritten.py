@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -33,6 +34,9 @@ def restore(outcome: Outcome, model: Model, rewritten: Rewritten) -> Outcome:
     if outcome.stop in SOLVED and x is not None and any(b.holds_at(x) for b in rewritten.brinks):
         detail = "only the margin keeps this point from a pole"
         outcome = replace(outcome, stop=Stop.UNPROVEN, bound=None, detail=detail)
+    added_row = re.search(r"row ((.+?)#\d+)", outcome.detail) if rewritten.has_conditions else None
+    if added_row and outcome.stop is Stop.INFEASIBLE and added_row[1] not in model.all_row_names():
+        outcome = replace(outcome, detail=f"{added_row[2]} can never hold")
     width, height, sides = model.num_cols, model.num_rows, outcome.bound_duals
     # A pair's price is spread over added rows.
     has_duals = not (rewritten.has_conditions and len(model.complements.rows))

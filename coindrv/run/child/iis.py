@@ -10,7 +10,6 @@ doubles and halves. Integrality, special ordered sets and semi-continuity always
 from __future__ import annotations
 
 import time
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,23 +22,19 @@ from coindrv.contract.solver import Kind
 from coindrv.contract.status import Stop
 from coindrv.engines.ranking import ranked
 from coindrv.reformulate.variants import elastic, relaxed, without_objective
+from coindrv.supervise import child
 from nlio.arrays import Array
 from nlio.model import Indicators, Model, linear_model
 
 _SECONDS_PER_SOLVE = 10.0
+_LEAST_SECONDS_PER_SOLVE = 2.0
+_PATIENCE = 5  # a part gets this many times as long as the whole has taken
 # Values of AMPL's suffix iis.
 _LOWER = 1
 _BOTH = 2
 _UPPER = 3
 _MEMBER = 4
 _PRICED = 1e-11  # a smaller price is rounding
-
-
-class InfeasibleSet(NamedTuple):
-    rows: Array  # masks
-    lower: Array
-    upper: Array
-    is_irreducible: bool  # False if some solves did not finish
 
 
 class Finder:
@@ -53,7 +48,7 @@ class Finder:
         self.settings = Settings(
             ranked(Kind.DISJUNCTIVE if has_disjunctions else Kind.LINEAR)[0].solver
         )
-        self.is_certain = True
+        self.is_certain, self._seconds = True, _SECONDS_PER_SOLVE
 
     def candidates(self) -> Array:
         model, free = self.model, ~self.kept_bounds
@@ -67,8 +62,12 @@ class Finder:
         chosen[members] = True
         return np.split(chosen, [model.num_rows, model.num_rows + model.num_cols])
 
+    def deadline(self) -> float:
+        """Of one solve."""
+        return min(self.job.deadline, time.monotonic() + self._seconds)
+
     def _solve(self, model: Model) -> Outcome:
-        deadline = min(self.job.deadline, time.monotonic() + _SECONDS_PER_SOLVE)
+        deadline = self.deadline()
         return self.job.solve(
             self.job.inner(model, settings=self.settings, deadline=deadline, units=units_for(model))
         )
@@ -109,42 +108,48 @@ class Finder:
         priced = np.concatenate([np.abs(least.duals), reduced, -reduced]) > _PRICED
         return np.intersect1d(np.flatnonzero(priced), self.candidates())
 
+    def on_smaller_set(self, members: Array) -> None:
+        child.send("phase", f"a conflict of {len(members)} rows and bounds so far")
+
     def deletion_filter(self, members: Array) -> Array:
         """The members that are left, once none can be dropped with the rest staying infeasible."""
         kept, block = members[:0], max(len(members) // 2, 1)
+        self.on_smaller_set(members)
         while len(members):
+            if self.job.halt():
+                self.is_certain = False
+                return np.append(kept, members)
             if self.is_infeasible(np.append(kept, members[block:])):
                 members, block = members[block:], 2 * block
+                self.on_smaller_set(np.append(kept, members))
             elif block > 1 and len(members) > 1:
                 block = max(min(block, len(members)) // 2, 1)
             else:
                 kept, members = np.append(kept, members[:1]), members[1:]
         return kept
 
-
-def find(job: Job) -> InfeasibleSet | None:
-    """None if a second engine does not find the rows and bounds infeasible."""
-    finder = Finder(job, without_objective(job.model))
-    for members in (finder.suspects(), finder.candidates()):
-        if members is not None and finder.is_infeasible(members):
-            finder.is_certain = True
-            rows, lower, upper = finder.masks(finder.deletion_filter(members))
-            return InfeasibleSet(rows, lower, upper, finder.is_certain)
-    return None
+    def smallest_set(self) -> Array | None:
+        """None if a second engine does not find the model infeasible."""
+        for members in (self.suspects(), self.candidates()):
+            began = time.monotonic()
+            if members is not None and self.is_infeasible(members):
+                allowed = max(_PATIENCE * (time.monotonic() - began), _LEAST_SECONDS_PER_SOLVE)
+                self.is_certain, self._seconds = True, min(self._seconds, allowed)
+                return self.deletion_filter(members)
+        return None
 
 
 def suffixes(job: Job) -> tuple[Array, Array] | None:
     """The suffix iis on the columns and on the rows."""
-    linear = not job.model.normal.is_nonlinear[:-1].any()
-    found = find(job) if linear else None
-    if found is None:
-        job.listener.warn(
-            "iisfind found no set" if linear else "iisfind needs linear rows; try coindrv explain"
-        )
+    if job.model.normal.is_nonlinear[:-1].any():
+        job.listener.warn("iisfind needs linear rows; try coindrv explain")
         return None
-    if not found.is_irreducible:
+    finder = Finder(job, without_objective(job.model))
+    if (members := finder.smallest_set()) is None:
+        job.listener.warn("iisfind found no set")
+        return None
+    if not finder.is_certain:
         job.listener.warn("the set in the suffix iis is infeasible, but may not be irreducible")
-    columns = np.select(
-        [found.lower & found.upper, found.lower, found.upper], [_BOTH, _LOWER, _UPPER], 0
-    )
-    return columns, _MEMBER * found.rows.astype(int)
+    rows, lower, upper = finder.masks(members)
+    columns = np.select([lower & upper, lower, upper], [_BOTH, _LOWER, _UPPER], 0)
+    return columns, _MEMBER * rows.astype(int)
