@@ -14,6 +14,7 @@ from nlio.arrays import Array
 _IDLE_ITERATIONS = 50  # in a row, without a change
 _FAR_ITERATIONS = 25  # of a falling objective far out
 _LOST_ITERATIONS = 150  # without a smaller violation
+_LONGEST_DETOUR = 1000  # iterations without progress that a nonconvex model is allowed
 _GAIN = 1e-7  # relative; a smaller one in the objective is no progress
 _FAR = 1e12
 _STANDSTILL = 1e-10  # a change in the objective or the violation that is no progress
@@ -57,7 +58,9 @@ class Progress:
 
     @property
     def is_wandering(self) -> bool:
-        return self._wandering >= self._patience
+        if self._wandering < self._patience:
+            return False
+        return self._wandering >= _LONGEST_DETOUR or self._may_give_up()
 
     def stop(self) -> Stop | None:
         if self._watches_distance and self._far >= _FAR_ITERATIONS:

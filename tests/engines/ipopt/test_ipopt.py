@@ -175,3 +175,15 @@ def test_more_equations_than_variables(squares, status):
     )
     result = solve(nonlinear([(0, 3.4), (0, 9)], lambda a, b: a, *rows), "ipopt")
     assert result.status == f"locally_{status}"
+
+
+@pytest.mark.parametrize(("is_convex", "allowed"), [(True, 150), (False, 1000)])
+def test_a_nonconvex_model_may_take_a_long_detour(is_convex, allowed):
+    from coindrv.engines.ipopt.progress import Progress
+
+    progress, iterations = Progress(False, lambda: is_convex, patience=150), 0
+    progress.note(1.0, 0.0, 1.0, None)
+    while not progress.stop():
+        iterations += 1
+        progress.note(2.0 + iterations % 2, 0.0, 1.0, None)
+    assert iterations == allowed
