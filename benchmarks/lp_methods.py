@@ -1,7 +1,7 @@
 """python -m benchmarks.lp_methods [FILE ...]: `auto` beside each of HiGHS's methods on large LPs.
 
-Times are those of whole processes. A plain method is stopped at the best time so far, ours
-included, so a ratio is never below 1. Integers are relaxed.
+Times are those of whole processes. A plain method is stopped at the best plain time so far, or at
+twice ours, so a ratio is never below 0.5. Integers are relaxed.
 """
 
 from __future__ import annotations
@@ -67,14 +67,14 @@ def _compare(path: Path, folder: Path, asked: argparse.Namespace) -> list[float]
     runs = [_timed([*ours, f"threads={count}"], asked.limit) for count in asked.threads]
     found = re.search(r"(?m)^(.*): Optimal, after", runs[0][1])
     chosen = found[1] if found else "dual simplex"
-    best, winner = min(runs[0][0], asked.limit), "none"
+    best, winner = min(2 * runs[0][0], asked.limit), "none"
     plain = {
         name: [sys.executable, "-c", _PLAIN, str(path), repr(o)] for name, o in METHODS.items()
     }
     for name in sorted(METHODS, key=lambda name: name != chosen):
         if (seconds := _timed(plain[name], best)[0]) < best:
             best, winner = seconds, name
-    ratios = [max(seconds / best, 1.0) for seconds, _ in runs]
+    ratios = [seconds / best for seconds, _ in runs]
     cells = [f"{run[0]:6.1f} s {ratio:4.2f}" for run, ratio in zip(runs, ratios, strict=True)]
     if asked.memory:
         peaks = [peak_megabytes(command, folder) for command in (ours, plain[chosen])]
