@@ -17,7 +17,9 @@ JOBS ?= 1
 demo: $(VENV)/.installed
 	$(BIN)/coindrv bonmin examples/plant.nl
 
+# The tests start coindrv thousands of times, so it is compiled even where Python writes no bytecode.
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q coindrv nlio
 	$(BIN)/python -m pytest -q -n auto -m "not long"
 
 test-long: $(VENV)/.installed-dev

@@ -268,9 +268,8 @@ def test_the_engine_accepts_each_option(solver, group):
                 try:
                     result = solve(model, solver, **context | {option.name: value})
                 except Refusal as refusal:
-                    assert re.search(
-                        "needs (the library|line_search_method)|no Ipopt library", str(refusal)
-                    )
+                    needs = "needs (the library|the suffix|line_search_method)|no Ipopt library"
+                    assert re.search(needs, str(refusal))
                     continue
                 assert not re.search(
                     "OPTION_INVALID|Unrecognized|not valid|invalid (value|option)", result.log
