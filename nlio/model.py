@@ -52,6 +52,9 @@ class Indicators(NamedTuple):
     columns: Array = NO_INDICES
     values: Array = NO_INDICES
 
+    def plus(self, rows: Array, columns: Array, values: Array) -> Indicators:
+        return Indicators(*map(np.append, self, (rows, columns, values)))
+
 
 class Complements(NamedTuple):
     """Row rows[k] is positive only if x[columns[k]] is lower[k], and negative only at upper[k]."""

@@ -72,17 +72,6 @@ def row_values(result: Result) -> list[float]:
     return filled(result.check.rows if result.check else None, result.model.num_rows)
 
 
-def basis_of(result: Result) -> list[Array] | None:
-    """AMPL's sstatus of the columns and of the rows."""
-    model, found = result.model, {s.target: s for s in result.suffixes if s.name == "sstatus"}
-    if not found:
-        return None
-    statuses = [np.zeros(model.num_cols, int), np.zeros(model.num_rows, int)]
-    for target, suffix in found.items():
-        statuses[target][suffix.positions] = suffix.values
-    return statuses
-
-
 class _EngineLog:
     """The engine's log without its own verdicts, which clients would read before ours."""
 

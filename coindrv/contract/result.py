@@ -192,6 +192,17 @@ _JSON_FIELDS = (
 )
 
 
+def basis_of(result: Result) -> list[Array] | None:
+    """AMPL's sstatus of the columns and of the rows."""
+    model, found = result.model, {s.target: s for s in result.suffixes if s.name == "sstatus"}
+    if not found:
+        return None
+    statuses = [np.zeros(model.num_cols, int), np.zeros(model.num_rows, int)]
+    for target, suffix in found.items():
+        statuses[target][suffix.positions] = suffix.values
+    return statuses
+
+
 def sol_message(solver: str, message: str) -> str:
     """Always two lines, since callers count them."""
     return f"coindrv {__version__} ({solver})\n{' '.join(message.split())}"

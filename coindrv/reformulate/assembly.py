@@ -17,7 +17,7 @@ from coindrv.reformulate.trees import IN_TREES
 from nlio import ops
 from nlio.arrays import NO_INDICES, Array, Sparse
 from nlio.expressions import Expressions
-from nlio.model import Complements, Indicators, Model
+from nlio.model import Complements, Model
 from nlio.normal import NormalForm
 
 _LARGEST_DENOMINATOR = 10**4
@@ -247,7 +247,7 @@ class Assembly:
             row_root=roots[:last],
             objectives=(goal,),
             objective_index=0,
-            indicators=Indicators(*map(np.append, model.indicators, added)),
+            indicators=model.indicators.plus(*added),
             col_names=model.all_col_names() + self._col_names,
             row_names=model.all_row_names() + self._row_names,
             logical=NO_INDICES,

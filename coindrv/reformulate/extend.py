@@ -62,7 +62,7 @@ class Extension:
         def named(names: list[str] | None, target: int, stem: str) -> list[str] | None:
             return names and names + [f"{stem}{k}" for k in range(added[target])]
 
-        extended = {
+        extended: dict[str, Any] = {
             "col_lower": col_lower,
             "col_upper": col_upper,
             "integer": integer,
@@ -74,7 +74,9 @@ class Extension:
             "start": padded(model.start, ON_COLUMNS, np.nan),
             "dual_start": padded(model.dual_start, ON_ROWS, np.nan),
             "suffixes": {key: padded(values, key[0], 0) for key, values in model.suffixes.items()},
-            "col_names": named(model.col_names, ON_COLUMNS, "_added_column"),
-            "row_names": named(model.row_names, ON_ROWS, "_added_row"),
         }
+        if "col_names" not in fields:
+            extended["col_names"] = named(model.col_names, ON_COLUMNS, "_added_column")
+        if "row_names" not in fields:
+            extended["row_names"] = named(model.row_names, ON_ROWS, "_added_row")
         return model.changed(**(extended | fields))

@@ -18,7 +18,7 @@ from coindrv.reformulate.extend import Extension
 from coindrv.reformulate.trees import Forms, of_columns, rebuilt
 from nlio import ops
 from nlio.arrays import Array, Sparse, among, sums
-from nlio.model import Indicators, Model
+from nlio.model import Model
 
 KINKS = [ops.ABS, ops.MIN, ops.MAX, ops.LESS]
 _TURNED = np.array([0, OVER, UNDER, BOTH])
@@ -113,7 +113,7 @@ class _Rewriter:
         conditional = extension.empty_rows(2 * len(exact), -np.inf, 0)
         added = conditional, np.tile(switches, 2), np.repeat([1, 0], len(exact))
         rows = y_minus_a, y_minus_b.take(two_sided), y_minus_a.take(exact), y_minus_b.take(exact)
-        extended = extension.build(indicators=Indicators(*map(np.append, model.indicators, added)))
+        extended = extension.build(indicators=model.indicators.plus(*added))
         return rebuilt(extended, normal, forms, Forms.stack(*rows))
 
 

@@ -18,7 +18,7 @@ from coindrv.run.parent.attempt import Attempt
 from coindrv.run.parent.request import Request
 from coindrv.strategy.combine import combined
 from coindrv.supervise.console import Console
-from coindrv.supervise.interrupts import haltable
+from coindrv.supervise.interrupts import halt_at, haltable
 from coindrv.supervise.watch import Watch, next_to_end
 
 _LONG_RUN = 10.0  # seconds
@@ -50,13 +50,8 @@ class Runner:
         ):
             self.console.log(f"This run uses one of {cores} cores; threads=0 would use them all.")
 
-    def _halt_at(self, deadline: float) -> Stop | None:
-        if self.interrupted():
-            return Stop.INTERRUPT
-        return Stop.TIME if time.monotonic() >= deadline else None
-
     def halt(self, attempt: Attempt) -> Stop | None:
-        return self._halt_at(attempt.deadline)
+        return halt_at(attempt.deadline, self.interrupted)
 
     def preparing(
         self, settings: Settings, phase: str = "preparing the model"
@@ -64,7 +59,7 @@ class Runner:
         """For the parent's own work on the model. Raises Halted at the deadline or an interrupt."""
         progress, deadline = self.console.progress, self.request.started + settings["reslim"]
         progress.phase = phase
-        return haltable(partial(self._halt_at, deadline), progress.tick)
+        return haltable(partial(halt_at, deadline, self.interrupted), progress.tick)
 
     def _completed(self, attempt: Attempt, watch: Watch) -> Result | None:
         """The result with the engine's last point, where that lacks the columns it had removed."""

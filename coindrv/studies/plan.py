@@ -51,8 +51,16 @@ def _member(study: Study, result: Result, place: int) -> Result:
     member = result.solutions[place]
     check = check_point(result.model, member.x, tolerances_for(study.settings))
     message = result.message.partition("objective")[0] + f"objective {member.objective:.12g}"
-    fields = {"x": member.x, "objective": member.objective, "check": check, "message": message}
-    return replace(result, **fields, duals=None, reduced_costs=None, suffixes=[])  # type: ignore[arg-type]
+    return replace(
+        result,
+        x=member.x,
+        objective=member.objective,
+        check=check,
+        message=message,
+        duals=None,
+        reduced_costs=None,
+        suffixes=[],
+    )
 
 
 def _write_pool(study: Study, result: Result, stub: str) -> None:

@@ -16,7 +16,7 @@ from coindrv.reformulate.tightening import integer_bounds
 from coindrv.studies.study import Study
 from coindrv.verify.gap import noise
 from nlio.arrays import Array
-from nlio.model import Indicators, Model
+from nlio.model import Model
 
 
 def _without(model: Model, columns: Array, values: Array) -> Model:
@@ -31,9 +31,7 @@ def _without(model: Model, columns: Array, values: Array) -> Model:
     extension.entries(np.full(len(steps), cut), steps, 1)
     rows = extension.rows(-np.inf, at - 1, (inside, 1)), extension.rows(at + 1, np.inf, (inside, 1))
     added = np.concatenate(rows), steps, np.ones(len(steps), int)
-    return extension.build(
-        indicators=Indicators(*map(np.append, model.indicators, added)), start=None
-    )
+    return extension.build(indicators=model.indicators.plus(*added), start=None)
 
 
 def pool_of(study: Study, first: Result, count: int) -> list[PoolMember]:

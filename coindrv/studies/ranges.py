@@ -10,7 +10,7 @@ import numpy as np
 
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job, Ranging
-from coindrv.contract.result import Ranges, Result
+from coindrv.contract.result import Ranges, Result, basis_of
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import BASIC
 from coindrv.engines.table import SOLVERS, part_of
@@ -27,10 +27,7 @@ from nlio.sol import Suffix
 
 def with_basis_of(result: Result, model: Model) -> Model:
     """The model with the result's basis as its start, if there is a whole one."""
-    statuses = [np.zeros(model.num_cols, int), np.zeros(model.num_rows, int)]
-    for suffix in result.suffixes:
-        if suffix.name == "sstatus":
-            statuses[suffix.target][suffix.positions] = suffix.values
+    statuses = basis_of(result) or [np.zeros(model.num_cols, int), np.zeros(model.num_rows, int)]
     if sum((part == BASIC).sum() for part in statuses) != model.num_rows:
         return model.changed(suffixes={})
     return model.changed(suffixes={(on, "sstatus"): part for on, part in enumerate(statuses)})

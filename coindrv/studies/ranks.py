@@ -16,6 +16,7 @@ from coindrv.engines.table import SOLVERS
 from coindrv.studies.goals import blended, held_to
 from coindrv.studies.study import Study
 from coindrv.verify.verdict import judge
+from nlio.declarations import RANKING
 from nlio.model import ON_OBJECTIVES, Model, Objective
 
 _SOLVED = ("optimal", "locally_optimal")
@@ -29,12 +30,12 @@ class Rank(NamedTuple):
     relative: float = 0.0
 
 
-def _suffix(model: Model, name: str, default: float) -> np.ndarray:
-    return model.suffixes.get((ON_OBJECTIVES, name), np.full(len(model.objectives), default))
+def _suffix(model: Model, name: str) -> np.ndarray:
+    return model.suffixes.get((ON_OBJECTIVES, name), np.full(len(model.objectives), RANKING[name]))
 
 
 def _members(model: Model) -> list[list[int]]:
-    priorities = _suffix(model, "objpriority", 0)
+    priorities = _suffix(model, "objpriority")
     return [np.flatnonzero(priorities == p).tolist() for p in sorted(set(priorities), reverse=True)]
 
 
@@ -63,13 +64,16 @@ def _stop(study: Study, results: list[Result], count: int) -> Stop:
 
 def solve_ranked(study: Study, model: Model, is_relaxed: bool) -> Result:
     """The result's own objective is the first of the highest rank."""
-    weights, members = _suffix(model, "objweight", 1), _members(model)
+    weights, members = _suffix(model, "objweight"), _members(model)
     for k in np.flatnonzero(weights == 0)[:1].tolist():
         study.console.warn(f"the objective {model.objectives[k].name} has the weight 0")
-    tolerances = _suffix(model, "objabstol", 0), _suffix(model, "objreltol", 0)
+    absolute, relative = _suffix(model, "objabstol"), _suffix(model, "objreltol")
     ranks = [
-        Rank([model.objectives[k] for k in own], weights[own].tolist())._replace(
-            absolute=float(tolerances[0][own].max()), relative=float(tolerances[1][own].max())
+        Rank(
+            [model.objectives[k] for k in own],
+            weights[own].tolist(),
+            float(absolute[own].max()),
+            float(relative[own].max()),
         )
         for own in members
     ]

@@ -15,7 +15,7 @@ from coindrv.studies.ranks import Rank, in_turn
 from coindrv.studies.study import Study
 from coindrv.verify.point import check_point, tolerances_for
 from nlio.arrays import Array
-from nlio.model import ON_COLUMNS, ON_ROWS, Indicators, Model, Objective
+from nlio.model import ON_COLUMNS, ON_ROWS, Model, Objective
 
 _MEASURES = ("sum", "sum of squares", "count")  # of the modes 1, 2 and 3, and again of 4, 5 and 6
 
@@ -64,7 +64,7 @@ def _with_measure(study: Study, model: Model, measure: str) -> tuple[Model, Obje
     if measure == "count":
         gives = extension.columns(len(slacks), 0, 1, integer=True)
         added = extension.rows(-np.inf, 0, (slacks, 1)), gives, np.zeros(len(gives), int)
-        elastic = extension.build(indicators=Indicators(*map(np.append, model.indicators, added)))
+        elastic = extension.build(indicators=model.indicators.plus(*added))
         return elastic, Objective("violations", False, gives, weights)
     if measure == "sum" or not len(slacks):
         return extension.build(), Objective("violations", False, slacks, weights)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.supervise.child import Child, send_value_of
 from coindrv.supervise.console import Console
+from coindrv.supervise.interrupts import halt_at
 from coindrv.supervise.watch import Watch, next_to_end
 from nlio.model import Model
 
@@ -25,9 +25,7 @@ class Study(NamedTuple):
     interrupted: Callable[[], bool]
 
     def halt(self) -> Stop | None:
-        if self.interrupted():
-            return Stop.INTERRUPT
-        return Stop.TIME if time.monotonic() >= self.deadline else None
+        return halt_at(self.deadline, self.interrupted)
 
     def solve_as(self, part: str, model: Model) -> Result:
         """The view of progress shows this solve under that name, with figures of its own."""

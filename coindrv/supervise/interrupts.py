@@ -64,6 +64,13 @@ class Interrupts:
             signal.raise_signal(self._owed)
 
 
+def halt_at(deadline: float, interrupted: Callable[[], bool]) -> Stop | None:
+    """Why the parent should start nothing more, if it should not."""
+    if interrupted():
+        return Stop.INTERRUPT
+    return Stop.TIME if time.monotonic() >= deadline else None
+
+
 class Halted(Refusal):
     """The deadline or an interrupt has cut the parent's own work short."""
 

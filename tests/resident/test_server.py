@@ -198,10 +198,13 @@ def test_a_later_call_does_not_need_the_first_callers_temporary_folder(links, tm
 def test_ctrl_z_stops_the_engine_and_a_kill_then_ends_it(served, tmp_path):
     client, worker = searching(served | {"TMPDIR": str(tmp_path)})
     family = [psutil.Process(client.pid), worker, *worker.children()]
-    for number in (signal.SIGTSTP, signal.SIGCONT, signal.SIGTSTP):
+
+    def send_and_await(number, is_stopped):
         client.send_signal(number)
-        wanted = {number == signal.SIGTSTP}
-        wait_for(lambda: {p.status() == psutil.STATUS_STOPPED for p in family} == wanted)  # noqa: B023
+        wait_for(lambda: {p.status() == psutil.STATUS_STOPPED for p in family} == {is_stopped})
+
+    for number in (signal.SIGTSTP, signal.SIGCONT, signal.SIGTSTP):
+        send_and_await(number, is_stopped=number == signal.SIGTSTP)
     client.kill()
     client.communicate(timeout=30)
     wait_for(lambda: not processes_in(tmp_path))

@@ -10,7 +10,8 @@ from coindrv.callers.cbc import files
 from coindrv.callers.cbc.ranging import RANGINGS, ranging_lines
 from coindrv.callers.cbc.words import COMMAND_NAMES, Command, commands, is_command
 from coindrv.callers.links import LINK_VERSIONS
-from coindrv.callers.session import OUR_FLAGS, Session, basis_of, unsupported
+from coindrv.callers.session import OUR_FLAGS, Session, unsupported
+from coindrv.contract.result import basis_of
 from coindrv.contract.version import __version__
 from coindrv.engines.cbc.basis import basis_lines
 from coindrv.options.sources import COMMAND_LINE, Assignment

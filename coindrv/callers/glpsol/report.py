@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coindrv.callers.session import basis_of, filled, is_at_gap, is_at_limit, row_values
+from coindrv.callers.session import filled, is_at_gap, is_at_limit, row_values
 from coindrv.contract.check import Check, Tolerances
 from coindrv.contract.errors import Refusal
-from coindrv.contract.result import Result
+from coindrv.contract.result import Result, basis_of
 from coindrv.contract.status import AT_BOTH, AT_LOWER, AT_UPPER, BASIC, BETWEEN
 from coindrv.verify.point import check_point
 from nlio.model import ON_COLUMNS, ON_ROWS, Model

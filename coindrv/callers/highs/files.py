@@ -11,9 +11,9 @@ import numpy as np
 
 from coindrv.callers.glpsol import files as glpsol
 from coindrv.callers.glpsol.report import Members, Report, report_of
-from coindrv.callers.session import basis_of, filled, is_at_limit, number, row_values
+from coindrv.callers.session import filled, is_at_limit, number, row_values
 from coindrv.contract.errors import Refusal
-from coindrv.contract.result import Result
+from coindrv.contract.result import Result, basis_of
 from coindrv.contract.status import AT_BOTH, AT_LOWER, AT_UPPER, BASIC, BETWEEN, Stop
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
