@@ -14,14 +14,40 @@ from coindrv.contract.status import Stop
 from coindrv.engines.common.loading import given_start
 from coindrv.engines.highs.loading import is_large, load, new_thread_pool, run_in_time
 from coindrv.engines.highs.outcomes import outcome_of
+from nlio.arrays import Array
 
+Callback = Callable[[Any], None]
 _SECONDS_TO_STOP = 1.5e-6  # for each nonzero; HiGHS has its bound only once it has stopped itself
 _ROOT_METHODS = {"HiPO": "hipo", "IPX": "ipx"}
 
 
+class _MainSearch:
+    """HiGHS first completes a start, by a search of the model with the given integers fixed.
+
+    That search calls the same callbacks. Its points are the model's, but its bound is not.
+    """
+
+    def __init__(self, highs: Any) -> None:
+        self._highs, self._has_begun = highs, False
+        self._columns = np.arange(highs.getNumCol(), dtype=np.int32)
+        self._own_box = self._box()
+
+    def _box(self) -> Array:
+        return np.array(self._highs.getCols(len(self._columns), self._columns)[3:5])
+
+    def only(self, callback: Callback) -> Callback:
+        def call(event: Any) -> None:
+            self._has_begun = self._has_begun or np.array_equal(self._box(), self._own_box)
+            if self._has_begun:
+                callback(event)
+
+        return call
+
+
 def _branch_and_cut(job: Job, highs: Any, hears_bound: Callable[[float], None]) -> Outcome:
+    main = _MainSearch(highs)
+
     def poll(event: Any) -> None:
-        hears_bound(event.data_out.mip_dual_bound)
         if job.halt():
             event.interrupt()
 
@@ -29,12 +55,13 @@ def _branch_and_cut(job: Job, highs: Any, hears_bound: Callable[[float], None]) 
         if (x := job.listener.rivals_point()) is not None and len(x) == job.model.num_cols:
             event.data_in.setSolution(x)
 
+    highs.cbMipInterrupt += main.only(lambda event: hears_bound(event.data_out.mip_dual_bound))
     highs.cbMipInterrupt += poll
     highs.cbMipImprovingSolution += lambda event: job.listener.incumbent(
         np.array(event.data_out.mip_solution), event.data_out.objective_function_value
     )
     if job.settings.is_set("race"):
-        highs.cbMipUserSolution += hand_in_rivals_point
+        highs.cbMipUserSolution += main.only(hand_in_rivals_point)
     early = _SECONDS_TO_STOP * len(job.model.matrix.value)
     run_in_time(highs, replace(job, deadline=job.deadline - early))
     return outcome_of(job, highs)
@@ -91,9 +118,10 @@ class _WithOurSearch:
             self._job.log(f"The root LP goes to {method}, as the dual simplex is slow on it.")
         new_thread_pool()
         highs = load(self._job, self._options)
+        main = _MainSearch(highs)
         highs.cbMipImprovingSolution += self._take
-        highs.cbMipInterrupt += self._give_turn
-        highs.cbMipUserSolution += self._hand_in
+        highs.cbMipInterrupt += main.only(self._give_turn)
+        highs.cbMipUserSolution += main.only(self._hand_in)
         return _branch_and_cut(self._job, highs, self._search.raise_bound)
 
     def run(self) -> Outcome:
