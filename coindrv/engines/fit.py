@@ -14,6 +14,8 @@ from coindrv.reformulate.rewritten import Rewritten
 from nlio import ops
 from nlio.model import Model
 
+SMALL = 100  # variables up to which a model with kinks goes to a global search first
+
 
 def _with_conditions(solver: Solver, model: Model, margin: float | None) -> Rewritten | None:
     if INTEGERS not in solver.takes or not has_conditions(model):
@@ -35,6 +37,9 @@ def _without_kinks(solver: Solver, model: Model) -> Model | None:
 
     found = as_rows(model)
     is_suited = INTEGERS in solver.takes and (found.is_bounded or NONLINEAR not in solver.takes)
+    # On many concave pieces, a global search does better to branch on their argument.
+    if NONLINEAR in solver.takes and not solver.is_local and model.num_cols <= SMALL:
+        is_suited = is_suited and not found.is_mostly_chained
     return found.linear if found.linear and is_suited else found.convex
 
 

@@ -14,11 +14,10 @@ from coindrv.analysis.features import (
 )
 from coindrv.contract.errors import Refusal
 from coindrv.contract.solver import Kind, Solver
-from coindrv.engines.fit import lacking_in, rewritten_for
+from coindrv.engines.fit import SMALL, lacking_in, rewritten_for
 from coindrv.engines.table import SOLVERS
 from nlio.model import Model
 
-SMALL = 100  # variables up to which a model with kinks goes to a global search first
 _REASONS = {
     **dict.fromkeys((Kind.LINEAR, Kind.MIP), "the model is linear ({linear})"),
     Kind.DISJUNCTIVE: "a MIP with SOS, indicators or conditions, which {first} takes as they are",

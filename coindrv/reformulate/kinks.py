@@ -3,6 +3,10 @@
 Each such term is s * max(a, b), with a sign s. A new column y with y >= a and y >= b stands for the
 maximum wherever a larger value can only harm: that is the epigraph, and the use is convex. Any
 other use also needs y <= a or y <= b, for which a binary chooses.
+
+Such kinks of one argument are chained, so that the pieces between them fill in order. That is the
+incremental form: Markowitz and Manne, "On the solution of discrete programming problems",
+Econometrica 25 (1957).
 """
 
 from __future__ import annotations
@@ -21,6 +25,7 @@ from nlio.arrays import Array, Sparse, among, sums
 from nlio.model import Model
 
 KINKS = [ops.ABS, ops.MIN, ops.MAX, ops.LESS]
+_MOSTLY = 0.65  # of the kinks, as in concave costs of four pieces or more
 _TURNED = np.array([0, OVER, UNDER, BOTH])
 
 
@@ -63,6 +68,50 @@ def _linear_kinks(model: Model, allowed: Array) -> Array:
             others = sums(atom, ~chosen[terms.index[used]], group.stop - group.start)
             chosen[group] = allowed[group] & (others == 0)
     return chosen
+
+
+def _neighbours(differences: Forms) -> tuple[Array, Array, Array, Array]:
+    """For affine forms slope * (t - place): slopes, places, and neighbours on the same t."""
+    linear = differences.linear.where(differences.linear.value != 0)
+    slopes, lines = np.ones(len(differences)), dict[bytes, int]()
+    line = -1 - np.arange(len(differences))
+    for k in np.flatnonzero(linear.counts).tolist():
+        columns, weights = linear.line(k)
+        slopes[k] = weights[0]
+        line[k] = lines.setdefault(columns.tobytes() + (weights / weights[0]).tobytes(), len(lines))
+    places = -differences.constant / slopes
+    order = np.lexsort((places, line))
+    is_pair = (np.diff(line[order]) == 0) & (np.diff(places[order]) < LARGEST_IMPLIED)
+    return slopes, places, order[:-1][is_pair], order[1:][is_pair]
+
+
+def _choices(over_a: Forms, over_b: Forms, switches: Array, width: int) -> tuple[Forms, Array]:
+    """Forms that have to be at most 0, so that a switch at 1 makes y = a, and at 0 makes y = b.
+
+    The first are y - a and y - b themselves, of which the mask keeps those that no chain implies.
+    They hold only under their switch.
+    """
+    count = len(switches)
+
+    def minus(one: Forms, two: Forms) -> Forms:
+        return one.plus(two.times(np.full(len(two), -1.0)))
+
+    slopes, places, left, right = _neighbours(minus(over_b, over_a))
+    overs, falls = Forms.stack(over_a, over_b), slopes < 0
+    beyond, before = np.arange(count) + count * ~falls, np.arange(count) + count * falls
+    excess = overs.take(beyond).times(1 / np.abs(slopes))  # max(t - place, 0)
+    is_beyond = of_columns(switches, width).times(np.sign(slopes))
+    is_beyond.constant = 1.0 * falls
+    filled, lengths = minus(excess.take(left), excess.take(right)), places[right] - places[left]
+    is_begun, is_full = is_beyond.take(left), is_beyond.take(right)
+    is_needed = np.ones(2 * count, bool)
+    is_needed[beyond[left]] = is_needed[before[right]] = False
+    return Forms.stack(
+        overs.take(np.flatnonzero(is_needed)),
+        minus(filled, is_begun.times(lengths)),
+        minus(is_full.times(lengths), filled),
+        minus(is_full, is_begun),
+    ), is_needed
 
 
 class _Rewriter:
@@ -110,9 +159,12 @@ class _Rewriter:
         y_minus_b = y.plus(two.times(np.select([op == ops.MAX, is_less], [-1.0, 0.0], 1.0)))
         exact, two_sided = np.flatnonzero(is_exact), np.flatnonzero(~is_less)
         extension.empty_rows(len(op) + len(two_sided), 0, np.inf)
-        conditional = extension.empty_rows(2 * len(exact), -np.inf, 0)
-        added = conditional, np.tile(switches, 2), np.repeat([1, 0], len(exact))
-        rows = y_minus_a, y_minus_b.take(two_sided), y_minus_a.take(exact), y_minus_b.take(exact)
+        choices, kept = _choices(
+            y_minus_a.take(exact), y_minus_b.take(exact), switches, extension.width
+        )
+        conditional = extension.empty_rows(len(choices), -np.inf, 0)[: kept.sum()]
+        added = conditional, np.tile(switches, 2)[kept], np.repeat([1, 0], len(exact))[kept]
+        rows = y_minus_a, y_minus_b.take(two_sided), choices
         extended = extension.build(indicators=model.indicators.plus(*added))
         return rebuilt(extended, normal, forms, Forms.stack(*rows))
 
@@ -123,6 +175,7 @@ class AsRows(NamedTuple):
         None  # with all of them, if that takes binaries and leaves nothing curved
     )
     is_bounded: bool = False  # whether the latter has a usable big M for each binary
+    is_mostly_chained: bool = False  # whether most kinks follow a nonconvex one on their argument
 
 
 @per_model
@@ -133,4 +186,9 @@ def as_rows(model: Model) -> AsRows:
     convex = rewriter.rewrite(rewriter.convex) if rewriter.convex.any() else None
     if not rewriter.gains_by_binaries:
         return AsRows(convex)
-    return AsRows(convex, rewriter.rewrite(rewriter.all), rewriter.are_bounded)
+    linear = rewriter.rewrite(rewriter.all)
+    # Each chain keeps two indicators, however long it is.
+    chains = (len(linear.indicators.rows) - len(model.indicators.rows)) // 2
+    switches = linear.integer.sum() - model.integer.sum()
+    is_mostly_chained = switches - chains >= _MOSTLY * model.normal.num_atoms
+    return AsRows(convex, linear, rewriter.are_bounded, bool(is_mostly_chained))

@@ -1,5 +1,6 @@
 """abs, min, max and piecewise-linear terms, as linear rows."""
 
+import itertools
 import random
 
 import numpy as np
@@ -92,3 +93,58 @@ def test_a_normal_form_is_written_back_as_the_same_functions():
     twin, x = with_functions(model, model.normal), np.array([1.5, 2.5, 3.5, 4.5])
     assert twin.evaluate(x).objective == pytest.approx(model.evaluate(x).objective)
     assert twin.evaluate(x).rows == pytest.approx(model.evaluate(x).rows)
+
+
+def tariffs(rng, count, pieces, is_concave):
+    """Amounts in [0, pieces] meet a demand. Slopes change at whole numbers, so those suffice."""
+    slopes = [[rng.randint(10, 999) / 100 for _ in range(pieces)] for _ in range(count)]
+    slopes = [sorted(each, reverse=True) if is_concave else each for each in slopes]
+    demand, least = int(0.45 * count * pieces), {0: 0.0}
+    for each in slopes:
+        before, least = least, {}
+        for (amount, cost), more in itertools.product(before.items(), range(pieces + 1)):
+            least[amount + more] = min(least.get(amount + more, np.inf), cost + sum(each[:more]))
+    terms = (
+        f"o64;{pieces};{';'.join(f'n{s};n{k + 1}' for k, s in enumerate(each[:-1]))};"
+        f"n{each[-1]};v{j}"
+        for j, each in enumerate(slopes)
+    )
+    total = f"o54;{count};" + ";".join(f"v{j}" for j in range(count))
+    body = (
+        f"C0;{total};O0 0;o54;{count};{';'.join(terms)};r;4 {demand};b" + f";0 0 {pieces}" * count
+    )
+    return write("m.nl", nl_text(body, columns=count, rows=1)), least[demand]
+
+
+def test_many_concave_pieces_are_proved_without_binaries():
+    path, least = tariffs(random.Random(1), 4, 70, is_concave=True)
+    result = solve(path, "auto")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-4))
+    assert "written as linear rows" not in result.log
+
+
+@pytest.mark.parametrize("is_concave", [True, False])
+@pytest.mark.parametrize("solver", ["highs", "cbc", "glpk", "auto"])
+def test_pieces_of_one_argument_fill_in_order(solver, is_concave):
+    path, least = tariffs(random.Random(2), 3, 9, is_concave)
+    result = solve(path, solver)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-4))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_chained_kinks_of_any_direction_and_scale_agree_with_enumeration(seed):
+    """All bend at whole values of x - 2 y, some at the same one, and some outside the box."""
+    rng = random.Random(seed)
+
+    def kink():
+        scale, place = rng.choice((-2, -1, 0.5, 3)), rng.randint(-7, 7)
+        side = f"o2;n{scale};o54;3;v0;o2;n-2;v1;n{place}"
+        term = rng.choice((f"o15;{side}", f"o11;2;{side};n0", f"o12;2;n0;{side}", f"o6;{side};n0"))
+        return f"o2;n{rng.choice((-3, -2, -1, 1, 2))};{term}"
+
+    body = f"O0 {seed % 2};o54;8;{';'.join(kink() for _ in range(8))};b;0 -2 2;0 -2 2"
+    model = nlio.read(write("m.nl", nl_text(body, columns=2)))
+    points = itertools.product(range(-2, 3), repeat=2)
+    best = (max if seed % 2 else min)(model.evaluate(np.array(p, float)).objective for p in points)
+    result = solve(model, "highs")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best, abs=1e-6))
