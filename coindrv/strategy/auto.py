@@ -97,6 +97,10 @@ def _is_local_optimum(result: Result) -> bool:
     return result.status == "locally_optimal" or at_a_jump
 
 
+def _has_stalled(result: Result) -> bool:
+    return result.stop is Stop.UNPROVEN and result.objective is not None and result.bound is None
+
+
 def _is_final(result: Result) -> bool:
     return result.status in VERDICTS or result.stop in LIMITS or _is_local_optimum(result)
 
@@ -111,6 +115,8 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
         # A global search settles most small models sooner than many starts do.
         is_brief = is_small and choice.solver.is_local and "multistart" in (choice.options or {})
         more = _BRIEF if is_brief else {}
+        if results and asked.is_discrete and choice.solver.is_local and _has_stalled(results[-1]):
+            more = {} if general.is_set("reslim") else _SHORT_SEARCH  # its tree may be endless too
         if not (attempt := sequence.attempt(choice, asked.is_discrete, **more)):
             continue
         if results:

@@ -19,11 +19,13 @@ def solve(job: Job, options: Mapping[str, Any]) -> Outcome:
     highs = load(job, {"presolve_rule_off": _DEPENDENT_EQUATIONS, **options, "threads": 1})
     highs.presolve()
     presolved = highs.getModelPresolveStatus().name
-    if presolved == "kReducedToEmpty":
+    if presolved == "kInfeasible":
+        return ending(job, highs)
+    if presolved not in ("kReduced", "kNotReduced", "kNotPresolved"):
+        # No LP is left to choose a method for, and only a whole run says what that means.
+        highs.cbSimplexInterrupt += lambda event: job.halt() and event.interrupt()
         run_in_time(highs, job)
         return outcome_of(job, highs)
-    if presolved not in ("kReduced", "kNotReduced", "kNotPresolved"):
-        return ending(job, highs)
     is_reduced = presolved == "kReduced"
     lp = highs.getPresolvedLp() if is_reduced else highs.getLp()
     if (finish := Contest(job, lp, options, job.deadline).run()) is None:

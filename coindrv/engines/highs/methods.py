@@ -6,6 +6,7 @@ as long as an interior-point method is left.
 
 from __future__ import annotations
 
+import math
 import queue
 import re
 import threading
@@ -36,12 +37,36 @@ _PRIMAL = 4  # HiGHS's simplex_strategy
 _TALL = 2
 _PRIMAL_ITERATIONS_PER_COLUMN = 1.5
 _POLL_SECONDS = 0.02
+_STUCK_ITERATIONS = 15  # of HiPO, in which its infeasibility has not halved
+_CLEAN = 1e-8  # an infeasibility that need not fall any further
+# In HiPO's log: the primal and dual infeasibility, and the relative gap.
+_ITERATION = re.compile(r" *\d+ +(?:\S+e\S+ +){2}" + r"(\S+e\S+) +" * 3)
 
 
 class Finish(NamedTuple):
     method: str
     highs: Any  # the instance that holds the answer
     iterations: int  # of the methods before it on its thread too
+
+
+class _Headway:
+    """On an LP that is barely infeasible, HiPO circles for hundreds of iterations."""
+
+    def __init__(self) -> None:
+        self._least, self._idle, self._unfinished = math.inf, 0, ""
+
+    def read(self, text: str) -> None:
+        *lines, self._unfinished = (self._unfinished + text).split("\n")
+        for found in filter(None, map(_ITERATION.match, lines)):
+            primal, dual, gap = map(float, found.groups())
+            infeasibility = max(primal, dual)
+            is_far = gap > 1 and infeasibility > max(self._least / 2, _CLEAN)
+            self._idle = self._idle + 1 if is_far else 0
+            self._least = self._least if is_far else min(self._least, infeasibility)
+
+    @property
+    def is_lost(self) -> bool:
+        return self._idle >= _STUCK_ITERATIONS
 
 
 class _Lane:
@@ -94,8 +119,11 @@ class _Lane:
         """`gives_up` hears the flops for each nonzero, before the first factorisation."""
         highs, contest, flops = self._instance(options), self._contest, list[float]()
         held: list[str] | None = []  # the log, until the method has truly begun
+        headway = _Headway()
 
         def read(event: Any) -> None:
+            if options["solver"] == "hipo":
+                headway.read(event.message)
             if found := re.search(r"Flops: +(\S+)", event.message):
                 flops.append(float(found[1]) / highs.getNumNz())
             if held is None:
@@ -105,7 +133,9 @@ class _Lane:
 
         def poll(event: Any) -> None:
             nonlocal held
-            if contest.is_over or (flops and gives_up(flops.pop())):
+            if headway.is_lost and not self._next:
+                self._gives_way("it comes no nearer to a feasible point")
+            if contest.is_over or self._next or (flops and gives_up(flops.pop())):
                 event.interrupt()
             elif held is not None and event.data_out.ipm_iteration_count > 0:
                 contest.relay("".join(held))
@@ -130,7 +160,7 @@ class _Lane:
     def hipo(self) -> Any:
         options = {"solver": "hipo"}
         highs = self._interior(options | _FOR_LIGHT_FACTORS, lambda flops: flops > _LIGHT_FACTOR)
-        if highs.getModelStatus().name != "kInterrupt" or self._contest.is_over:
+        if highs.getModelStatus().name != "kInterrupt" or self._contest.is_over or self._next:
             return highs
         del highs
         self._contest.log("HiPO's factors are large, so it looks for a better ordering.")

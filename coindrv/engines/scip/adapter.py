@@ -14,7 +14,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING
 
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
-from coindrv.contract.tolerances import NO_BOUND
+from coindrv.contract.tolerances import NEAR_INFINITY, NO_BOUND
 from coindrv.engines.common.loading import CAREFUL_TOLERANCE, given_start, priorities
 from coindrv.engines.scip.c_calls import without_error_lines
 from coindrv.engines.scip.problem import Problem
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from coindrv.engines.scip.heuristic import HeuristicPlugin
 
 _PATIENCE = 200  # nodes without a better point
+_PATIENCE_WITHOUT_BOUND = 10_000  # the same, where nothing else would end the search
 STATUSES = {
     **dict.fromkeys(("optimal", "gaplimit"), Stop.OPTIMAL),
     "infeasible": Stop.INFEASIBLE,
@@ -54,6 +55,13 @@ class _Events(pyscipopt.Eventhdlr):
         self.iterlim, self.stop = job.settings["iterlim"], Stop.INTERRUPT
         self._next_bound = 0.0
         self.heuristic: HeuristicPlugin | None = None
+        self.ends_a_stall = False
+
+    def _limit_stall(self) -> None:
+        """Branching on an unbounded variable need never give a bound, and so never end."""
+        scip = self.model
+        is_endless = scip.getNSols() and abs(scip.getDualbound()) >= NEAR_INFINITY
+        scip.setParam("limits/stallnodes", _PATIENCE_WITHOUT_BOUND if is_endless else -1)
 
     def eventinit(self) -> None:
         self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
@@ -64,6 +72,8 @@ class _Events(pyscipopt.Eventhdlr):
 
     def eventexec(self, event: Any) -> None:
         scip, job = self.model, self.job
+        if self.ends_a_stall:
+            self._limit_stall()
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             if (x := self.problem.best_point()) is not None:
                 objective = scip.getSolObjVal(scip.getBestSol())
@@ -164,6 +174,10 @@ def run(job: Job) -> Outcome:
     if settings["gams/mipstart"] and usable_start and model.start is not None:
         scip.addSol(problem.solution(model.start))
     events = _Events(job, problem)
+    has_limit = min(job.deadline, settings["nodlim"], settings["iterlim"]) < np.inf
+    events.ends_a_stall = model.normal.num_atoms > 0 and not (
+        has_limit or pauses or settings.is_set("limits/stallnodes")
+    )
     scip.includeEventhdlr(events, "coindrv", "reports progress")
     if job.hooks:
         from coindrv.engines.scip.routines import connect
@@ -200,6 +214,9 @@ def run(job: Job) -> Outcome:
     outcome = Outcome(
         events.stop if stop is Stop.INTERRUPT else stop, words, bound=scip.getDualbound()
     )
+    if events.ends_a_stall and words == "stallnodelimit":
+        outcome.stop, outcome.bound = Stop.UNPROVEN, None
+        outcome.detail = "the search has stalled without a bound, and goes on only under reslim"
     if scip.getStageName() in ("SOLVING", "SOLVED"):
         outcome.iterations, outcome.nodes = scip.getNLPIterations(), scip.getNTotalNodes()
     if (x := problem.best_point()) is not None and stop is not Stop.INFEASIBLE:

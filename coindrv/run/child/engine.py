@@ -23,12 +23,13 @@ def new_job(model: Model, settings: Settings, deadline: float, scratch: str) -> 
 
 def _solve(job: Job) -> Outcome:
     model, solver = job.model, job.settings.solver
-    loaded, tolerances = reformulate.for_engine(model, solver), tolerances_for(job.settings)
+    loaded = without_residue(reformulate.for_engine(model, solver))
+    tolerances = tolerances_for(job.settings)
     if loaded is not model and (outcome := degenerate.settle(loaded, tolerances)):
         return replace(reformulate.restore(outcome, model), is_certified=False)
     if not solver.is_local and (outcome := degenerate.oversized(loaded)):
         return outcome
-    loaded = with_whole_bounds(uncrossed(without_residue(loaded)))
+    loaded = with_whole_bounds(uncrossed(loaded))
     outcome = part_of(solver, "adapter").run(replace(job, model=loaded))
     if outcome.stop is Stop.INTERRUPT and not job.is_interrupted():
         outcome.stop = job.halt() or outcome.stop  # our own callback stopped it, at the deadline

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coindrv.analysis.features import continuity
-from coindrv.analysis.intervals import Interval, activity, tightened_box
+from coindrv.analysis.intervals import Interval, activity, form_ranges, tightened_box
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.contract.tolerances import FIXED_WIDTH, NODE_FEASIBILITY, SEARCH_RESOLUTION
 from coindrv.derivatives import Derivatives, derivatives_of
@@ -172,6 +172,16 @@ class Relaxations:
         x, prices = self.least_violation(box, result.x)
         return LagrangianBound(self.model, x, box).refutes(prices)
 
+    def _overflows(self, box: Interval) -> bool:
+        """Whether a row's nonlinear terms pass its bound by more than any number, all over the box.
+
+        Rows that contradict each other can drive the bounds there, round by round.
+        """
+        model, normal = self.model, self.model.normal
+        low, high = activity(normal.terms.head(model.num_rows), form_ranges(normal, box)[1])
+        is_above = (low == np.inf) & (model.row_upper < np.inf)
+        return bool((is_above | (high == -np.inf) & (model.row_lower > -np.inf)).any())
+
     def _judged(self, result: NlpResult, box: Interval, thorough: bool) -> Relaxed:
         """On a convex model, only a certificate makes a node infeasible or gives it a bound."""
         found, is_convex = (result.x, result.multipliers, box), self.state.is_convex
@@ -185,7 +195,7 @@ class Relaxations:
         if (
             self._is_infeasible(result, box, thorough)
             if is_convex
-            else result.stop is Stop.INFEASIBLE
+            else result.stop is Stop.INFEASIBLE or self._overflows(box)
         ):
             return Relaxed(NodeStatus.INFEASIBLE, math.inf, *found)
         return Relaxed(NodeStatus.FAILED, -math.inf, *found)
