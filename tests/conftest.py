@@ -1,5 +1,6 @@
 import os
 import signal
+import threading
 from importlib import import_module
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -7,6 +8,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import pytest
 
 from coindrv.engines.table import SOLVERS, part_of, preload
+from coindrv.supervise import threads
 from tests.support import processes_in, run, started_server
 
 # With the engines loaded, the child of each coindrv.solve() starts in milliseconds.
@@ -20,6 +22,13 @@ for module in (
     "strategy.auto",
 ):
     import_module(f"coindrv.{module}")
+
+# The thread on which pytest-xdist listens would cost each solve a fresh interpreter. It is none of
+# the module `threading`. A child, and any program that a test starts, has the real rule.
+_pytest, _has_other_threads = os.getpid(), threads.has_other_threads
+threads.has_other_threads = lambda: (
+    threading.active_count() > 1 if os.getpid() == _pytest else _has_other_threads()
+)
 
 
 @pytest.fixture(autouse=True)

@@ -12,6 +12,7 @@ from typing import NoReturn
 from coindrv.contract.job import Job, PrimalHeuristic
 from coindrv.heuristics.host import Host, HostFactory
 from coindrv.heuristics.local_search import LocalSearch
+from coindrv.supervise import threads
 from coindrv.supervise.child import die_with_parent
 from nlio.arrays import Array
 
@@ -157,6 +158,6 @@ class _Beside:
 
 
 def paced_local_search(host_for: HostFactory, job: Job) -> PrimalHeuristic:
-    is_beside = job.settings.thread_count() > 1
+    is_beside = job.settings.thread_count() > 1 and not threads.has_other_threads()
     job.log(f"A local search looks for points, {'on a second core' if is_beside else 'in turns'}.")
     return _Beside(job, host_for) if is_beside else _InTurns(job, host_for)

@@ -9,13 +9,13 @@ import runpy
 import shlex
 import shutil
 import signal
-import subprocess
 import sys
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from coindrv.supervise.child import die_with_parent, stop_requested
+from coindrv.supervise.child import stop_requested
+from coindrv.supervise.programs import start_program
 
 
 class RoutineError(Exception):
@@ -111,9 +111,7 @@ class Command:
             "COINDRV_ANSWER": files.answer,
         }
         command = [*self._words, "--ncalls", str(call)]
-        with subprocess.Popen(
-            command, cwd=files.folder, env=os.environ | names, preexec_fn=die_with_parent
-        ) as process:
+        with start_program(command, cwd=files.folder, env=os.environ | names) as process:
             while process.poll() is None:
                 if time.monotonic() > deadline or stop_requested():
                     process.kill()

@@ -15,10 +15,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 from coindrv.contract.errors import Refusal
+from coindrv.supervise import threads
 from coindrv.supervise.pause import children_of, suspend_with
 
 START_VARIABLE = "COINDRV_START"  # set it to `spawn` to do without fork
-_PR_SET_PDEATHSIG = 1
+PR_SET_PDEATHSIG = 1
 _LINE_BUFFERED = 1
 
 _stop_requested = False
@@ -50,9 +51,9 @@ def send_value_of(function: Callable[..., object], *arguments: object) -> None:
 
 
 def die_with_parent() -> None:
-    """Have the kernel kill this process when its parent ends, where the kernel can."""
+    """Have the kernel kill this process when the thread that started it ends, where it can."""
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def _request_stop(*_: object) -> None:
@@ -71,7 +72,7 @@ def _prepare(parent: int) -> None:
     if os.getppid() != parent:
         os._exit(1)
     if sys.platform != "linux":
-        threading.Thread(target=_watch, args=(parent,), daemon=True).start()
+        threads.start_lockless(_watch, parent)
     signal.signal(signal.SIGINT, _request_stop)
     _running.clear()
     for number in (signal.SIGTERM, signal.SIGCHLD, signal.SIGTSTP, signal.SIGALRM):
@@ -112,9 +113,19 @@ def _serve(
         os._exit(code)
 
 
+def _close_input() -> None:
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+
+def _call_from_input() -> tuple[Callable[..., None], tuple]:
+    call = pickle.load(sys.stdin.buffer)
+    _close_input()
+    return call
+
+
 def serve_spawned() -> NoReturn:
-    """The main program of a child that could not be forked."""
-    _serve(lambda: pickle.load(sys.stdin.buffer), int(sys.argv[1]), int(sys.argv[2]))
+    """The main program of a fresh child."""
+    _serve(_call_from_input, int(sys.argv[1]), int(sys.argv[2]))
 
 
 def suspend(*_: object) -> None:
@@ -126,7 +137,9 @@ class Child:
     """Runs function(*arguments, scratch) as the leader of a process group of its own.
 
     `scratch` names a folder that the child may make. It is removed when the child is closed.
-    A `fresh` child has none of the libraries that its parent has loaded.
+    A `fresh` child is a new interpreter, with none of the libraries that its parent has loaded.
+    A parent with other threads gets no other kind, so the function and its arguments must pickle.
+    The child dies with the thread that starts it, so that thread has to see it to its end.
     """
 
     def __init__(
@@ -143,8 +156,12 @@ class Child:
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
             fresh |= os.environ.get(START_VARIABLE) == "spawn"
-            start = self._spawn if fresh else self._fork
+            start = self._spawn if fresh or threads.has_other_threads() else self._fork
             self.pid = start(call, log_end, message_end)
+        except BaseException:
+            os.close(self.log)
+            os.close(self.messages)
+            raise
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             os.close(log_end)
@@ -162,26 +179,21 @@ class Child:
             return pid
         _KEPT.extend((sys.stdout, sys.stderr))  # so that their buffers are not flushed twice
         os.setpgid(0, 0)
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        _close_input()
         os.dup2(log, 1)
         os.dup2(log, 2)
         _serve(lambda: call, messages, parent)
 
     def _spawn(self, call: tuple, log: int, messages: int) -> int:
-        task, task_end = os.pipe()
-        program = "from coindrv.supervise.child import serve_spawned; serve_spawned()"
-        moves = [(task, 0), (log, 1), (log, 2), (messages, 3)]
-        pid = os.posix_spawn(
-            sys.executable,
-            [sys.executable, "-P", "-c", program, "3", str(os.getpid())],
-            os.environ,
-            file_actions=[(os.POSIX_SPAWN_DUP2, *move) for move in moves],
-            setpgroup=0,
-        )
-        os.close(task)
-        with contextlib.suppress(BrokenPipeError), open(task_end, "wb") as stream:
-            pickle.dump(call, stream, pickle.HIGHEST_PROTOCOL)
-        return pid
+        from coindrv.supervise import fresh
+
+        command = fresh.command(3, os.getpid())
+        with fresh.standard_input(call) as work:
+            moves = [(work.fileno(), 0), (log, 1), (log, 2), (messages, 3)]
+            actions = [(os.POSIX_SPAWN_DUP2, *move) for move in moves]
+            return os.posix_spawn(
+                command[0], command, fresh.environment(), file_actions=actions, setpgroup=0
+            )
 
     def _read(self, pipe: int) -> bytes:
         pieces: list[bytes] = []

@@ -5,6 +5,7 @@ import math
 import os
 import shutil
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,9 +89,7 @@ def test_values_and_derivatives_are_those_of_asl(form, library, tmp_path):
     judge = compiled("with_asl.c", tmp_path / "with_asl", "-lamplsolver", "-ldl")
     expected = list(map(float, run(path, program=judge).stdout.split()))
     model = with_libraries(nlio.read(path), [library])
-    ours = model.expressions.imports.library.guarded(
-        lambda x: derivatives_at(model, x), model.start
-    )
+    ours = model.expressions.imports.library.guarded(partial(derivatives_at, model), model.start)
     assert ours == pytest.approx(expected, rel=1e-12)
     objective, rows = model.evaluate(model.start)
     assert [*rows, objective] == pytest.approx(expected[:3], rel=1e-12)

@@ -3,6 +3,8 @@
 The point lives in a C++ object, and in the columns that preprocessing has left. Reading it rests on
 that object's layout, so a forked copy of this process does it: if the layout is another, only the
 copy dies. Columns that were removed are NaN, and the parent completes them if it has to.
+
+The search may have threads of its own. The copy waits for none of them, and an alarm ends it.
 """
 
 from __future__ import annotations

@@ -19,7 +19,7 @@ from coindrv.contract.status import Stop
 from coindrv.engines.cbc.basis import basis_lines
 from coindrv.engines.cbc.common import clp_arrays, insist, parameters
 from coindrv.engines.common.loading import given_basis, int_limit
-from coindrv.supervise.child import die_with_parent
+from coindrv.supervise.programs import start_program
 from nlio.arrays import Array
 
 _FIRST_WORDS = {
@@ -105,9 +105,7 @@ def solve_lp(job: Job) -> Outcome:
     output = subprocess.DEVNULL if job.quiet else None
     with (
         open(job.file("commands")) as script,
-        subprocess.Popen(
-            command, cwd=job.scratch, stdin=script, stdout=output, preexec_fn=die_with_parent
-        ) as program,
+        start_program(command, cwd=job.scratch, stdin=script, stdout=output) as program,
     ):
         before = signal.signal(signal.SIGINT, lambda *_: program.send_signal(signal.SIGINT))
         program.wait()
