@@ -22,6 +22,7 @@ _UNUSED = 1e-7  # the distance from its bound up to which a penalised column is 
 _ABOUT_AS_GOOD = 1e-3  # relative; the known objective may owe that much to the tolerances
 _LEAST_ROOM = 1e-6  # relative, around an implied bound
 _PINNED = 1e-12  # the relative range of a column that has a single value
+_FORCING_ROOM = 1e-10  # far inside the check's tolerance, and far above rounding
 _NOT_ZERO = 1e-300  # stands for zero as a divisor
 
 
@@ -203,6 +204,26 @@ def with_pinned_columns(model: Model) -> Model:
         return model
     ends = (np.where(pinned, lower, bound) for bound in (model.col_lower, model.col_upper))
     return model.changed(**dict(zip(("col_lower", "col_upper"), ends, strict=True)))
+
+
+def with_forcing_rows_widened(model: Model) -> Model:
+    """Linear rows that leave each of their columns a single value get a little room.
+
+    An interior-point method then has an interior, and x log x need not be evaluated at 0.
+    """
+    pinned = with_pinned_columns(model)
+    if pinned is model:
+        return model
+    matrix = model.normal.linear.head(model.num_rows)
+    was_free, is_free = (
+        sums(matrix.row, (each.col_lower < each.col_upper)[matrix.index], model.num_rows) > 0
+        for each in (model, pinned)
+    )
+    is_forcing = was_free & ~is_free & ~model.normal.is_nonlinear[:-1]
+    if not is_forcing.any():
+        return model
+    room = _FORCING_ROOM * is_forcing
+    return model.changed(row_lower=model.row_lower - room, row_upper=model.row_upper + room)
 
 
 def without_dependent_equations(model: Model, jacobian: Sparse) -> Model:

@@ -14,7 +14,7 @@ from coindrv.analysis.units import is_loadable, natural_units, units_at, units_f
 from coindrv.contract.job import Job, Outcome, Units
 from coindrv.contract.status import LIMITS, SOLVED, STUCK, Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
-from coindrv.heuristics.starts import Starts
+from coindrv.heuristics.starts import Starts, is_defined_at
 from coindrv.reformulate import tightening
 from coindrv.reformulate.variants import widened_to, with_freedom
 from coindrv.run.child.claims import searches_globally
@@ -57,6 +57,11 @@ def _gains_by_residue(job: Job, outcome: Outcome) -> bool:
     return exceeds(abs(float(costs @ x[columns])), model, x, objective)
 
 
+def _has_no_interior(job: Job) -> bool:
+    is_local = job.settings.solver.is_local and not job.model.is_discrete
+    return is_local and tightening.with_pinned_columns(job.model) is not job.model
+
+
 def complaint(job: Job, trial: Trial) -> str | None:
     """Why a trial is not the end, where another may do better."""
     model, outcome, result = job.model, trial.outcome, trial.result
@@ -73,7 +78,8 @@ def complaint(job: Job, trial: Trial) -> str | None:
         return outcome.detail
     is_stuck = outcome.stop in (*STUCK, Stop.FAILURE) or outcome.is_unsettled
     if outcome.stop is Stop.FREEDOM or (
-        is_stuck and (outcome.stop is Stop.TINY_STEP or is_shown_convex(model))
+        is_stuck
+        and (outcome.stop is Stop.TINY_STEP or is_shown_convex(model) or _has_no_interior(job))
     ):
         said = f"the engine said {outcome.words!r}"
         return f"{said} ({outcome.detail})" if outcome.detail else said
@@ -124,8 +130,15 @@ class _Retries:
             jacobian = linearised(self.form, Starts(self.form.changed(start=None)).completed())[1]
             if self._reformed(tightening.without_dependent_equations(self.form, jacobian)):
                 yield self._step("the dependent equations dropped", careful=False)
-        if self._reformed(tightening.with_pinned_columns(self.form)):
+        unpinned, pinned = self.form, tightening.with_pinned_columns(self.form)
+        if pinned is not unpinned and is_defined_at(
+            pinned, Starts(pinned.changed(start=None)).completed()
+        ):
+            self.form = pinned
             yield self._step("the variables fixed that the rows leave one value", careful=False)
+        if (widened := tightening.with_forcing_rows_widened(unpinned)) is not unpinned:
+            self.form = widened
+            yield self._step("room in the rows that leave their variables none", careful=False)
         if is_overdetermined:
             self.form = with_freedom(self.job.model.changed(start=self.form.start), _EQUATION_WIDTH)
             yield self._step("each equation as a narrow range", careful=False)
