@@ -59,8 +59,10 @@ def find_definitions(model: Model) -> Definitions:
 
 
 class Convexity:
-    def __init__(self, model: Model) -> None:
-        self.model, self.definitions = model, find_definitions(model)
+    """If it `forgives` rounding, what is shown holds only up to `curvature.hidden`."""
+
+    def __init__(self, model: Model, forgives: bool = False) -> None:
+        self.model, self.definitions, self._forgives = model, find_definitions(model), forgives
         rows, _, _, sides = self.definitions
         self.row_lower, self.row_upper = model.row_lower.copy(), model.row_upper.copy()
         self.row_lower[rows[sides == CONVEX]] = -np.inf
@@ -73,7 +75,7 @@ class Convexity:
 
     @cached_property
     def curvature(self) -> Curvature:
-        return Curvature(self.model.normal, self.box)
+        return Curvature(self.model.normal, self.box, self._forgives)
 
     def sides(self) -> list[tuple[int, int]]:
         """Each nonlinear function with the curvature that it needs; the objective is last."""

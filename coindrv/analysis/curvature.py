@@ -13,7 +13,7 @@ import numpy as np
 
 from coindrv.analysis.families import Families
 from coindrv.analysis.intervals import Interval, form_ranges
-from coindrv.analysis.quadratics import is_positive_semidefinite
+from coindrv.analysis.quadratics import hidden_curvature, is_positive_semidefinite
 from coindrv.contract.tolerances import DATA_ROUNDING, EXPONENT_ROUNDING
 from nlio import ops
 from nlio.arrays import Array, Sparse
@@ -79,8 +79,14 @@ _PIECEWISE = {ops.MAX: (CONVEX, 1, 1), ops.MIN: (CONCAVE, -1, -1), ops.LESS: (CO
 
 
 class Curvature:
-    def __init__(self, normal: NormalForm, box: Interval) -> None:
-        self.normal = normal
+    """If it `forgives`, an output's quadratic may be convex only within rounding.
+
+    `hidden` then has each such output, with the columns and weights of the squares that it lacks.
+    """
+
+    def __init__(self, normal: NormalForm, box: Interval, forgives: bool = False) -> None:
+        self.normal, self._forgives = normal, forgives
+        self.hidden: list[tuple[int, Array, Array]] = []
         (self.low, self.high), self.atom_range = form_ranges(normal, box)
         self._affine = normal.terms.counts == 0
         self._form = {sign: self._affine.copy() for sign in (CONVEX, CONCAVE)}
@@ -158,7 +164,8 @@ class Curvature:
         if scale < 0:
             open_terms, quadratic = ~self.composed(atoms, weights), self.is_quadratic[atoms]
             if (open_terms & quadratic).any():
-                if not self._is_convex_quadratic(atoms[quadratic], weights[quadratic]):
+                part = atoms[quadratic], weights[quadratic]
+                if not (self._is_convex_quadratic(*part) or self._is_forgiven(form, *part)):
                     return False
                 open_terms &= ~quadratic
             atoms, weights = atoms[open_terms], weights[open_terms]
@@ -166,6 +173,13 @@ class Curvature:
             self.atom_holds(int(atom), CONVEX if weight > 0 else CONCAVE, depth + 1, scale)
             for atom, weight in zip(atoms, weights, strict=True)
         )
+
+    def _is_forgiven(self, form: int, atoms: Array, weights: Array) -> bool:
+        if not self._forgives or form >= self.normal.outputs:
+            return False
+        if squares := hidden_curvature(*self._entries(atoms, weights, None)):
+            self.hidden.append((form, *squares))
+        return squares is not None
 
     def _is_convex_quadratic(
         self, atoms: Array, weights: Array, affine: _Affine | None = None

@@ -58,12 +58,18 @@ def _is_exactly_dominant(left: Array, right: Array, weight: Array) -> bool:
 
 
 def _is_exactly_semidefinite(matrix: Array) -> bool:
-    """By elimination in rational arithmetic."""
+    """With its numbers as they are stored, or as they are written: 0.1 is not a tenth."""
     if len(matrix) > _LARGEST_EXACT:
         return False
     from fractions import Fraction
 
-    rest = np.array([[Fraction(entry) for entry in line] for line in matrix.tolist()])
+    return any(
+        _has_no_negative_pivot(np.array([[Fraction(read(a)) for a in line] for line in lines]))
+        for read, lines in ((float, matrix.tolist()), (repr, (2 * matrix).tolist()))
+    )
+
+
+def _has_no_negative_pivot(rest: Array) -> bool:
     while len(rest):
         pivot, line = rest[0, 0], rest[0, 1:]
         if pivot < 0 or (pivot == 0 and line.any()):
@@ -105,6 +111,21 @@ def _is_sparse_semidefinite(left: Array, right: Array, weight: Array, tolerance:
     if lowest_eigenvalue(matrix, allowed / 4) >= -allowed:
         return True
     return lowest_eigenvalue(matrix, -_FLATTEST) >= 0
+
+
+def hidden_curvature(left: Array, right: Array, weight: Array) -> tuple[Array, Array] | None:
+    """Columns, and the weights of their squares that make the sum convex for certain.
+
+    None if that takes more than rounding can explain.
+    """
+    if not is_positive_semidefinite(left, right, weight, tolerance=EIGENVALUE_ROUNDING):
+        return None
+    columns, place = numbered(np.concatenate([left, right]))
+    i, j = np.split(place, 2)
+    block = components(i, j, len(columns))
+    diagonal = sums(i[i == j], weight[i == j], len(columns))
+    # Once for the tolerance, and once for the error of the eigenvalues.
+    return columns, 2 * EIGENVALUE_ROUNDING * np.bincount(block)[block] * diagonal
 
 
 def is_positive_semidefinite(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from coindrv.analysis.intervals import Interval, column_box, tightened_box
 from coindrv.analysis.memo import per_model
 from coindrv.analysis.units import natural_units, units_for
 from coindrv.contract.job import Outcome
-from coindrv.contract.tolerances import RESIDUE
+from coindrv.contract.tolerances import RESIDUE, SLOPE_REACH
 from coindrv.reformulate.extend import Extension
+from coindrv.reformulate.tightening import with_forcing_rows_widened
 from coindrv.reformulate.variants import elastic, linear_part, relaxation
 from coindrv.verify.gap import noise
 from coindrv.verify.lagrangian_bound import LagrangianBound
@@ -27,23 +29,54 @@ from nlio.model import INFINITE_BOUND, Model
 Solve = Callable[[Model], Outcome]  # a continuous model, with its duals
 
 
+class _ConvexReading(NamedTuple):
+    row_lower: Array
+    row_upper: Array
+    box: Interval
+    # The curvature that rounding may hide, as in Curvature; None if more than that is in doubt.
+    hidden: list[tuple[int, Array, Array]] | None
+
+
 @per_model
-def _convex_reading(model: Model) -> tuple[Array, Array, Interval, bool]:
+def _convex_reading(model: Model) -> _ConvexReading:
     from coindrv.analysis.convexity import Convexity
 
-    found = Convexity(model)
-    shown = continuity(model) != ops.DISCONTINUOUS and found.shown
-    return found.row_lower, found.row_upper, found.box if shown else column_box(model), shown
+    found = Convexity(model, forgives=True)
+    if continuity(model) != ops.DISCONTINUOUS and found.shown:
+        return _ConvexReading(found.row_lower, found.row_upper, found.box, found.curvature.hidden)
+    return _ConvexReading(found.row_lower, found.row_upper, column_box(model), None)
 
 
 def is_shown_convex(model: Model) -> bool:
-    return not (model.normal.num_atoms or model.is_conditional) or _convex_reading(model)[3]
+    is_linear = not (model.normal.num_atoms or model.is_conditional)
+    return is_linear or _convex_reading(model).hidden == []
+
+
+def is_convex_for(model: Model, x: Array, duals: Array) -> bool:
+    """Whether these duals can prove a bound: the model is convex, or too nearly so to matter.
+
+    Rounding leaves a singular quadratic with eigenvalues on both sides of zero. What they can take
+    off the Lagrangian within the bounds has to be far below the noise in the objective.
+    """
+    if is_shown_convex(model):
+        return True
+    _, _, (lower, upper), hidden = _convex_reading(model)
+    if hidden is None:
+        return False
+    reach, weights = np.maximum(x - lower, upper - x), np.abs(np.append(duals, 1.0))
+    reach = np.where(np.isfinite(reach), reach, SLOPE_REACH * np.maximum(np.abs(x), 1))
+    fall = sum(weights[row] * (squares @ reach[columns] ** 2) for row, columns, squares in hidden)
+    return bool(fall <= noise(model.evaluate(x).objective) / 10)
 
 
 def _lagrangians(model: Model, x: Array) -> Iterator[LagrangianBound]:
     """Of a continuous model that is convex, the cheapest first."""
     if model.normal.num_atoms:
         lower, upper, box, _ = _convex_reading(model)
+        if model.failure(np.clip(x, *box)):  # the rows force x to 0, where x log x has no tangent
+            widened = with_forcing_rows_widened(model)
+            if is_shown_convex(widened):
+                box = _convex_reading(widened).box
         model = model.changed(row_lower=lower, row_upper=upper)
     else:
         yield LagrangianBound(model, x, column_box(model))

@@ -11,7 +11,6 @@ from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.common.loading import int_limit
 from coindrv.engines.piqp import library
-from coindrv.verify.certificates import is_shown_convex
 from nlio.arrays import Array, Sparse
 from nlio.model import Model
 
@@ -97,7 +96,7 @@ def run(job: Job) -> Outcome:
         x,
         model.evaluate(x).objective,
         claims_feasible=stop is Stop.OPTIMAL,
-        is_global=is_shown_convex(model),
+        is_global=False,  # for a certificate to show; in other units, rounding may hide curvature
         duals=sense * duals + 0.0,
         bound_duals=(sense * answer.z_bl, -sense * answer.z_bu),
         iterations=answer.iterations,

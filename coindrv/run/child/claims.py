@@ -224,7 +224,7 @@ def _optimal(job: Job, outcome: Outcome) -> Outcome:
     """For a continuous model, and a point with duals."""
     model, x, duals, sense = job.model, outcome.x, outcome.duals, job.model.sense
     assert x is not None and duals is not None
-    is_shown = certificates.is_shown_convex(model)
+    is_shown = certificates.is_convex_for(model, x, duals)
     if not (is_shown or outcome.is_assumed_convex) or not passes(job, x):
         return outcome
     objective = model.evaluate(x).objective
