@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coindrv.analysis.memo import per_model
-from coindrv.contract.tolerances import HUGE, RESIDUE, TINY
+from coindrv.contract.tolerances import DATA_ROUNDING, HUGE, RESIDUE, TINY
 from nlio import ops
 from nlio.arrays import Array, Sparse, offsets, sums
 from nlio.model import Model
@@ -105,6 +105,18 @@ def _finite_sizes(*arrays: Array) -> Array:
     return np.nan_to_num(np.abs(arrays), posinf=0).max(axis=0)
 
 
+def _rows_of_residue(model: Model, largest: Array, sides: Array) -> Array:
+    """A mask of the rows such as 5e-17 y <= 0, in a model whose other rows are in no tiny units."""
+    normal, height = model.normal, model.num_rows
+    mask = (largest > 0) & (largest <= DATA_ROUNDING) & (sides == 0) & ~normal.is_nonlinear[:height]
+    if not mask.any() or ((largest > DATA_ROUNDING) & (largest < _SMALL_NEIGHBOUR)).any():
+        return np.zeros(height, bool)
+    linear = normal.linear
+    is_ordinary = (np.abs(linear.value) >= _SMALL_NEIGHBOUR) & (np.abs(linear.value) < HUGE)
+    is_lonely = sums(linear.index, is_ordinary, model.num_cols) == 0
+    return mask & (sums(linear.row, is_lonely[linear.index], linear.height)[:height] == 0)
+
+
 class _Numbers(NamedTuple):
     """Those of one array of the model. Each gives its size to one unknown."""
 
@@ -130,6 +142,7 @@ class _Reader:
         sides = _finite_sizes(model.row_lower, model.row_upper)
         self.with_side = np.maximum(self.in_form, np.abs(self.normal.constant))
         self.with_side[:height] = np.maximum(self.with_side[:height], sides)
+        self.with_side[:height][_rows_of_residue(model, self.with_side[:height], sides)] = 1
         ends = _finite_sizes(model.col_lower, model.col_upper)
         inner = np.where(self.rigid, 1.0, self.normal.constant)[height + 1 :]
         stated = [sides, ends[ends < HUGE], np.abs(inner), model.integer]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from coindrv.analysis.outliers import without_residue
 from coindrv.contract.tolerances import RAY_DRIFT, RAY_GAIN
 from coindrv.reformulate.complementarity import on_branches_at
 from coindrv.reformulate.variants import zero_members
@@ -18,7 +19,7 @@ from nlio.model import Model, Objective, linear_model
 def cone(model: Model, x: Array, reach: Array) -> Model:
     """The LP of the steps, up to `reach`, that keep the point's sets, indicators and zeros."""
     model = on_branches_at(model, x)
-    normal, height = model.normal, model.num_rows
+    normal, height = without_residue(model).normal, model.num_rows
     lower, upper = np.zeros((2, len(normal.constant)))
     lower[: height + 1] = np.where(np.isinf(np.append(model.row_lower, np.inf)), -np.inf, 0)
     upper[: height + 1] = np.where(np.isinf(np.append(model.row_upper, np.inf)), np.inf, 0)
