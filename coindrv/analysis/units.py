@@ -10,6 +10,7 @@ from coindrv.analysis.memo import per_model
 from coindrv.analysis.outliers import significant_entries, tidied
 from coindrv.analysis.ranges import ORDINARY, extreme_ranges, pure_rows
 from coindrv.analysis.sizes import degrees, estimate, exponents
+from coindrv.analysis.traces import tiny_products
 from coindrv.contract.job import Units
 from nlio.arrays import Array, sums
 from nlio.model import Model
@@ -24,6 +25,7 @@ _MENDED = 0.25  # the share of the awkwardness that may be left
 _ROOM_OF_BOUNDS = 10  # powers of two by which a wide bound may pass the ordinary range unharmed
 _LARGEST_COEFFICIENT = 1e15  # for HiGHS
 _TOLERATED = 2.0**10  # for costs, where nothing else is extreme
+_AS_GOOD_AS_ZERO = 14  # powers of two below its natural unit
 _INVISIBLE = 1e-6  # a cost that the engines overlook
 
 
@@ -77,16 +79,36 @@ def natural_units(model: Model) -> Units:
         return _with_forms(tidied(model), np.rint(np.clip(estimate(model).columns, -200, 200)))
 
 
+def own_units(model: Model) -> Units:
+    return Units(np.zeros(model.num_cols), np.zeros(len(model.normal.constant)))
+
+
 def units_at(model: Model, x: Array, objective: float | None) -> Units:
-    """The units in which a point's values are about 1, except those that are as good as zero."""
-    usual, sizes = natural_units(model).columns, np.rint(exponents(x))
-    telling = np.isfinite(sizes) & (sizes > usual - 14) & ~model.integer
+    """The units in which a point's values are about 1, except those that are as good as zero.
+
+    In a row such as x y = 1e-14, no value is as good as zero.
+    """
+    usual, sizes, height = natural_units(model).columns, np.rint(exponents(x)), model.num_rows
+    sides = exponents(tiny_products(model))
+    is_tiny = np.isfinite(sides)
+    is_meant = (sizes > usual - _AS_GOOD_AS_ZERO) | _inner_columns_of(model.normal, is_tiny)
+    telling = np.isfinite(sizes) & is_meant & ~model.integer
     with np.errstate(all="ignore"):
         units = _with_forms(tidied(model), np.where(telling, sizes, usual))
+    units.forms[:height] = np.minimum(units.forms[:height], np.floor(sides))
     if objective:
-        own = units.forms[model.num_rows]
-        units.forms[model.num_rows] = np.clip(np.floor(np.log2(abs(objective))), own - 20, own)
+        own = units.forms[height]
+        units.forms[height] = np.clip(np.floor(np.log2(abs(objective))), own - 20, own)
     return units
+
+
+def _inner_columns_of(normal: NormalForm, rows: Array) -> Array:
+    """A mask of the columns that the nonlinear terms of these rows depend on."""
+    if not rows.any():
+        return np.zeros(normal.linear.width, bool)
+    kept = np.flatnonzero(rows)
+    parts = normal.constant[kept], normal.linear.take(kept), normal.terms.take(kept)
+    return normal.with_outputs(*parts).inner_columns()
 
 
 def is_loadable(model: Model, units: Units | None) -> bool:
@@ -149,8 +171,7 @@ def units_for(model: Model) -> Units | None:
     """The units in which an engine should get the model; None if its own will do."""
     if not extreme_ranges(model):
         return None
-    normal, row = model.normal, model.num_rows
-    own = Units(np.zeros(model.num_cols), np.zeros(len(normal.constant)))
+    normal, row, own = model.normal, model.num_rows, own_units(model)
     if _is_worth_rescaling(model, own):
         return natural_units(model)
     parts = significant_entries(model), normal.terms

@@ -47,6 +47,7 @@ class Outcome:
     # Added after the engine has run.
     is_certified: bool = False  # verify/ has confirmed the claim on the model as it was read
     is_retried: bool = False  # an earlier trial of this engine has failed
+    is_polished: bool = False  # its point is clean, and earlier ones lived on the tolerance
     doubt: str = ""  # why the claim could not be confirmed, where it should have been
     reduced_costs: Array | None = None
     dual_residual: float | None = None

@@ -21,6 +21,11 @@ SMALL_BOUND_SCALE = 1e3  # times a bound below 1 that is no residue: what a viol
 LOGICAL_TIE = 1e-7  # bounds that miss a tie by this leave it to the engine: 0.1 + 0.2 <= 0.3
 POLE_MARGIN = 1e-7  # a condition has to keep an operand this far from a pole, to guard it
 
+# A point that lives on the tolerance: verify/leaning.py.
+LEANING = 1e-5  # of a trace, or of a nonlinear row's size: a larger miss calls for a polish
+TRACE_COEFFICIENT = 1e-3  # of the largest in its row: a smaller one can make a trace
+CLEAN_ROUNDING = 1e-14  # of a row's terms: no polish could remove a smaller miss
+
 # Two values of the objective: verify/gap.py.
 RELATIVE_NOISE = 1e-6  # what the engines' own tolerances can change in an objective
 ABSOLUTE_NOISE = 1e-5  # added to that, and relative too for an objective below 1

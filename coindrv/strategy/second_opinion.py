@@ -7,6 +7,7 @@ import time
 from dataclasses import replace
 
 from coindrv.analysis.ranges import is_delicate
+from coindrv.analysis.traces import trace_coefficient
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
 from coindrv.contract.result import Result
@@ -24,6 +25,7 @@ from coindrv.supervise.interrupts import Halted
 _FOR_A_LOCAL_SOLVER = 5.0  # seconds, to look for a point of a continuous model
 _SHORTEST = 1.0  # seconds that a second engine gets on a discrete one
 _QUICK = 0.5  # seconds; a delicate optimum that took less is checked for this long
+_QUICK_WITH_A_TRACE = 3.0  # Cbc takes a binary that lets only a trace through for off
 _OF_THE_QUESTION = (
     "relax",
     "objno",
@@ -61,8 +63,11 @@ def _seconds_for(claim: Result, first: Attempt) -> float:
     if first.loaded.is_discrete and (claim.status != "optimal" or claim.is_retried):
         return max(took, _SHORTEST)
     # Engines also lose optima on such models, and where one was quick, so is another.
-    is_quick = took < _QUICK and first.loaded.is_discrete
-    return _QUICK if is_quick and is_delicate(first.loaded) else 0
+    if not first.loaded.is_discrete or took >= _QUICK_WITH_A_TRACE:
+        return 0
+    if trace_coefficient(first.loaded) is not None:
+        return _QUICK_WITH_A_TRACE
+    return _QUICK if took < _QUICK and is_delicate(first.loaded) else 0
 
 
 def _ask(runner: Runner, first: Attempt, choice: Choice, deadline: float) -> Result:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from coindrv.analysis.intervals import form_ranges
 from coindrv.analysis.memo import per_model
 from coindrv.analysis.outliers import significant_entries, tidied
+from coindrv.analysis.terms import nonlinear_terms
+from coindrv.analysis.traces import tiny_products, trace_coefficient
 from coindrv.analysis.units import term_sizes, units_for
 from coindrv.contract.settings import Settings
 from coindrv.contract.tolerances import (
@@ -25,8 +26,8 @@ def noise(objective: float) -> float:
 
 
 @per_model
-def zero_of(model: Model) -> float:
-    """An objective below this counts as zero, for which there is no relative gap."""
+def smallest_cost(model: Model) -> float:
+    """The least term of the objective, with each variable at 1 or at its natural unit."""
     row, units = model.num_rows, units_for(model)
     parts = significant_entries(model), model.normal.terms
     sizes = [np.abs(part.value) for part in parts]
@@ -40,17 +41,26 @@ def zero_of(model: Model) -> float:
             for size, part in zip(sizes, parts, strict=True)
         ]
     )
-    return ZERO_OBJECTIVE * float(costs.min() if len(costs) else 1)
+    return float(costs.min() if len(costs) else 1)
+
+
+@per_model
+def zero_of(model: Model) -> float:
+    """An objective below this counts as zero, for which there is no relative gap.
+
+    Where the model has a trace, a large cost may be there to count that trace.
+    """
+    usual = ZERO_OBJECTIVE * smallest_cost(model)
+    if trace := trace_coefficient(model):
+        usual = max(min(usual, ZERO_OBJECTIVE), usual * trace)
+    return float(usual * tiny_products(model).min(initial=1))
 
 
 def _terms(model: Model, x: Array) -> float:
     normal, row = model.normal, model.num_rows
-    (columns, costs), (atoms, weights) = normal.linear.line(row), normal.terms.line(row)
-    total = abs(normal.constant[row]) + np.abs(costs * x[columns]).sum()
-    if len(atoms):
-        values = form_ranges(normal, (x, x))[1][0][atoms]
-        total += np.abs(weights * np.where(np.isfinite(values), values, 0)).sum()
-    return float(total)
+    columns, costs = normal.linear.line(row)
+    linear = abs(normal.constant[row]) + np.abs(costs * x[columns]).sum()
+    return float(linear + nonlinear_terms(model, x, np.array([row]))[0])
 
 
 def slack(model: Model, x: Array, objective: float, share: float = CANCELLATION) -> float:

@@ -9,6 +9,8 @@ import numpy as np
 from coindrv.analysis.memo import per_model
 from coindrv.analysis.outliers import significant_entries, tidied
 from coindrv.analysis.ranges import pure_rows
+from coindrv.analysis.terms import nonlinear_terms
+from coindrv.analysis.traces import tiny_products
 from coindrv.analysis.units import term_sizes, units_for
 from coindrv.contract.check import Check, Tolerances
 from coindrv.contract.settings import Settings
@@ -50,7 +52,7 @@ def off_penalties(model: Model, x: Array) -> Array:
     moves = np.clip(x[columns], model.col_lower[columns], model.col_upper[columns]) - x[columns]
     if not moves.any():
         return x
-    is_near = np.abs(moves) <= LOCAL_FEASIBILITY * _least_sizes(model)[0][columns]
+    is_near = np.abs(moves) <= LOCAL_FEASIBILITY * least_sizes(model)[0][columns]
     x = x.copy()
     x[columns[is_near]] += moves[is_near]
     return x
@@ -70,7 +72,7 @@ def onto_near_bounds(model: Model, x: Array) -> Array:
     inside = np.where(model.semi & (x == 0), x, np.clip(x, model.col_lower, model.col_upper))
     if (inside == x).all():
         return x
-    sizes = np.maximum(np.abs(x), _least_sizes(model)[0])
+    sizes = np.maximum(np.abs(x), least_sizes(model)[0])
     is_near = (inside != x) & (np.abs(inside - x) <= _BOUND_ROUNDING * sizes)
     return np.where(is_near, inside, x) + 0.0 if is_near.any() else x
 
@@ -93,7 +95,7 @@ def _sos_excess(kind: int, values: Array) -> float:
 
 
 @per_model
-def _least_sizes(model: Model) -> tuple[Array, Array]:
+def least_sizes(model: Model) -> tuple[Array, Array]:
     """What a violation of each column and row is measured against, where its bound is smaller.
 
     That is 1, except in tiny units.
@@ -112,7 +114,8 @@ def _least_sizes(model: Model) -> tuple[Array, Array]:
         # Integers leave nothing to round, but the data of an equation may have been rounded.
         share = np.where(model.row_lower == model.row_upper, 1.0, INTEGER_INEQUALITY)
         rows[pure] = (share * linear.reduced(np.maximum, np.abs(linear.value), 0.0)[:height])[pure]
-    return columns, np.where(rows > 0, np.minimum(rows, 1), 1.0)
+    rows = np.where(rows > 0, np.minimum(rows, 1), 1.0)
+    return columns, np.minimum(rows, SMALL_BOUND_SCALE * tiny_products(model))
 
 
 def _beyond(values: Array, lower: Array, upper: Array, widening: float) -> tuple[Array, Array]:
@@ -129,7 +132,7 @@ def _size(side: Array, reached: Array, least: Array) -> Array:
 
 def _column_violations(model: Model, x: Array, widening: float) -> Array:
     least, (outside, side) = (
-        _least_sizes(model)[0],
+        least_sizes(model)[0],
         _beyond(x, model.col_lower, model.col_upper, widening),
     )
     outside /= np.where(model.integer, 1.0, _size(np.abs(side), np.abs(x), least))
@@ -154,10 +157,16 @@ def row_violations(
     )
     left = np.abs(side[broken] - model.normal.constant[broken] - part.dot(fixed))
     left[pure | (left <= 10 * digits)] = 0
-    reached = np.where(model.normal.is_nonlinear[broken], np.inf, continuous)
-    size = _size(left, reached, _least_sizes(model)[1][broken])
+    least = least_sizes(model)[1][broken]
+
+    def relative(terms: Array) -> Array:
+        beyond_rounding = np.maximum(outside[broken] - ROW_ROUNDING * terms - digits, 0)
+        return beyond_rounding / _size(left, terms, least)
+
+    amounts = relative(continuous)
+    if (amounts > tolerance)[model.normal.is_nonlinear[broken]].any():  # terms only ever excuse
+        amounts = relative(continuous + nonlinear_terms(model, x, broken))
     whole &= sizes.dot(np.abs(fixed - np.rint(fixed))) == 0
-    amounts = np.maximum(outside[broken] - ROW_ROUNDING * continuous - digits, 0) / size
     outside[broken] = np.where(whole, outside[broken], amounts)
     tolerances[broken[whole]] = WHOLE_ROW
     return outside, tolerances
@@ -165,7 +174,7 @@ def row_violations(
 
 def loosened(model: Model, tolerance: float) -> Model:
     """The model with each bound moved out as far as the check lets a point pass it."""
-    columns, rows = _least_sizes(model)
+    columns, rows = least_sizes(model)
     constants, is_whole = model.normal.constant[: model.num_rows], pure_rows(model)[1]
     moved = {}
     for end, outwards in (("lower", -1), ("upper", 1)):
@@ -180,7 +189,7 @@ def loosened(model: Model, tolerance: float) -> Model:
 
 def _complement_violations(model: Model, x: Array, values: Array) -> Array:
     """Of a pair's row and its column's distance from the bound, the one that is nearer to zero."""
-    (rows, columns, lower, upper), least = model.complements, _least_sizes(model)
+    (rows, columns, lower, upper), least = model.complements, least_sizes(model)
     part = model.normal.linear.take(rows)
     rounding = ROW_ROUNDING * part.with_values(np.abs(part.value)).dot(np.abs(x))
     sizes = np.maximum(np.abs(values[rows]) - rounding, 0) / least[1][rows]
@@ -234,7 +243,7 @@ def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
         label = "the integrality of"
         check = worst("integrality", fraction, tolerances.integrality, label, model.col_name)
     if model.sos:
-        relative = x / _least_sizes(model)[0]
+        relative = x / least_sizes(model)[0]
         spill = np.array([_sos_excess(sos.kind, relative[sos.columns]) for sos in model.sos])
         check = worst("sos", spill, usual, "the set", lambda k: model.sos[k].name)
     if paired := model.complements.rows.tolist():

@@ -25,8 +25,8 @@ from coindrv.contract.status import (
     defused,
     status_of,
 )
-from coindrv.contract.tolerances import CUTOFF_ROUNDING, NO_BOUND, REFUTING_FACTOR, ZERO_OBJECTIVE
-from coindrv.verify.gap import allowed_gap, exceeds, zero_of
+from coindrv.contract.tolerances import CUTOFF_ROUNDING, NO_BOUND, REFUTING_FACTOR
+from coindrv.verify.gap import allowed_gap, exceeds, smallest_cost
 from coindrv.verify.point import check_point, onto_near_bounds, rounded, tolerances_for
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
@@ -66,7 +66,7 @@ class _Verdict:
             if not self.check.passed and outcome.claims_feasible:
                 self.downgrade(Stop.REJECTED, f"the check {self.check.describe()}")
                 self.bound = None
-        for point in reversed(earlier):
+        for point in () if outcome.is_polished else reversed(earlier):
             check = check_point(model, x := rounded(model, point), self.tolerances)
             if check.passed:
                 if self.objective is None or exceeds(
@@ -110,7 +110,7 @@ class _Verdict:
         if (
             cutoff is not None
             and sense * (objective - cutoff)
-            > CUTOFF_ROUNDING * max(abs(cutoff), zero_of(self.model) / ZERO_OBJECTIVE)
+            > CUTOFF_ROUNDING * max(abs(cutoff), smallest_cost(self.model))
             and self.stop is not Stop.UNBOUNDED
         ):
             self.x = self.check = self.bound = None
@@ -223,6 +223,14 @@ def basis_statuses(model: Model, x: Array, basic: tuple[Array, Array]) -> dict[i
         ON_COLUMNS: _basis_status(basic[0], x, model.col_lower, model.col_upper),
         ON_ROWS: _basis_status(basic[1], rows, model.row_lower, model.row_upper),
     }
+
+
+def with_basis(model: Model, x: Array, basic: tuple[Array, Array] | None) -> Model:
+    """An LP that starts from this basis, if it is a complete one."""
+    if basic is None or sum(map(np.count_nonzero, basic)) != model.num_rows:
+        return model
+    statuses = {(on, "sstatus"): values for on, values in basis_statuses(model, x, basic).items()}
+    return model.changed(suffixes=model.suffixes | statuses)
 
 
 def judge(

@@ -7,7 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from coindrv.analysis.features import continuity
-from coindrv.analysis.intervals import Interval, form_ranges, pole_operands, tightened_box
+from coindrv.analysis.intervals import (
+    Interval,
+    column_box,
+    form_ranges,
+    pole_operands,
+    tightened_box,
+)
 from coindrv.analysis.ranges import magnitudes
 from coindrv.analysis.units import natural_units, units_for
 from coindrv.contract.job import Job, Outcome
@@ -24,7 +30,7 @@ from coindrv.run.child.auxiliary import auxiliary_solver
 from coindrv.run.child.long_directions import best_far_out, furthest_walk
 from coindrv.verify import certificates
 from coindrv.verify.duals import price
-from coindrv.verify.gap import allowed_gap, exceeds, noise, slack
+from coindrv.verify.gap import allowed_gap, exceeds, noise, slack, smallest_cost, zero_of
 from coindrv.verify.point import check_point, rounded, tolerances_for
 from nlio import ops
 from nlio.arrays import Array
@@ -50,10 +56,10 @@ def _is_far(model: Model, x: Array) -> bool:
     return bool((np.abs(x) > FAR_OUT * np.exp2(natural_units(model).columns)).any())
 
 
-def _has_no_floor(model: Model, box: Interval) -> bool:
-    """Whether the bounds leave the objective room to improve without end."""
+def _floor(model: Model, box: Interval) -> float:
+    """The best objective, as a minimisation, that the bounds of the variables leave room for."""
     low, high = form_ranges(model.normal, box)[0]
-    return bool(np.isinf((high if model.objective.maximize else low)[model.num_rows]))
+    return float(-high[model.num_rows] if model.objective.maximize else low[model.num_rows])
 
 
 def _falls_without_end(job: Job, x: Array | None) -> bool:
@@ -65,7 +71,7 @@ def _falls_without_end(job: Job, x: Array | None) -> bool:
     if not model.sense * model.evaluate(x).objective < -FAR_OUT * size:
         return False
     box = tightened_box(model, largest=INFINITE_BOUND)
-    if not _has_no_floor(model, box):
+    if np.isfinite(_floor(model, box)):
         return False
     poles, (low, high) = pole_operands(normal), form_ranges(normal, box)[0]
     has_pole = bool(((low[poles] <= 0) & (high[poles] >= 0)).any())
@@ -88,7 +94,7 @@ def _may_hide_a_ray(job: Job, near: Array) -> bool:
     has_kinks = searches_globally(job) and continuity(model) == ops.KINKED
     if has_kinks and not certificates.is_shown_convex(model):
         box = tightened_box(model)
-        if np.isinf(box).any() and _has_no_floor(model, box):
+        if np.isinf(box).any() and np.isinf(_floor(model, box)):
             return True
     if not (model.sos or len(model.indicators.rows) or model.semi.any()):
         return False
@@ -210,14 +216,11 @@ def _with_resolution(job: Job, outcome: Outcome) -> Outcome:
     if x is None or objective is None or outcome.bound is None:
         return outcome
     blur = SEARCH_RESOLUTION * (np.exp2(job.units.forms[model.num_rows]) if job.units else 1)
-    if not exceeds(
-        blur - max(job.settings["optca"], _USUAL_GAP * abs(objective)), model, x, objective
-    ):
+    scale = abs(objective) if abs(objective) > zero_of(model) else smallest_cost(model)
+    if not exceeds(blur - max(job.settings["optca"], _USUAL_GAP * scale), model, x, objective):
         return outcome
-    return replace(
-        outcome,
-        bound=model.sense * min(model.sense * outcome.bound, model.sense * objective - blur),
-    )
+    blurred = min(model.sense * outcome.bound, model.sense * objective - blur)
+    return replace(outcome, bound=model.sense * max(blurred, _floor(model, column_box(model))))
 
 
 def _optimal(job: Job, outcome: Outcome) -> Outcome:

@@ -12,6 +12,7 @@ from coindrv.analysis.intervals import column_box
 from coindrv.analysis.outliers import residue
 from coindrv.analysis.units import is_loadable, natural_units, units_at, units_for
 from coindrv.contract.job import Job, Outcome, Units
+from coindrv.contract.solver import NONLINEAR
 from coindrv.contract.status import LIMITS, SOLVED, STUCK, Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.heuristics.starts import Starts, is_defined_at
@@ -22,15 +23,16 @@ from coindrv.run.child.long_directions import furthest_walk
 from coindrv.run.child.trial import run_trial
 from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.duals import linearised
-from coindrv.verify.gap import exceeds
+from coindrv.verify.gap import exceeds, smallest_cost, zero_of
 from coindrv.verify.trial import Trial, judged
-from coindrv.verify.verdict import basis_statuses
+from coindrv.verify.verdict import with_basis
 from nlio.arrays import Array
 from nlio.model import Model
 
 Step = tuple[str, Callable[[], Trial]]
 _MOST_RESCALINGS = 4
 _EQUATION_WIDTH = 1e-8  # far inside the check's tolerance
+_EARLIER_STOP = 1e-6  # for Ipopt's tol
 _WORTHWHILE_GAIN = 1e-4  # relative; it earns a further rescaling
 
 
@@ -93,10 +95,7 @@ def _continuing(trial: Trial, form: Model, is_local: bool) -> Model:
         return form
     if basic is None:
         return form if is_local else form.changed(start=x)
-    if sum(map(np.count_nonzero, basic)) != form.num_rows:
-        return form
-    statuses = {(on, "sstatus"): values for on, values in basis_statuses(form, x, basic).items()}
-    return form.changed(suffixes=form.suffixes | statuses)
+    return with_basis(form, x, basic)
 
 
 class _Retries:
@@ -170,6 +169,14 @@ class _Retries:
         if (form := tightening.without_outliers(self.form, x)) is not self.form:
             yield self._step("stand-in bounds dropped and unused penalties fixed", False, form)
 
+    def _off_a_tip(self) -> Iterator[Step]:
+        """At the tip of a cone the last digits spoil the duals that an earlier iterate had."""
+        settings = self.job.settings
+        is_stranded = self.last.claimed is Stop.TINY_STEP and self.best.value < np.inf
+        if is_stranded and NONLINEAR in settings.solver.takes and not settings.is_set("tol"):
+            job = replace(self.job, settings=settings.changed({"tol": _EARLIER_STOP}))
+            yield "an earlier stop", partial(run_trial, job, self.form)
+
     def _continuous(self) -> Iterator[Step]:
         model = self.job.model
         if self.natural and not self.units:
@@ -185,6 +192,7 @@ class _Retries:
             yield from self._from_points()
             self.units, self.form = self.natural, self.form.changed(start=model.start)
             yield self._step("tighter tolerances")
+            yield from self._off_a_tip()
         else:
             yield self._step("tighter tolerances")
             yield from self._from_points()
@@ -198,8 +206,9 @@ class _Retries:
 
         model, (objective, x) = self.job.model, (self.best.result.objective, self.best.result.x)
         self.form = tightening.with_small_big_ms(model, objective)
-        if objective and x is not None:
-            self._rescaled(units_at(model, x, objective))
+        if objective is not None and x is not None:
+            is_zero = abs(objective) <= zero_of(model)
+            self._rescaled(units_at(model, x, smallest_cost(model) if is_zero else objective))
         yield self._step("tighter tolerances, and big coefficients cut down to the bounds")
         job = replace(self.job, units=self.units, careful=True)
         yield (
