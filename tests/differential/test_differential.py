@@ -9,13 +9,17 @@ import pytest
 import nlio
 from coindrv import Refusal
 from coindrv.engines.fit import other_solvers
+from coindrv.engines.table import SOLVERS
 from tests.differential.draws import case
+from tests.differential.edges import at_an_edge
 from tests.differential.untidy import with_dirt
 from tests.support import ALGORITHMS, solve, write_nl
 
 RUNS = int(os.environ.get("DIFFERENTIAL", 100))
 FIRST_SEED = int(os.environ.get("DIFFERENTIAL_SEED", 0))
 PARTS = 2  # so that both cores have work
+LOCAL_SOLVERS = [name for name, solver in SOLVERS.items() if solver.is_local]
+NONCONVEX = ("tiny_product", "dissociation", "pipeline")
 TOLERANCE = 2e-4  # twice the default gap
 
 
@@ -43,7 +47,10 @@ def is_reached(result, drawn):
     if isinstance(drawn.answer, str):
         return result.status == drawn.answer
     # An interior point of a degenerate QP with penalties may have no duals that prove it.
-    ends = ("optimal", "locally_optimal") if "structured_qp" in drawn.name else ("optimal",)
+    is_local = "structured_qp" in drawn.name or (
+        drawn.name.startswith(NONCONVEX) and result.solver in LOCAL_SOLVERS
+    )
+    ends = ("optimal", "locally_optimal") if is_local else ("optimal",)
     return result.status in ends and abs(result.objective - drawn.answer) <= room_for(drawn)
 
 
@@ -61,11 +68,12 @@ def runs(axis, seeds):
                 yield drawn, solver, solve(model, solver, reslim=10, **options)
             except Refusal as refusal:  # no claim, and no answer either
                 nothing = dict.fromkeys(("objective", "bound", "status"))
+                nothing["solver"] = solver
                 yield drawn, solver, SimpleNamespace(model=model, message=refusal, **nothing)
 
 
 @pytest.mark.parametrize("part", range(PARTS))
-@pytest.mark.parametrize("axis", [in_other_units, with_dirt])
+@pytest.mark.parametrize("axis", [in_other_units, with_dirt, at_an_edge])
 def test_no_claim_is_false_and_nearly_all_runs_reach_the_answer(axis, part):
     false, missed, count = [], [], RUNS // PARTS
     seeds = (seed for seed in itertools.count(FIRST_SEED) if seed // 8 % PARTS == part)

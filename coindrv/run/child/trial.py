@@ -15,6 +15,7 @@ from coindrv.run.child.claims import (
     with_verdict_backed,
 )
 from coindrv.run.child.fixed import solve_fixed
+from coindrv.run.child.polish import needs_polish, polished, with_caveat
 from coindrv.verify.point import off_penalties
 from coindrv.verify.trial import Trial, judged
 from nlio.arrays import Array
@@ -56,18 +57,27 @@ def _off_penalties(model: Model, outcome: Outcome) -> Outcome:
     return replace(outcome, x=x, objective=model.evaluate(x).objective)
 
 
-def completed(job: Job, outcome: Outcome, report: Callable[[Outcome], None] = _ignore) -> Outcome:
-    """With duals, and with what backs its claim. `report` hears of it before a further solve."""
+def _backed(job: Job, outcome: Outcome, report: Callable[[Outcome], None] = _ignore) -> Outcome:
     outcome = with_verdict_backed(job, _off_penalties(job.model, outcome))
     outcome = with_system_solved(job, outcome)
     if outcome.x is not None and outcome.stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE):
         if job.model.is_discrete or (outcome.duals is None and outcome.claims_feasible):
             outcome = replace(outcome, duals=None, bound_duals=None, basic=None)
             outcome = with_long_directions_tested(job, outcome)
-            report(with_optimum_backed(job, outcome))
+            early = with_optimum_backed(job, outcome)
+            report(with_caveat(early) if needs_polish(job, early) else early)
             outcome = solve_fixed(job, outcome)
         outcome = with_optimum_backed(job, outcome)
     return outcome
+
+
+def completed(job: Job, outcome: Outcome, report: Callable[[Outcome], None] = _ignore) -> Outcome:
+    """With duals, and with what backs its claim. `report` hears of it before a further solve."""
+    outcome = _backed(job, outcome, report)
+    if not needs_polish(job, outcome):
+        return outcome
+    report(with_caveat(outcome))
+    return polished(job, outcome, _backed)
 
 
 def run_trial(job: Job, form: Model, report: Callable[[Outcome], None] = _ignore) -> Trial:
