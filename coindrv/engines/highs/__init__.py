@@ -11,14 +11,7 @@ from coindrv.contract.solver import (
     Solver,
 )
 
-_FILES = (
-    "solution_file",
-    "write_solution_to_file",
-    "write_model_file",
-    "write_model_to_file",
-    "read_basis_file",
-    "write_basis_file",
-)
+_FILES = ("solution_file", "write_solution_to_file", "write_model_file", "write_model_to_file")
 
 SOLVER = Solver(
     "highs",
