@@ -8,6 +8,8 @@ from nlio.arrays import Array, first_repeat, numbered
 from nlio.model import ON_OBJECTIVES, ON_PROBLEM, Indicators, Model, Sos
 from nlio.tokens import Tokens
 
+# AMPL's suffixes for which 0 differs from no value. NaN stands for that.
+PENALTIES = ("lbpen", "ubpen", "rhspen")
 # AMPL's suffixes on objectives, with their defaults.
 RANKING = {"objpriority": 0.0, "objweight": 1.0, "objabstol": 0.0, "objreltol": 0.0}
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from coindrv.contract.result import PoolMember, Result
-from coindrv.contract.tolerances import GAP_FLOOR
+from coindrv.contract.tolerances import CUTOFF_ROUNDING, GAP_FLOOR
 from coindrv.reformulate.extend import Extension
 from coindrv.reformulate.tightening import integer_bounds
 from coindrv.studies.study import Study
@@ -42,6 +42,9 @@ def pool_of(study: Study, first: Result, count: int) -> list[PoolMember]:
     columns, is_proven = np.flatnonzero(model.integer), first.status == "optimal"
     members, seen = [PoolMember(first.objective, first.x, is_proven)], set[bytes]()
     room = study.settings["poolgap"] * max(abs(first.objective), GAP_FLOOR) + noise(first.objective)
+    if (cutoff := study.settings["cutoff"]) is not None:
+        rounding = CUTOFF_ROUNDING * max(abs(cutoff), abs(first.objective))
+        room = min(room, sense * (cutoff - first.objective) + rounding)
     while len(members) < count and len(columns) and not study.halt():
         seen.add((values := np.rint(members[-1].x[columns]) + 0.0).tobytes())
         model = _without(model, columns, values)
@@ -54,6 +57,8 @@ def pool_of(study: Study, first: Result, count: int) -> list[PoolMember]:
             study.console.warn("the pool ends early: a solver's tolerances let a solution in twice")
             break
         if sense * (result.objective - first.objective) > room:
+            if result.status != "optimal" and not study.halt():
+                study.console.warn(f"the pool may lack solutions: {result.message}")
             break
         is_proven &= result.status == "optimal"
         members.append(PoolMember(result.objective, result.x[:width], is_proven))

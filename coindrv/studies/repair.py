@@ -25,10 +25,10 @@ def _measure_of(mode: int) -> str:
 
 
 def _weights(study: Study, model: Model, name: str) -> Array:
-    """A suffix prevails over the option, where it is not zero."""
+    """A suffix prevails over the option, where it has a value."""
     target, size = (ON_ROWS, model.num_rows) if name == "rhspen" else (ON_COLUMNS, model.num_cols)
-    given = model.suffixes.get((target, name), np.zeros(size))
-    return np.where(given != 0, given, study.settings[name])
+    given = model.suffixes.get((target, name), np.full(size, np.nan))
+    return np.where(np.isnan(given), study.settings[name], given)
 
 
 def _elastic(study: Study, model: Model) -> tuple[Extension, Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from nlio import ops
 from nlio.arrays import NO_INDICES, Array, Sparse, first_repeat, offsets, owners, ranges, runs
+from nlio.declarations import PENALTIES
 from nlio.errors import ReadError
 from nlio.expressions import Expressions
 from nlio.imports import Function, Imports
@@ -183,7 +184,8 @@ class _Body:
             head, end = heads[k : k + 1], ends[k : k + 1]
             target = int(self.records.index(head, 0, 128, "suffix kind")[0]) & 3
             _, _, index, value = self.pairs(head, end, 1, sizes[target], "suffix index", True)
-            found.setdefault((target, name), np.zeros(sizes[target]))[index] = value
+            blank = np.full(sizes[target], np.nan if name in PENALTIES else 0.0)
+            found.setdefault((target, name), blank)[index] = value
         return found
 
     def expressions(self) -> tuple[Expressions, Array, Array, Array]:

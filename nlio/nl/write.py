@@ -10,6 +10,7 @@ import numpy as np
 from nlio import ops
 from nlio.algebraic import number
 from nlio.arrays import Array, Sparse, distinct, first_repeat, offsets
+from nlio.declarations import PENALTIES
 from nlio.errors import WriteError
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
 from nlio.normal import Entries
@@ -134,7 +135,7 @@ class NlWriter:
         for (target, name), values in suffixes.items():
             values = values[{ON_COLUMNS: self.columns, ON_ROWS: self.rows}.get(target, slice(None))]
             whole = (values == np.rint(values)).all() and np.abs(values).max(initial=0) < 2**31
-            if len(index := np.flatnonzero(values)):
+            if len(index := np.flatnonzero(~np.isnan(values) if name in PENALTIES else values)):
                 yield "S", "iis", (target + 4 * (not whole), len(index), name)
                 yield from _pairs(index, values[index].astype(int) if whole else values[index])
 

@@ -79,3 +79,12 @@ def test_an_interrupt_keeps_the_solutions_so_far():
         process.send_signal(signal.SIGINT)
         process.communicate(timeout=30)
     assert read_sol("alt3.sol").primals.sum() == 15
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_pool_ends_at_the_cutoff_and_holds_what_meets_it(seed):
+    model = random_integer_program(seed)
+    worth = np.sort(model.sense * (all_points(model) @ model.objective.coefficients))
+    result = solve(model, "auto", pool=8, cutoff=float(model.sense * worth[2]))
+    found = [model.sense * member.objective for member in result.solutions]
+    assert found == pytest.approx(worth[worth <= worth[2]][:8])

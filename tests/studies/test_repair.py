@@ -10,7 +10,17 @@ import pytest
 from coindrv.engines.table import SOLVERS
 from nlio.model import ON_ROWS
 from tests.studies.models import dense, dense_model, objective, plain_optimum
-from tests.support import COINDRV, MIP_SOLVERS, TEXTBOOK_LP, lp_file, run_json, solve, write
+from tests.support import (
+    COINDRV,
+    MIP_SOLVERS,
+    TEXTBOOK_LP,
+    lp_file,
+    run,
+    run_json,
+    solve,
+    write,
+    write_nl,
+)
 
 CLASH = "min;y;st;need: x + y >= 10;cap: x <= 3;bounds;y <= 4"
 
@@ -19,7 +29,7 @@ def infeasible_lp(seed):
     generator = np.random.default_rng(seed)
     matrix, sides = generator.uniform(-1, 2, (6, 3)), generator.uniform(3, 9, 6)
     goal = objective(generator.uniform(-1, 1, 3))
-    weights = {(ON_ROWS, "rhspen"): np.append(generator.uniform(0.5, 3, 5), 0)}
+    weights = {(ON_ROWS, "rhspen"): np.append(generator.uniform(0.5, 3, 5), np.nan)}
     rows = sides, sides + np.array([0, 0, 1, 1, np.inf, np.inf])
     return dense_model(matrix, rows, ([0, 0, 0], [1, 1, 1]), goal, suffixes=weights)
 
@@ -96,3 +106,19 @@ def test_pyomo_loads_the_repair_as_the_manual_says():
     assert results.solver.termination_condition == "infeasible"
     m.solutions.load_from(results)
     assert m.x.value == pytest.approx(4, abs=1e-4)
+
+
+@pytest.mark.parametrize("mode", [1, 2, 3])
+def test_a_penalty_of_zero_is_free_and_no_penalty_is_the_options(mode):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 2)), pyo.Var(bounds=(0, 3))
+    m.cost = pyo.Objective(expr=m.x + m.y)
+    m.need = pyo.Constraint(expr=m.x + m.y >= 12)
+    m.ubpen = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.ubpen[m.y] = 0
+    assert run("convert", write_nl(m), "copy.nl").returncode == 0
+    for path in ("model.nl", "copy.nl"):
+        result = solve(path, "auto", feasrelax=mode, ubpen=5, rhspen=2)
+        largest = result.violations[0]
+        assert (result.x[0] < 2.001, result.x.sum() > 11.999) == (True, True)
+        assert (largest.kind, largest.name) == ("upper bound", result.model.col_name(1))
