@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import os
+import queue
 import sys
 import tempfile
-from collections.abc import Callable, Generator
-from itertools import islice
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from nlio.output import write_file
 
 _workers = Workers()  # of this Dask worker
 _DEPTH = 8  # folders above a run's own, for paths that start with ..
+_SECONDS_BETWEEN_COUNTS = 0.5  # of the workers, while no run ends
 
 
 def _named_paths(run: Run) -> set[str]:
@@ -95,7 +97,7 @@ def execute_remotely(
         }
 
 
-def _connect(address: str) -> Any:
+def connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
@@ -106,40 +108,44 @@ def _connect(address: str) -> Any:
         raise Refusal(f"cannot reach the scheduler at {address}: {error}") from None
 
 
-def run_on_cluster(runs: list[Run], address: str) -> Generator[tuple[Run, Product], None, None]:
+def _finished(client: Any, runs: list[Run]) -> Iterator[tuple[Run, Any]]:
+    """Each run with its future. Only as many are out as the workers have threads.
+
+    More would queue at the workers of that moment, and Dask does not move them to one that joins.
+    """
+    waiting, pending, finished = deque(runs), dict[Any, Run](), queue.SimpleQueue[Any]()
+    console = Console(None, sys.stderr)
+    while waiting or pending:
+        try:
+            threads = sum(client.nthreads().values())
+        except Exception as error:
+            raise Refusal(f"the scheduler is lost: {error!r}") from None
+        if not threads:
+            address = client.scheduler.address
+            console.warn(f"the scheduler at {address} has no worker yet; waiting for one")
+        while waiting and len(pending) < threads:
+            run = waiting.popleft()
+            future = client.submit(execute_remotely, *_packed(run), run.versions(), pure=False)
+            pending[future] = run
+            future.add_done_callback(finished.put)
+        with contextlib.suppress(queue.Empty):
+            future = finished.get(timeout=_SECONDS_BETWEEN_COUNTS)
+            yield pending.pop(future), future
+
+
+def run_on_cluster(runs: list[Run], client: Any) -> Generator[tuple[Run, Product], None, None]:
     """The scheduler gives the runs of a lost worker to another."""
-    with _connect(address) as client:
-        from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
-        waiting, pending = iter(runs), dict[Any, Run]()
-        finished = as_completed(loop=client.loop)
-
-        def top_up() -> None:
-            # Only a window of runs is out at a time, since each carries its model.
-            window = 4 * max(sum(client.nthreads().values()), 4)
-            for run in islice(waiting, max(window - len(pending), 0)):
-                future = client.submit(execute_remotely, *_packed(run), run.versions(), pure=False)
-                pending[future] = run
-                finished.add(future)
-
-        if not client.nthreads():
-            Console(None, sys.stderr).warn(
-                f"the scheduler at {address} has no worker yet; waiting for one"
-            )
-        top_up()
-        for future in finished:
-            run = pending.pop(future)
-            try:
-                product, written = future.result()
-                for path in written.keys() & _named_paths(run):
-                    write_file(path, written[path])
-            except KilledWorker:
-                product = without_result(
-                    run, Stop.FAILURE, "every worker that took this run was lost"
-                )
-            except (Refusal, WriteError):
-                raise
-            except Exception as error:
-                raise Refusal(f"the cluster failed on {run.name}: {error!r}") from None
-            yield run, product
-            top_up()
+    for run, future in _finished(client, runs):
+        try:
+            product, written = future.result()
+            for path in written.keys() & _named_paths(run):
+                write_file(path, written[path])
+        except KilledWorker:
+            product = without_result(run, Stop.FAILURE, "every worker that took this run was lost")
+        except (Refusal, WriteError):
+            raise
+        except Exception as error:
+            raise Refusal(f"the cluster failed on {run.name}: {error!r}") from None
+        yield run, product

@@ -16,7 +16,7 @@ from coindrv.contract.settings import AUTO
 from coindrv.contract.version import __version__
 from coindrv.engines.table import SOLVERS
 from coindrv.imported.libraries import VARIABLES, named_libraries
-from coindrv.options.resolve import general_settings
+from coindrv.options.resolve import general_settings, refuse_what_none_takes
 from coindrv.options.sources import Assignment, locate
 from coindrv.run.parent.request import Request
 from nlio.source import read_text, split_name
@@ -147,6 +147,7 @@ def plan(
         raise Refusal(
             "the option files need different names, since the results are named after them"
         )
+    refuse_what_none_takes([e for solver in solvers for e in _engines(solver)], assignments)
     runs = []
     for name, model in zip(_short_names(models), models, strict=True):
         for solver in dict.fromkeys(solvers):

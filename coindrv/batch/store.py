@@ -43,7 +43,7 @@ class Store:
         return [os.path.getsize(self._path(run, ending)) for ending in _ENDINGS]
 
     def finished(self, run: Run) -> Row | None:
-        """The row of an earlier run that still holds. Otherwise, that run's files are removed."""
+        """The row of an earlier run that still holds."""
         fingerprint = self._fingerprints[run.name] = run.fingerprint()
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             with open(self._record(run), encoding="utf-8") as stream:
@@ -53,10 +53,12 @@ class Store:
                 record["row"]
             ):
                 return record["row"]
+        return None
+
+    def discard(self, run: Run) -> None:
         for path in (self._record(run), *(self._path(run, ending) for ending in _ENDINGS)):
             if os.path.lexists(path):
                 claim_file(path)
-        return None
 
     def save(self, run: Run, product: Product) -> None:
         for ending in _ENDINGS:

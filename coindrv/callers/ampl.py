@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,12 +11,20 @@ from dataclasses import replace
 import numpy as np
 
 from coindrv.contract.errors import Refusal
-from coindrv.contract.result import Result, sol_message
+from coindrv.contract.result import (
+    IPOPT_MULTIPLIERS,
+    Result,
+    bound_duals,
+    ipopt_multipliers,
+    sol_message,
+)
 from coindrv.contract.status import ENDINGS, Stop, defused
 from coindrv.engines.ipopt.review import STAND_IN
 from coindrv.supervise.console import Console, printable
 from nlio.model import ON_COLUMNS
 from nlio.sol import Solution, Suffix
+
+_JUMP_HEADER = re.compile(rb"g3 1 1 0\r?\n[ \d]+\r?\n \d+ 1\r?\n")
 
 
 def solve_arguments(arguments: list[str]) -> list[str]:
@@ -49,11 +59,32 @@ def _with_point_and_multipliers(result: Result) -> Result:
         x = np.nan_to_num(np.clip(0.0, model.col_lower, model.col_upper), posinf=0, neginf=0)
     if x is None:
         return result
-    names = ("ipopt_zU_out", "ipopt_zL_out")  # APPSI reads these two by position
-    missing = [name for name in names if all(suffix.name != name for suffix in result.suffixes)]
-    zeros = [Suffix.of(ON_COLUMNS, name, np.zeros(model.num_cols)) for name in missing]
+    suffixes, reduced = result.suffixes, result.reduced_costs
+    if all(suffix.name not in IPOPT_MULTIPLIERS for suffix in suffixes):
+        sides = bound_duals(model, np.zeros(model.num_cols) if reduced is None else reduced)
+        suffixes = ipopt_multipliers(*sides) + suffixes
     duals = np.zeros(model.num_rows) if result.duals is None else result.duals
-    return replace(result, x=x, duals=duals, suffixes=zeros + result.suffixes)
+    return replace(result, x=x, duals=duals, suffixes=suffixes)
+
+
+def _is_from_jump(path: str) -> bool:
+    """AMPL and Pyomo comment their headers. JuMP does not, and has one "nonlinear" objective."""
+    if not os.path.isfile(path):  # a pipe cannot be read twice
+        return False
+    with contextlib.suppress(OSError), open(path, "rb") as stream:
+        return bool(_JUMP_HEADER.match(stream.read(200)))
+    return False
+
+
+def _with_bound_duals(result: Result) -> Result:
+    """JuMP ignores rc. The zeros are there too, as it takes a file with no entry to lack duals."""
+    has_own = any(s.name in IPOPT_MULTIPLIERS and len(s.values) for s in result.suffixes)
+    if has_own or result.reduced_costs is None:
+        return result
+    sides = zip(("lower", "upper"), bound_duals(result.model, result.reduced_costs), strict=True)
+    everywhere = np.arange(result.model.num_cols)
+    added = [Suffix(ON_COLUMNS, f"{side}_bound_duals", everywhere, z) for side, z in sides]
+    return replace(result, suffixes=result.suffixes + added)
 
 
 def _scip_lines(result: Result) -> list[str]:
@@ -101,9 +132,10 @@ def words_for_no_sol(program: str, path: str, result: Result) -> str | None:
     return _IN_THE_LOG_ALONE.get((program, result.stop)) if is_from_pyomo(path) else None
 
 
-def solution_of(result: Result, solver: str) -> Solution:
-    complete = _COMPLETIONS.get(solver)
-    return (complete(result) if complete else result).to_solution()
+def solution_of(result: Result, solver: str, path: str) -> Solution:
+    if complete := _COMPLETIONS.get(solver):
+        result = complete(result)
+    return (_with_bound_duals(result) if _is_from_jump(path) else result).to_solution()
 
 
 def closing_lines(result: Result, solver: str) -> list[str]:

@@ -19,6 +19,7 @@ from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import NO_SOLVER
 from coindrv.contract.status import Stop
+from coindrv.options.resolve import resolve
 from coindrv.options.sources import COMMAND_LINE, Assignment
 from coindrv.output.summary import summary_rows
 from coindrv.run.parent.request import (
@@ -158,9 +159,9 @@ class Session:
         self.model = with_start(self.loaded("a start"), path, self.console)
         return 0 if self.model.start is None else int(np.isfinite(self.model.start).sum())
 
-    def solve(self, *more: Assignment) -> Result:
-        request = Request(
-            self.loaded("a solve"),
+    def _request(self, model: Model | str, *more: Assignment) -> Request:
+        return Request(
+            model,
             SOLVER_OF.get(self._program, self._program),
             [*self.assignments, *more],
             os.environ,
@@ -168,6 +169,14 @@ class Session:
             False,
             defaults=self.defaults,
         )
+
+    def refuse_bad_options(self) -> None:
+        """Before a file is written that the solve does not wait for."""
+        solver = (request := self._request("")).chosen_solver()
+        resolve(solver, request.assignments_for(solver), defaults=self.defaults)
+
+    def solve(self, *more: Assignment) -> Result:
+        request = self._request(self.loaded("a solve"), *more)
         self.console.log_stream = cast(TextIO, _EngineLog(self, self._verdicts))
         with Interrupts() as interrupts:
             self.result = pipeline.run(request, self.console, lambda: interrupts.seen)
@@ -191,7 +200,7 @@ class Session:
         None, with a warning, if there is no such thing.
         """
         from coindrv.reformulate.variants import with_fixed_choices
-        from coindrv.studies.ranges import with_basis_of
+        from coindrv.studies.ranges import in_a_child, with_basis_of
         from coindrv.studies.study import Study
 
         result = self.solved("ranging")
@@ -199,7 +208,7 @@ class Session:
             return self.console.warn("there are no ranges: they need the optimum of a linear model")
         lp = with_basis_of(result, with_fixed_choices(result.model, result.x))
         study = Study(Settings(NO_SOLVER), self.console, lambda *_: result, math.inf, bool)
-        return study.in_a_child("ranges", function, lp, *arguments)
+        return in_a_child(study, function, lp, *arguments)
 
     def write(self, path: str, lines: Iterator[str]) -> None:
         refuse_to_overwrite_a_model(path)

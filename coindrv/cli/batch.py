@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 import click
 
 from coindrv.batch import tables
-from coindrv.batch.cluster import run_on_cluster
+from coindrv.batch.cluster import connect, run_on_cluster
 from coindrv.batch.local import run_here
 from coindrv.batch.plan import Run, find_models, plan
 from coindrv.batch.reference import WRONG, References, verdict
@@ -21,10 +21,10 @@ from coindrv.cli.shared import SOLVER, show
 from coindrv.cli.solve import MEETS
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
-from coindrv.run.parent.request import refuse_to_overwrite_a_model, refusing
+from coindrv.run.parent.request import claiming, refuse_to_overwrite_a_model, refusing
 from coindrv.supervise.console import Console, complain
 from coindrv.supervise.interrupts import ending_signals
-from nlio.output import claim_file, write_file
+from nlio.output import write_file
 
 
 @contextlib.contextmanager
@@ -104,20 +104,24 @@ def batch(
     assignments = from_arguments(settings)
     for number in ending_signals():
         signal.signal(number, signal.default_int_handler)
-    with refusing():
+    with refusing(), contextlib.ExitStack() as connection:
         models = find_models([word for word in words if word not in settings])
         runs = plan(models, solvers or ["auto"], optfiles, assignments, os.environ)
         references, store = References(reference) if reference else None, Store(out)
         for warning in references.doubts(models) if references else ():
             Console(None, sys.stderr).warn(warning)
         results_path = os.path.join(out, "results.csv")
-        for path in filter(None, (results_path, trace, report)):
+        outputs = list(filter(None, (results_path, trace, report)))
+        for path in outputs:
             refuse_to_overwrite_a_model(path)
-            claim_file(path)
         done = {run.name: row for run in runs if (row := store.finished(run))}
         todo = [run for run in runs if run.name not in done]
+        with claiming(outputs):
+            client = connection.enter_context(connect(scheduler)) if scheduler and todo else None
+        for run in todo:
+            store.discard(run)
         show(f"{len(runs)} runs, of which {len(done)} are unchanged and skipped")
-        products = run_on_cluster(todo, scheduler) if scheduler and todo else run_here(todo, jobs)
+        products = run_on_cluster(todo, client) if client else run_here(todo, jobs)
         try:
             with contextlib.closing(products), _progress(len(todo)) as advance:
                 for run, product in products:

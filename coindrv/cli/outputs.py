@@ -11,7 +11,7 @@ from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.run.parent.request import refuse_to_overwrite_a_model
 from coindrv.supervise.console import emit
-from nlio.output import claim_file, write_file
+from nlio.output import write_file
 from nlio.sol import Solution, sol_text
 
 STANDARD = "-"
@@ -45,8 +45,8 @@ class Outputs(NamedTuple):
     report: str | None
     csv: str | None
 
-    def claim(self, model: str, start: str | None) -> None:
-        """Refuse what cannot be written, and remove earlier results, except one to start from."""
+    def checked(self, model: str, start: str | None) -> list[str]:
+        """Refuse what must not be written. Gives the files to claim: all but one to start from."""
         files = [name for name in self if name and name != STANDARD]
         if self.count(STANDARD) > 1:
             raise Refusal("only one output can go to standard output")
@@ -56,12 +56,9 @@ class Outputs(NamedTuple):
             raise Refusal("the model and each output need a file of their own")
         for name in files:
             refuse_to_overwrite_a_model(name)
-        for name in files:
-            is_start = start and os.path.realpath(name) == os.path.realpath(start)
-            if not is_start and (
-                model == STANDARD or os.path.exists(model) or os.path.exists(name)
-            ):
-                claim_file(name)
+        if model != STANDARD and not os.path.exists(model):
+            return []  # the run will say so
+        return [n for n in files if not start or os.path.realpath(n) != os.path.realpath(start)]
 
     def write_sol(self, solution: Solution) -> None:
         if self.sol:

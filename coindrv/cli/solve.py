@@ -19,7 +19,7 @@ from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.options.resolve import general_settings, resolve
 from coindrv.options.sources import from_arguments
 from coindrv.output.summary import summary
-from coindrv.run.parent.request import Request, refusing
+from coindrv.run.parent.request import Request, claiming, refusing
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import complain, emit, printable
 from coindrv.supervise.interrupts import Interrupts
@@ -152,9 +152,10 @@ def solve(
     if ampl.is_from_pyomo(path) and call.solver is None and not general.is_set("reslim"):
         console.log(ampl.TIME_LIMIT_ADVICE)
     with refusing(), Interrupts() as interrupts:
-        outputs.claim(path, start)
+        earlier = outputs.checked(path, start)
         try:
-            result = pipeline.run(request, console, lambda: interrupts.seen)
+            with claiming(earlier):
+                result = pipeline.run(request, console, lambda: interrupts.seen)
         except Refusal as refusal:
             for line in ampl.refusal_lines(call.program, str(refusal)):
                 console.log(line)
@@ -168,7 +169,7 @@ def solve(
         if instead := ampl.words_for_no_sol(call.program, path, result):
             outputs = outputs._replace(sol=None)
             emit(sys.stdout, f"{instead}\n")
-        outputs.write_sol(ampl.solution_of(result, expected))
+        outputs.write_sol(ampl.solution_of(result, expected, path))
         outputs.write_others(result)
     lines = [] if for_caller else list(_listings(result, wanted))
     if for_caller or not wanted & NO_SUMMARY:

@@ -18,6 +18,7 @@ from nlio.model import ON_COLUMNS, ON_OBJECTIVES, ON_PROBLEM, ON_ROWS, Model
 from nlio.sol import Solution, Suffix
 
 JSON_FORMAT = 1
+IPOPT_MULTIPLIERS = ("ipopt_zL_out", "ipopt_zU_out")
 _NO_END = 1e100  # in a suffix, where not every caller reads infinity
 
 
@@ -93,6 +94,7 @@ class Result:
     history: list[tuple[Any, ...]] = field(default_factory=list, repr=False)
     proof: str | None = None  # what backs its global claim; see PROOFS
     is_retried: bool = field(default=False, repr=False)
+    tried: frozenset[str] = field(default=frozenset(), repr=False)  # solvers, if several ran
     # What the options of docs/studies.md ask for.
     ranges: Ranges | None = field(default=None, repr=False)
     solutions: list[PoolMember] = field(default_factory=list, repr=False)
@@ -190,6 +192,21 @@ _JSON_FIELDS = (
     *("objective", "bound", "gap", "seconds", "engine", "engine_message", "iterations", "nodes"),
     *("evaluation_errors", "options", "notes", "warnings", "proof"),
 )
+
+
+def bound_duals(model: Model, reduced_costs: Array) -> tuple[Array, Array]:
+    """The duals of the lower and of the upper bounds: a reduced cost's sign says which."""
+    signed = model.sense * reduced_costs
+    return (
+        np.where((signed > 0) & np.isfinite(model.col_lower), reduced_costs, 0.0),
+        np.where((signed < 0) & np.isfinite(model.col_upper), reduced_costs, 0.0),
+    )
+
+
+def ipopt_multipliers(lower: Array, upper: Array) -> list[Suffix]:
+    """In Ipopt's order, since Pyomo's APPSI reads them by position."""
+    sides = zip(IPOPT_MULTIPLIERS, (lower, upper), strict=True)
+    return [Suffix.of(ON_COLUMNS, name, values) for name, values in sides][::-1]
 
 
 def basis_of(result: Result) -> list[Array] | None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from coindrv.contract.errors import Refusal
@@ -96,6 +97,23 @@ def _catalog_for(solver: str, assignments: list[Assignment]) -> Catalog:
             raise Refusal(_unasked(named[-1].source, named[-1].name))
         library = os.path.abspath(library)
     return catalog(solver, library)
+
+
+def refuse_what_none_takes(solvers: Sequence[str], assignments: list[Assignment]) -> None:
+    """For a call of several solvers, each of which may refuse the options of another."""
+    catalogs, errors = [_catalog_for(solver, assignments) for solver in solvers], list[str]()
+    for entry in assignments:
+        causes = list[str]()
+        general = entry._replace(name=sources.general_name(entry.name))
+        for known, spelt in product(catalogs, (entry, general)):
+            _apply([spelt], known, own := list[str]())
+            if not own:
+                break
+            causes += own
+        else:
+            errors.append(causes[0])
+    if errors:
+        raise Refusal("\n".join(errors))
 
 
 def general_settings(assignments: list[Assignment]) -> Settings:

@@ -97,6 +97,7 @@ def combined(results: list[Result]) -> Result:
         bound = best.bound
     if best.duals is None:
         best = _with_duals_of(best, standing)
+    best = replace(best, tried=frozenset(s for r in results for s in (r.solver, *r.tried)))
     proof = best.proof or (None if bound is None else ENGINE)
     return replace(
         best, bound=bound, proof=proof, notes=[*best.notes, *notes, *filter(None, objections)]

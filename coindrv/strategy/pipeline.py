@@ -20,7 +20,7 @@ from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.catalog import catalog
 from coindrv.options.resolve import Resolved, general_settings, resolve
 from coindrv.options.sources import Assignment
-from coindrv.run.parent.attempt import Attempt
+from coindrv.run.parent.attempt import Attempt, with_advice
 from coindrv.run.parent.request import Request, outline_of, read_model, with_start
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
@@ -157,7 +157,7 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
         model = with_libraries(model, paths, request.started + settings["reslim"], interrupted)
         with runner.preparing(settings):
             _ = model.normal, model.evaluator, units_for(model)  # once, for the child and the check
-        result = _with_studies(runner, model, settings, resolved)
+        result = with_advice(_with_studies(runner, model, settings, resolved))
     except Halted as halted:
         result = _halted(model or outline_of(request.model), settings, halted.stop)
         if model is None:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.run.parent.attempt import as_requested
-from coindrv.run.parent.request import refusing
+from coindrv.run.parent.request import claiming, refusing
 from coindrv.studies import parametric
 from coindrv.studies.pool import pool_of
 from coindrv.studies.ranges import with_ranges
@@ -18,7 +18,6 @@ from coindrv.studies.repair import repaired
 from coindrv.studies.study import Study
 from coindrv.verify.point import check_point, tolerances_for
 from nlio.model import Model
-from nlio.output import claim_file
 from nlio.sol import write_sol
 
 _POOL_FOR_A_STUB = 10
@@ -40,9 +39,6 @@ def _review(study: Study, model: Model, is_ranked: bool) -> None:
         raise Refusal("sens gives ranges for linear models only; for an NLP, see ipopt's run_sens")
     if (settings["pool"] or settings["solstub"]) and not model.integer.any():
         study.console.warn("the model has no integer variable, so its pool has one solution")
-    if settings["solstub"]:
-        with refusing():
-            claim_file(f"{settings['solstub']}1.sol")
     parametric.refuse_what_is_missing(model, settings)
 
 
@@ -94,7 +90,8 @@ def carry_out(study: Study, model: Model, solve: Callable[[], Result], is_ranked
     settings, asked = study.settings, as_requested(model, study.settings)
     _review(study, asked, is_ranked)
     is_relaxed = model.is_discrete and not asked.is_discrete
-    result = solve_ranked(study, asked, is_relaxed) if is_ranked else solve()
+    with refusing(), claiming([f"{settings['solstub']}1.sol"] if settings["solstub"] else []):
+        result = solve_ranked(study, asked, is_relaxed) if is_ranked else solve()
     if result.status in ("infeasible", "locally_infeasible"):
         return repaired(study, result, settings["feasrelax"]) if settings["feasrelax"] else result
     if settings["pool"] or settings["solstub"]:

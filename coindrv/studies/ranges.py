@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job, Ranging
-from coindrv.contract.result import Ranges, Result, basis_of
+from coindrv.contract.result import (
+    IPOPT_MULTIPLIERS,
+    Ranges,
+    Result,
+    basis_of,
+    bound_duals,
+    ipopt_multipliers,
+)
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import BASIC
 from coindrv.engines.table import SOLVERS, part_of
@@ -51,6 +60,15 @@ def engines_report(model: Model, style: int, scratch: str) -> str:
     """This runs in a child."""
     engine, job = _by_the_engine(model, scratch)
     return engine.report(job, style)
+
+
+def in_a_child(study: Study, function: Callable[..., Any], *arguments: object) -> Any:
+    """One of the two above, or None with the reason: a lack of ranges must not cost the result."""
+    try:
+        return study.in_a_child("ranges", function, *arguments)
+    except Refusal as refusal:
+        study.console.warn(f"there are no ranges: {refusal}")
+        return None
 
 
 def _of_the_bounds(
@@ -100,7 +118,7 @@ def with_ranges(study: Study, result: Result) -> Result:
         study.console.warn(f"sens gives no ranges for a result that is {result.status}")
         return result
     lp = with_basis_of(result, with_fixed_choices(model, result.x))
-    if (ranging := study.in_a_child("ranges", ranging_of, lp)) is None:
+    if (ranging := in_a_child(study, ranging_of, lp)) is None:
         return result
     x = rounded(model, ranging.columns.values)
     check = check_point(model, x, tolerances_for(study.settings))
@@ -109,7 +127,9 @@ def with_ranges(study: Study, result: Result) -> Result:
         study.console.warn("there are no ranges: the point of their basis fails the check")
         return result
     basic = ranging.columns.is_basic, ranging.rows.is_basic
-    suffixes = [suffix for suffix in result.suffixes if suffix.name != "sstatus"]
+    suffixes = [s for s in result.suffixes if s.name not in ("sstatus", *IPOPT_MULTIPLIERS)]
+    if any(suffix.name in IPOPT_MULTIPLIERS for suffix in result.suffixes):
+        suffixes = ipopt_multipliers(*bound_duals(model, ranging.columns.prices)) + suffixes
     suffixes += [Suffix.of(on, "sstatus", s) for on, s in basis_statuses(model, x, basic).items()]
     return replace(
         result,

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from coindrv.contract.check import Check
 from coindrv.contract.job import Outcome
-from coindrv.contract.result import Result
+from coindrv.contract.result import Result, bound_duals, ipopt_multipliers
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import (
     AT_BOTH,
@@ -159,9 +159,7 @@ class _Verdict:
                     "duals", residual, self.tolerances.dual, "the duals"
                 )
 
-    def message(
-        self, code: int, is_global: bool, relaxed: bool, alternatives: Callable[[], list[str]]
-    ) -> str:
+    def message(self, code: int, is_global: bool, relaxed: bool) -> str:
         outcome, ending, objective = self.outcome, ENDINGS[self.stop], self.objective
         sentences = self.settings.solver.sentences.get(outcome.engine.partition(" ")[0], {})
         text = sentences.get(self.stop, ending.phrase)
@@ -182,21 +180,18 @@ class _Verdict:
             parts.append("no feasible point")
         if relaxed:
             parts.append("relaxed model")
-        if self.stop in (Stop.FAILURE, Stop.MEMORY, Stop.REJECTED) and (others := alternatives()):
-            parts.append(f"try another solver: {', '.join(others)}")
         rest = defused("; ".join(parts))
         return f"{outcome.engine}: {text}{' ' if text[-1] in '.!' else '; '}{rest}".rstrip("; ")
 
     def suffixes(self, duals: Array | None) -> list[Suffix]:
         model, outcome, found = self.model, self.outcome, []
         if self.x is not None and outcome.bound_duals is not None:
-            lower, upper = (self.is_own_point and outcome.bound_duals) or np.zeros(
-                (2, model.num_cols)
-            )
-            found += [
-                Suffix.of(ON_COLUMNS, "ipopt_zU_out", upper),
-                Suffix.of(ON_COLUMNS, "ipopt_zL_out", lower),
-            ]
+            sides = np.where(self.is_own_point, outcome.bound_duals, 0.0)
+            if duals is not None and outcome.reduced_costs is not None:
+                # An engine takes a fixed variable for a constant, which has no multiplier.
+                is_fixed = (model.col_lower == model.col_upper) | model.integer
+                sides = np.where(is_fixed, bound_duals(model, outcome.reduced_costs), sides)
+            found += ipopt_multipliers(*sides)
         if outcome.basic and duals is not None and self.x is not None:
             for target, statuses in basis_statuses(model, self.x, outcome.basic).items():
                 found.append(Suffix.of(target, "sstatus", statuses))
@@ -239,12 +234,8 @@ def judge(
     outcome: Outcome,
     earlier: Sequence[Array],
     relaxed: bool,
-    alternatives: Callable[[], list[str]] = list,
 ) -> Result:
-    """`earlier` are the incumbents that arrived during the run, the latest last.
-
-    `alternatives` names the solvers to suggest after a failure.
-    """
+    """`earlier` are the incumbents that arrived during the run, the latest last."""
     verdict = _Verdict(model, settings, outcome)
     verdict.choose_point(earlier)
     verdict.put_on_bounds()
@@ -272,7 +263,7 @@ def judge(
         solver.name,
         outcome.engine,
         status,
-        verdict.message(code, is_global, relaxed, alternatives),
+        verdict.message(code, is_global, relaxed),
         code,
         MODEL_STATUS[status][verdict.x is None][model.is_discrete],
         ENDINGS[stop].solver_status,

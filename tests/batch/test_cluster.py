@@ -37,8 +37,8 @@ class Cluster:
     def add_worker(self, *arguments):
         self.start("worker", "--nthreads", "1", "--no-nanny", *arguments)
 
-    def busy_worker(self):
-        for worker in self.processes[1:]:
+    def busy_worker(self, first=1):
+        for worker in self.processes[first:]:
             with contextlib.suppress(psutil.NoSuchProcess):  # a short run, which has just ended
                 helpers = psutil.Process(worker.pid).children()
                 if any(p.cpu_times().user > 0.5 for helper in helpers for p in helper.children()):
@@ -99,3 +99,16 @@ def test_a_worker_with_another_version_stops_the_batch(cluster):
     with cluster.batch(write("k.lp", KNAPSACK_LP), "--solver", "glpk") as client:
         assert "a worker has coindrv 0.0.1" in client.stderr.read()
     assert client.returncode == 2
+
+
+def test_a_worker_that_joins_gets_a_run(cluster):
+    # Neither run ends, so the second can begin only on the new worker.
+    names = [market_split(slack=False, name=name) for name in ("a.lp", "b.lp")]
+    cluster.add_worker()
+    with cluster.batch(*names, "--solver", "glpk") as client:
+        try:
+            wait_for(cluster.busy_worker, 60)
+            cluster.add_worker()
+            wait_for(lambda: cluster.busy_worker(first=2), 60)
+        finally:
+            client.send_signal(signal.SIGINT)

@@ -126,3 +126,10 @@ def test_the_rays_are_rays(solver, maximize):
     prices = suffix(solve(model, solver), "dunbdd", 1)
     assert prices[0] > 0 > prices[1]
     assert (prices @ matrix).max() <= 1e-9 < prices @ [5, 3]
+
+
+def test_rows_that_agree_only_within_the_tolerance_are_named_as_the_reason():
+    model = lp_file("min;x + y;st;a: 0.3333333 x = 1;b: 0.33333345 x = 1;c: x + y >= 5")
+    result = solve(model, "highs", sens=1)
+    assert (result.objective, result.ranges) == (pytest.approx(5), None)
+    assert "met only within the tolerance" in result.warnings[-1]

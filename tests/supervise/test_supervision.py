@@ -176,12 +176,6 @@ def test_the_deadline_may_pass_before_the_engine_starts():
     assert run_json("cbc", random_lp(), "reslim=0")["solve_result_num"] == 472
 
 
-def test_a_failed_run_leaves_no_earlier_result():
-    for arguments in ([write("k.lp", KNAPSACK_LP), "nonsense=1"], [write("k.mps", "broken")]):
-        write("k.sol", "an earlier result")
-        assert (run("cbc", *arguments).returncode, Path("k.sol").exists()) == (2, False)
-
-
 def test_destinations_that_cannot_be_written():
     model = write("k.lp", KNAPSACK_LP)
     for target, cause in (

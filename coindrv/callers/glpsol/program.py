@@ -131,6 +131,7 @@ def run(arguments: list[str], started: float) -> int:
     if len(paths := given.get("file", []) + given.get("model", [])) != 1:
         raise Refusal("glpsol needs exactly one model file")
     session.inputs += paths + given.get("data", [])
+    session.refuse_bad_options()
     for path in given.get("log", []):
         session.log_to(path)
     translation = _read(session, given, paths[0])

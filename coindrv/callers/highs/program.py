@@ -119,10 +119,11 @@ def run(arguments: list[str], started: float) -> int:
     # That is how PuLP asks for the relaxation, as older releases of HiGHS took it.
     if own["model_file"].endswith("-pulp.mps") and "--solver=simplex" in arguments:
         session.set("relax", "yes")
-    if "log_file" in own and not is_off["output_flag"]:
-        session.log_to(own["log_file"])
     if "read_solution_file" in own:
         session.start_from(own["read_solution_file"])
+    session.refuse_bad_options()
+    if "log_file" in own and not is_off["output_flag"]:
+        session.log_to(own["log_file"])
     if "write_model_file" in own:
         session.write_model(own["write_model_file"])
     result = session.solve()

@@ -19,6 +19,12 @@ def _solved(job: Job, **options: object) -> Any:
         highs.addCol(0, 0, 0, 0, [], [])
         highs.addRow(-np.inf, np.inf, 1, [job.model.num_cols], [1])
     highs.run()
+    if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
+        raise Refusal("the rows can be met only within the tolerance, so no basis is feasible")
+    if status != highspy.HighsModelStatus.kOptimal:
+        raise Refusal(
+            f"HiGHS finds no optimal basis: it says {highs.modelStatusToString(status)!r}"
+        )
     return highs
 
 
@@ -26,7 +32,7 @@ def ranging(job: Job) -> Ranging:
     highs, width, height = _solved(job), job.model.num_cols, job.model.num_rows
     found, point, basis = highs.getRanging()[1], highs.getSolution(), highs.getBasis()
     if not found.valid:
-        raise RuntimeError(f"HiGHS says {highs.modelStatusToString(highs.getModelStatus())!r}")
+        raise Refusal("HiGHS gives none for this basis")
 
     def movement(size: int, values: Any, prices: Any, statuses: Any, *ends: Any) -> Movement:
         is_basic = [status == highspy.HighsBasisStatus.kBasic for status in statuses]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 from coindrv.analysis.features import continuity, has_conditions, has_jumps, operator_names
 from coindrv.contract.check import Tolerances
@@ -56,6 +55,15 @@ def as_requested(model: Model, settings: Settings) -> Model:
         )
         model = model.changed(objectives=goals)
     return relaxed(model) if settings["relax"] and model.is_combinatorial else model
+
+
+def with_advice(result: Result) -> Result:
+    """A request that has failed names the solvers that take its model and have not had a go."""
+    if result.stop not in (Stop.FAILURE, Stop.MEMORY, Stop.REJECTED):
+        return result
+    others = [s for s in other_solvers(result.model, result.solver) if s not in result.tried]
+    advice = f"; try another solver: {', '.join(others)}" if others else ""
+    return replace(result, message=result.message + advice)
 
 
 class Attempt:
@@ -172,8 +180,7 @@ class Attempt:
         points = [x[: self.model.num_cols] for x in watch.points] if watch else []
         if self._rewritten:
             outcome = restore(outcome, self.model, self._rewritten)
-        alternatives = partial(other_solvers, self.model, self.solver.name)
-        result = judge(self.model, self.settings, outcome, points, self.is_relaxed, alternatives)
+        result = judge(self.model, self.settings, outcome, points, self.is_relaxed)
         if self._rewritten and self._rewritten.uses_margin:
             margin = f"strict comparisons keep a margin of {self.settings['margin']:g}"
             result.message += f"; {margin}"

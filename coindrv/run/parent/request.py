@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import NamedTuple
+import stat
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from nlio.arrays import Sparse
 from nlio.errors import ReadError, WriteError
 from nlio.files import holds_model
 from nlio.model import Model, linear_model
+from nlio.output import claim_file, write_file
 
 
 class Request(NamedTuple):
@@ -93,6 +95,35 @@ def refusing() -> Iterator[None]:
         yield
     except (ReadError, WriteError) as error:
         raise Refusal(str(error)) from None
+
+
+def _put_back(path: str, earlier: BinaryIO) -> None:
+    status = os.fstat(earlier.fileno())
+    with suppress(OSError, WriteError):  # the refusal is the news
+        write_file(path, earlier.read())
+        os.chmod(path, stat.S_IMODE(status.st_mode))
+        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+@contextmanager
+def claiming(paths: Iterable[str]) -> Iterator[None]:
+    """Earlier results are removed, so that a run that is killed leaves none to pass for its own.
+
+    A refusal puts them back, with their dates: an engine may refuse long after the run has begun.
+    """
+    with ExitStack() as held:
+        removed = dict[str, BinaryIO]()
+        try:
+            for path in paths:
+                is_kept = os.path.isfile(path) and os.access(path, os.R_OK)
+                earlier = {path: held.enter_context(open(path, "rb"))} if is_kept else {}
+                claim_file(path)
+                removed |= earlier
+            yield
+        except (Refusal, ReadError, WriteError):
+            for path, stream in removed.items():
+                _put_back(path, stream)
+            raise
 
 
 def refuse_to_overwrite_a_model(path: str) -> None:
