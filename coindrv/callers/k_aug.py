@@ -78,7 +78,7 @@ def _moved(model: Model, x: Array, duals: Array, console: Console) -> tuple[Arra
     point += changes @ slopes
     _write("delta_p.out", changes.tolist())
     _write("dot_out.out", point.tolist())
-    if warning := crossing(model, point[: len(x)]):
+    if warning := crossing(model, x, point[: len(x)]):
         console.warn(warning)
     return point[: len(x)], point[len(x) :]
 

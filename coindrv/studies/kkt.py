@@ -22,12 +22,13 @@ from coindrv.verify.duals import linearised
 from nlio.arrays import Array, Sparse
 from nlio.model import Model
 
-_SHIFT = 1e-11  # on the diagonal, so that a singular system still has factors
+_SHIFT = 1e-11  # on the scaled diagonal, so that a singular system still has factors
+_SCALING_PASSES = 8
 _FACTORISATIONS = ("mumps", "qr")  # CasADi's; MUMPS may run out of workspace, and does not say so
 _PROGRESS = 0.1  # refinement goes on while it leaves no more than this share of the residual
 _SOLVED = 1e-7  # the relative residual, beyond which the system counts as singular
-_WEAK = 1e-3  # a bound this near, with a price of a like size, may or may not be active
-_ALIKE = 100
+_IN_DOUBT = 0.4  # an indicator this near to 1/2 says neither active nor inactive
+_ON_BOUND = 1e-12  # relative
 _UNPRICED = 1e-9
 
 
@@ -37,12 +38,25 @@ class Step(NamedTuple):
     reduced_costs: Array
 
 
-def _active(values: Array, prices: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Masks of the bounds that are active, and of those of which that is in doubt."""
-    room = np.minimum(values - lower, upper - values) / np.maximum(np.abs(values), 1)
-    less, more = np.minimum(room, np.abs(prices)), np.maximum(room, np.abs(prices))
-    is_weak = (more < _WEAK) & (more <= _ALIKE * less + _UNPRICED) & (lower < upper)
-    return (lower == upper) | (np.abs(prices) > np.maximum(room, _UNPRICED)), is_weak
+def _slacks(model: Model, values: Array, prices: Array) -> tuple[Array, Array]:
+    """For the columns and then the rows: the signed way from the bound that the price belongs to,
+    which is infinite if there is none, and a mask of those that lie on a bound."""
+    lower = np.append(model.col_lower, model.row_lower)
+    upper = np.append(model.col_upper, model.row_upper)
+    signed = model.sense * prices
+    slacks = values - np.select([signed > 0, signed < 0], [lower, upper], np.inf)
+    room = np.minimum(values - lower, upper - values)
+    return slacks, (room <= _ON_BOUND * np.abs(values)) | (lower == upper)
+
+
+def _equilibration(row: Array, column: Array, value: Array, size: int) -> Array:
+    """Ruiz's factors, with which the largest entry of each line of a symmetric matrix is near 1."""
+    factors = np.ones(size)
+    for _ in range(_SCALING_PASSES):
+        largest = np.zeros(size)
+        np.maximum.at(largest, row, np.abs(value) * factors[row] * factors[column])
+        factors /= np.sqrt(np.where(largest > 0, largest, 1))
+    return factors
 
 
 class Kkt:
@@ -52,22 +66,41 @@ class Kkt:
         self._model, self.warnings = model, list[str]()
         values, jacobian = linearised(model, point.x)
         self._jacobian, height = jacobian.head(model.num_rows), model.num_rows
-        self.is_held, weak = _active(point.x, point.reduced_costs, model.col_lower, model.col_upper)
-        self._is_active, weak_rows = _active(
-            values[:height], point.duals, model.row_lower, model.row_upper
-        )
-        self.is_held[parameters] = weak[parameters] = False
-        doubtful = [
-            *map(model.col_name, np.flatnonzero(weak)[:1]),
-            *map(model.row_name, np.flatnonzero(weak_rows)[:1]),
-        ]
-        if doubtful:
+        self._hessian, width = self._hessian_at(point), model.num_cols
+        prices = np.append(point.reduced_costs, point.duals)
+        slacks, is_on_bound = _slacks(model, np.append(point.x, values[:height]), prices)
+        slacks[parameters], is_on_bound[parameters] = np.inf, False
+        is_fixed = np.append(model.col_lower == model.col_upper, model.row_lower == model.row_upper)
+        is_fixed[parameters] = False
+        is_priced = np.isfinite(slacks) & (np.abs(prices) > _UNPRICED)
+        is_active = is_fixed | (is_on_bound & is_priced)
+        closing = self._closing(slacks, prices, is_active, np.isfinite(slacks) & ~is_on_bound)
+        is_weak = (is_on_bound & ~is_active) | (np.abs(closing - 0.5) < _IN_DOUBT)
+        for k in np.flatnonzero(is_weak)[:1].tolist():
+            name = model.col_name(k) if k < width else model.row_name(k - width)
             self.warnings.append(
-                f"the point is degenerate: {doubtful[0]} is at a bound that has no price, "
+                f"the point is degenerate: {name} is at a bound that has no price, "
                 "so the sensitivity may hold to one side only"
             )
-        self._hessian = self._hessian_at(point)
+        self.is_held, self._is_active = np.split(is_active | (closing > 0.5), [width])
         self.assemble()
+
+    def _closing(self, slacks: Array, prices: Array, is_active: Array, is_open: Array) -> Array:
+        """The share of each open slack that Newton's step to the end of the barrier takes away.
+
+        In any units it is near 1 for an active bound, 0 for an inactive one, and 1/2 for one that
+        is active without a price: El-Bakry, Tapia and Zhang, "A study of indicators for identifying
+        zero variables in interior-point methods", SIAM Review 36 (1994).
+        """
+        if not is_open.any():
+            return np.zeros(len(slacks))
+        width = self._model.num_cols
+        slacks, prices = np.where(is_open, slacks, 1), np.where(is_open, prices, 1)
+        is_column = np.arange(len(slacks)) < width
+        self.is_held, self._is_active = is_active[:width], (is_active | is_open)[width:]
+        self.assemble(np.where(is_column, prices / slacks, -slacks / prices) * is_open)
+        (step,), _ = self._solved(-np.where(is_column, prices, slacks)[None] * is_open)
+        return -np.append(step[:width], self._jacobian.dot(step[:width])) / slacks * is_open
 
     def _hessian_at(self, point: Step) -> Sparse:
         width = self._model.num_cols
@@ -81,32 +114,35 @@ class Kkt:
         halves = np.tile(np.where(i == j, values / 2, values), 2)
         return Sparse.of(np.append(i, j), np.append(j, i), halves, width, width)
 
-    def assemble(self) -> None:
-        """In symmetric form, for dx and -dy. What is held or inactive has a row of the identity."""
+    def assemble(self, barrier: Array | None = None) -> None:
+        """In symmetric form, for dx and -dy. What is held or inactive has a row of the identity.
+
+        `barrier` is added to the diagonal.
+        """
         hessian, jacobian, width = self._hessian, self._jacobian, self._model.num_cols
         self._moves = np.append(~self.is_held, self._is_active)
-        row = np.concatenate([hessian.row, width + jacobian.row, jacobian.index])
-        column = np.concatenate([hessian.index, jacobian.index, width + jacobian.row])
-        value = np.concatenate([hessian.value, jacobian.value, jacobian.value])
-        size, kept = len(self._moves), self._moves[row] & self._moves[column]
+        places = np.arange(size := len(self._moves))
+        added = np.zeros(size) if barrier is None else barrier
+        row = np.concatenate([hessian.row, width + jacobian.row, jacobian.index, places])
+        column = np.concatenate([hessian.index, jacobian.index, width + jacobian.row, places])
+        value = np.concatenate([hessian.value, jacobian.value, jacobian.value, added])
+        kept = self._moves[row] & self._moves[column]
         self._whole = Sparse.of(row, column, value, size, size)
-        places = np.arange(size)
         diagonal = np.where(
             self._moves, np.where(places < width, self._model.sense, -1) * _SHIFT, 1
         )
-        parts = np.append(row[kept], places), np.append(column[kept], places)
-        shifted = Sparse.of(*parts, np.append(value[kept], diagonal), size, size)
+        row, column, value = row[kept], column[kept], value[kept]
+        self._scale = _equilibration(row, column, value, size)
+        scaled = np.append(value * self._scale[row] * self._scale[column], diagonal)
+        shifted = Sparse.of(np.append(row, places), np.append(column, places), scaled, size, size)
         pattern = casadi.Sparsity(size, size, shifted.start.tolist(), shifted.index.tolist())
         self._matrix = casadi.DM(pattern, shifted.value)
 
     def _rest(self, rights: Array, found: Array) -> Array:
-        return (rights - np.array([self._whole.dot(each) for each in found])) * self._moves
+        rest = rights - np.array([self._whole.dot(each) for each in found])
+        return rest * self._moves * self._scale
 
-    def solve(self, rights: Array, given: Array | None = None) -> Array:
-        """A line for each line of `rights`; CasADi factorises anew at each call.
-
-        `given` has the steps of the columns that are held.
-        """
+    def _solved(self, rights: Array, given: Array | None = None) -> tuple[Array, bool]:
         start = np.zeros(rights.shape)
         start[:, : self._model.num_cols] = 0.0 if given is None else given * self.is_held
         first_rest = self._rest(rights, start)
@@ -115,12 +151,21 @@ class Kkt:
             solver = casadi.Linsol("kkt", method, self._matrix.sparsity())
             found, rest, before = start.copy(), first_rest, np.inf
             while _SOLVED * size < (miss := np.abs(rest).max(initial=0)) < _PROGRESS * before:
-                found += np.array(solver.solve(self._matrix, casadi.DM(rest.T))).T
+                found += np.array(solver.solve(self._matrix, casadi.DM(rest.T))).T * self._scale
                 rest, before = self._rest(rights, found), miss
             if miss <= _SOLVED * size:
-                return found
-        cause = "the point is degenerate: its optimality conditions are singular"
-        self.warnings.append(f"{cause}, so the sensitivity is not reliable")
+                return found, True
+        return found, False
+
+    def solve(self, rights: Array, given: Array | None = None) -> Array:
+        """A line for each line of `rights`; CasADi factorises anew at each call.
+
+        `given` has the steps of the columns that are held.
+        """
+        found, is_solved = self._solved(rights, given)
+        if not is_solved:
+            cause = "the point is degenerate: its optimality conditions are singular"
+            self.warnings.append(f"{cause}, so the sensitivity is not reliable")
         return found
 
     def steps(self, changes: Array, given: Array | None = None) -> list[Step]:

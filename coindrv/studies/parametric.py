@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from coindrv.contract.errors import Refusal
-from coindrv.contract.result import Result
+from coindrv.contract.result import IPOPT_MULTIPLIERS, Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.tolerances import LOCAL_FEASIBILITY
 from coindrv.imported.libraries import in_this_process
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from coindrv.studies.kkt import Kkt, Step
 
 _MOST_FIXINGS = 20
-_BOUND_MULTIPLIERS = ("ipopt_zL_out", "ipopt_zU_out")
+_NO_SIZE = 1e-12  # a value below it is rounding
 
 
 class _Found(NamedTuple):
@@ -61,12 +61,19 @@ def refuse_what_is_missing(model: Model, settings: Settings) -> None:
             )
 
 
-def crossing(model: Model, x: Array) -> str | None:
+def _beyond_bounds(model: Model, before: Array, x: Array) -> Array:
+    """How far a step takes each variable past a bound. A small one is measured by its own size."""
+    ends = np.minimum(model.col_lower, before), np.maximum(model.col_upper, before)
+    size = np.maximum(np.abs(before), np.abs(x))
+    return excess(x, *ends) / np.where(size > _NO_SIZE, np.minimum(size, 1), 1)
+
+
+def crossing(model: Model, before: Array, x: Array) -> str | None:
     """A warning if an estimate passes a bound. A curved row that was active always misses a bit."""
     rows, is_linear = model.evaluate(x).rows, ~model.normal.is_nonlinear[:-1]
     is_open = (model.row_lower < model.row_upper) & is_linear
     for name_of, beyond in (
-        (model.col_name, excess(x, model.col_lower, model.col_upper)),
+        (model.col_name, _beyond_bounds(model, before, x)),
         (model.row_name, excess(rows, model.row_lower, model.row_upper) * is_open),
     ):
         if beyond.max(initial=0) > LOCAL_FEASIBILITY:
@@ -80,7 +87,7 @@ def _within_bounds(kkt: Kkt, model: Model, x: Array, changes: Array) -> Step:
     given, was_held = np.zeros(len(x)), kkt.is_held.copy()
     for _ in range(_MOST_FIXINGS):
         (step,) = kkt.steps(changes, given)
-        beyond = excess(x + step.x, model.col_lower, model.col_upper)
+        beyond = _beyond_bounds(model, x, x + step.x)
         if beyond[worst := int(np.argmax(beyond))] <= LOCAL_FEASIBILITY:
             break
         kkt.is_held[worst] = True
@@ -105,7 +112,7 @@ def _estimate(
     else:
         (step,) = kkt.steps(changes)
     x, duals, reduced = (before + change for before, change in zip(point, step, strict=True))
-    kkt.warnings += filter(None, [crossing(model, x)])
+    kkt.warnings += filter(None, [crossing(model, point.x, x)])
     if (
         kkt.is_held & (model.col_lower < model.col_upper) & (reduced * point.reduced_costs < 0)
     ).any():
@@ -119,7 +126,7 @@ def _estimate(
         Suffix(target, label, np.arange(len(values)), values + 0.0)
         for target, label, values in (
             (ON_COLUMNS, name, x),
-            (ON_ROWS, name, duals),
+            (ON_ROWS, name, -model.sense * duals),  # Ipopt's multipliers, and not AMPL's duals
             (ON_COLUMNS, f"{name}_z_L", np.nan_to_num(of_lower)),
             (ON_COLUMNS, f"{name}_z_U", np.nan_to_num(of_upper)),
         )
@@ -151,8 +158,8 @@ def with_sensitivity(study: Study, result: Result) -> Result:
         return result
     barrier = np.zeros((2, result.model.num_cols))
     for suffix in result.suffixes:
-        if suffix.name in _BOUND_MULTIPLIERS:
-            barrier[_BOUND_MULTIPLIERS.index(suffix.name), suffix.positions] = np.abs(suffix.values)
+        if suffix.name in IPOPT_MULTIPLIERS:
+            barrier[IPOPT_MULTIPLIERS.index(suffix.name), suffix.positions] = np.abs(suffix.values)
     given = result.model, prices, barrier, study.settings
     found = study.in_a_child("sensitivities", _in_the_child, *given)
     if found is None:

@@ -46,7 +46,8 @@ def test_a_step_is_right_to_the_first_order(sense):
     moved = solve(write_nl(sphere(40.05, sense)), "ipopt")
     assert estimate(result) == pytest.approx(values(moved), abs=2e-5)
     assert values(result) != pytest.approx(values(moved), abs=1e-3)
-    assert suffix(result, "sens_sol_state_1", 1) == pytest.approx(moved.duals, abs=2e-5)
+    multipliers = -int(sense) * moved.duals  # of f + lambda g, with a maximum as the least -f
+    assert suffix(result, "sens_sol_state_1", 1) == pytest.approx(multipliers, abs=2e-5)
     assert result.warnings == []
 
 
@@ -67,6 +68,33 @@ def test_a_step_across_a_bound_and_a_degenerate_point():
     assert estimate(result) == pytest.approx({"x": 0, "y": 0, "p": -1}, abs=1e-6)
     result = solve(with_parameter(follower(0), 1), "ipopt", run_sens="yes")
     assert "degenerate" in result.warnings[0]
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e-4, 1, 1e6])
+@pytest.mark.parametrize("by_rows", [False, True])
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_the_step_does_not_depend_on_the_units(unit, by_rows, sense):
+    # In that unit x follows p, and y would too if it could pass 1.
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.p = pyo.Var(), pyo.Var(), pyo.Var()
+    if by_rows:
+        m.floor, m.cap = pyo.Constraint(expr=m.x >= 0), pyo.Constraint(expr=m.y <= unit)
+    else:
+        m.x.lb, m.y.ub = 0, unit
+    m.fix = pyo.Constraint(expr=m.p == 4)
+    misses = (m.x / unit - m.p) ** 2 + (m.y / unit - m.p) ** 2
+    m.cost = pyo.Objective(expr=int(sense) * misses, sense=sense)
+    result = solve(with_parameter(m, 5), "ipopt", run_sens="yes")
+    found = estimate(result)
+    assert (found["x"] / unit, found["y"] / unit) == pytest.approx((5, 1), rel=0.02)
+    assert result.warnings == []
+
+
+def test_a_small_variable_is_seen_to_cross_its_bound():
+    m = follower(1)
+    m.cost.set_value((1e7 * m.x - m.p) ** 2 + m.y**2)
+    result = solve(with_parameter(m, -1), "ipopt", run_sens="yes")
+    assert "crosses a bound of x" in result.warnings[0]
 
 
 def test_the_reduced_hessian():
