@@ -270,7 +270,7 @@ def judge(
         stop,
         engine_message=outcome.words,
         objective=objective,
-        bound=verdict.bound if outcome.is_global else None,
+        bound=verdict.bound + 0.0 if outcome.is_global and verdict.bound is not None else None,
         check=verdict.check,
         x=verdict.x,
         duals=duals,

@@ -15,6 +15,7 @@ from coindrv.analysis.intervals import (
     tightened_box,
 )
 from coindrv.analysis.ranges import magnitudes
+from coindrv.analysis.traces import trace_coefficient
 from coindrv.analysis.units import natural_units, units_for
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.solver import NONLINEAR
@@ -241,7 +242,9 @@ def _optimal(job: Job, outcome: Outcome) -> Outcome:
             if outcome.stop not in SOLVED or searches_globally(job):
                 return outcome
             proven = f"only the bound {bound:.12g}" if np.isfinite(bound) else "no bound"
-            return replace(outcome, doubt=f"its duals prove {proven}")
+            # A trace hides a long way from a local test too, so not even that claim stands.
+            is_global = outcome.is_global or trace_coefficient(model) is not None
+            return replace(outcome, doubt=f"its duals prove {proven}", is_global=is_global)
     stop = outcome.stop if outcome.stop in SOLVED else Stop.OPTIMAL
     return replace(
         outcome,

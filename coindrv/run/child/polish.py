@@ -24,7 +24,7 @@ from coindrv.reformulate.variants import with_fixed_choices
 from coindrv.run.child.claims import passes, searches_globally
 from coindrv.verify.gap import allowed_gap, exceeds
 from coindrv.verify.leaning import leans, smallest_trace
-from coindrv.verify.point import rounded
+from coindrv.verify.point import rounded, tolerances_for
 from coindrv.verify.verdict import with_basis
 from nlio.arrays import Array
 from nlio.model import Model
@@ -134,6 +134,9 @@ def needs_polish(job: Job, outcome: Outcome) -> bool:
     if outcome.stop not in SOLVED and not (outcome.stop in STUCK and passes(job, x)):
         return False
     if model.is_conditional:  # its conditions have tolerances and margins of their own
+        return False
+    usual = tolerances_for(Settings(job.settings.solver))
+    if tolerances_for(job.settings).feasibility > usual.feasibility:  # the user wants it rough
         return False
     if np.isfinite(tiny_products(model)).any():  # no engine resolves these in the user's units
         return True
