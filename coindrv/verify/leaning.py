@@ -17,6 +17,7 @@ from coindrv.contract.tolerances import (
     FEASIBILITY,
     LEANING,
     RESIDUE,
+    TRACE_COEFFICIENT,
 )
 from coindrv.verify.duals import linearised
 from coindrv.verify.point import least_sizes
@@ -27,19 +28,20 @@ _RELATIVE_MOVE = 1e-3  # of a large value: what counts as 1 in the distance to a
 
 
 def smallest_trace(model: Model, x: Array) -> float:
-    """The least term or bound that is meant and yet within the tolerance; infinite if none is."""
+    """The least trace, or bound that is meant and yet within the tolerance; infinite if none is."""
     columns, rows = least_sizes(model)
     entries = small_entries(model)
     in_use = np.where(np.abs(x) > FEASIBILITY * columns, np.abs(x), 0.0)
     is_linear = ~model.normal.inner_columns()  # another's small bound only keeps it from a pole
-    sizes = np.concatenate(
+    terms = entries.value * in_use[entries.index] / rows[entries.row]
+    bounds = np.concatenate(
         [
-            entries.value * in_use[entries.index] / rows[entries.row],
             *(np.abs(side) / rows for side in (model.row_lower, model.row_upper)),
             *((np.abs(end) / columns)[is_linear] for end in (model.col_lower, model.col_upper)),
         ]
     )
-    return float(sizes[(sizes > RESIDUE) & (sizes <= FEASIBILITY)].min(initial=np.inf))
+    sizes = np.append(terms[terms <= TRACE_COEFFICIENT], bounds[bounds <= FEASIBILITY])
+    return float(sizes[sizes > RESIDUE].min(initial=np.inf))
 
 
 def _row_misses(model: Model, x: Array) -> tuple[Array, Array, Sparse]:
