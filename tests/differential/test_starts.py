@@ -1,16 +1,27 @@
 """A start may change the way, but no claim and no bound along it. DIFFERENTIAL sets the runs."""
 
+import gc
 import itertools
+import math
 import random
 import subprocess
 import sys
+import time
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import nlio
+from coindrv.contract.job import Listener
+from coindrv.contract.settings import Settings
 from coindrv.engines.fit import other_solvers
+from coindrv.engines.table import SOLVERS
+from coindrv.run.child.engine import new_job
+from coindrv.supervise.child import Child, send
+from coindrv.supervise.console import Console
+from coindrv.supervise.watch import Watch, next_to_end
 from nlio.arrays import Sparse
 from nlio.model import Objective, linear_model
 from tests.differential import draws
@@ -123,3 +134,24 @@ def test_the_bound_of_a_starts_completion_is_not_the_models(stop):
     assert result.bound is None or model.sense * (result.bound - drawn.answer) <= 1e-6
     if stop == "optcr":
         assert result.objective == pytest.approx(drawn.answer, rel=0.011)
+
+
+class _Bounds(Listener):
+    def bound(self, value):
+        time.sleep(0.03)  # so that the adapter takes the next one for news too
+        send("bound", value)
+
+
+def _scip_to_the_end_of_its_memory(model, scratch):
+    settings = Settings(SOLVERS["scip"]).changed({"nodlim": 1})
+    job = replace(new_job(model, settings, math.inf, scratch), listener=_Bounds())
+    job.solve(job)
+    time.sleep(0.03)
+    gc.collect()
+
+
+def test_the_tree_that_scip_frees_gives_no_bound():
+    drawn, model, _, _ = plants(random.Random(5005))
+    watch = Watch(Child(_scip_to_the_end_of_its_memory, model), Console(), math.inf, math.inf)
+    next_to_end([watch], bool).child.close()
+    assert 0.95 * drawn.answer < watch.bound < drawn.answer

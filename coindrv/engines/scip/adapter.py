@@ -56,6 +56,7 @@ class _Events(pyscipopt.Eventhdlr):
         self._next_bound = 0.0
         self.heuristic: HeuristicPlugin | None = None
         self.ends_a_stall = False
+        self.is_over = False  # as SCIP frees its tree, it gives its point as the bound
 
     def _limit_stall(self) -> None:
         """Branching on an unbounded variable need never give a bound, and so never end."""
@@ -71,6 +72,8 @@ class _Events(pyscipopt.Eventhdlr):
             self.model.catchEvent(SCIP_EVENTTYPE.NODESOLVED, self)
 
     def eventexec(self, event: Any) -> None:
+        if self.is_over:
+            return
         scip, job = self.model, self.job
         if self.ends_a_stall:
             self._limit_stall()
@@ -203,6 +206,8 @@ def run(job: Job) -> Outcome:
         if "error in LP solver" not in str(error):
             raise
         return Outcome(Stop.STEP_ERROR, str(error), problem.best_point())
+    finally:
+        events.is_over = True
     if settings["gams/print_statistics"] and not job.quiet:
         scip.printStatistics()
     words = scip.getStatus()
