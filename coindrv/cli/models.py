@@ -32,7 +32,7 @@ from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import Interrupts
 from coindrv.supervise.progress import view_from
-from coindrv.verify.duals import price
+from coindrv.verify.duals import reduced_costs_at
 from coindrv.verify.point import check_point, with_ties
 from nlio import ops
 from nlio.arrays import Array
@@ -121,7 +121,7 @@ def info(model: str) -> None:
 
 
 def _residual(model: Model, duals: Array, x: Array) -> float:
-    return price(with_fixed_choices(model, x), x, duals)[1]
+    return reduced_costs_at(with_fixed_choices(model, x), x, duals)[1]
 
 
 def _dual_residual(model: Model, duals: Array, x: Array) -> float:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+from coindrv.contract.evidence import Certificate, Doubt, Form, Trait
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from nlio.arrays import Array
@@ -16,15 +17,39 @@ from nlio.model import Model
 if TYPE_CHECKING:
     from coindrv.contract.routines import Routines
 
+_WORK_PER_NODE = 20
 _LEAST_SECONDS = 1e-3  # some engines take a limit of zero for none
+
+
+class Duals(NamedTuple):
+    """A dual value is the change of the objective per unit of the row's or the column's bound."""
+
+    rows: Array
+    bounds: tuple[Array, Array] | None = None  # the engine's own, of the lower and the upper ones
+    basic: tuple[Array, Array] | None = None  # masks of the columns and of the rows
+    # Worked out from those of the rows, by verify/duals.py.
+    reduced_costs: Array | None = None
+    residual: float | None = None
+
+
+class Effort(NamedTuple):
+    iterations: int | None = None
+    nodes: int | None = None
+    evaluation_errors: int = 0
+
+    @property
+    def work(self) -> int:
+        """In iterations of an LP. Unlike the time, it is the same in every run."""
+        return (self.iterations or 0) + _WORK_PER_NODE * (self.nodes or 0)
+
+    def after(self, iterations: int) -> Effort:
+        """With those of earlier solves."""
+        return self._replace(iterations=iterations + (self.iterations or 0))
 
 
 @dataclass
 class Outcome:
-    """An engine's claims, in the model's own sense. Nothing here has been checked yet.
-
-    A dual is the change of the objective per unit of the row's bound.
-    """
+    """An engine's claims in the model's own sense, with the evidence that has been added so far."""
 
     stop: Stop
     words: str = ""  # the engine's own
@@ -33,27 +58,31 @@ class Outcome:
     bound: float | None = None
     claims_feasible: bool = True  # False for a point that is merely the last iterate
     is_global: bool = True
-    duals: Array | None = None
-    bound_duals: tuple[Array, Array] | None = None  # of the lower and of the upper bounds
-    basic: tuple[Array, Array] | None = None  # masks of the columns and of the rows
-    iterations: int | None = None
-    nodes: int | None = None
-    evaluation_errors: int = 0
+    duals: Duals | None = None
+    effort: Effort = field(default=Effort())
     detail: str = ""  # from the driver, for the message
     engine: str = ""  # what ran, with its version
-    is_unsettled: bool = False  # it ended without a proof for numerical reasons
-    curves_down: bool = False  # a local solver ended on negative curvature, as at a saddle
-    is_assumed_convex: bool = False  # on the user's word
-    # Added after the engine has run.
-    is_certified: bool = False  # verify/ has confirmed the claim on the model as it was read
-    is_retried: bool = False  # an earlier trial of this engine has failed
-    is_polished: bool = False  # its point is clean, and earlier ones lived on the tolerance
-    doubt: str = ""  # why the claim could not be confirmed, where it should have been
-    reduced_costs: Array | None = None
-    dual_residual: float | None = None
-    ray: Array | None = None  # verified, of an unbounded model
-    farkas: Array | None = None  # verified, on the rows of an infeasible one
+    traits: Trait = Trait.NONE
+    certificate: Certificate | None = None
+    doubt: Doubt | None = None  # why the claim could not be confirmed, where it should have been
     iis: tuple[Array, Array] | None = None  # the suffix on columns and on rows
+
+    @property
+    def is_certified(self) -> bool:
+        return self.certificate is not None and self.certificate.form is not Form.INEXACT
+
+    @property
+    def basic(self) -> tuple[Array, Array] | None:
+        return self.duals.basic if self.duals else None
+
+    def with_trait(self, trait: Trait) -> Outcome:
+        return replace(self, traits=self.traits | trait)
+
+    def of_form(self, form: Form) -> Outcome:
+        """For one that was reached on another form of the model."""
+        if self.certificate is None or not self.is_certified:
+            return self
+        return replace(self, certificate=self.certificate._replace(form=form))
 
 
 class Units(NamedTuple):
@@ -67,7 +96,7 @@ class Movement(NamedTuple):
     """The columns or the rows of an LP's optimal basis, and how far each may move."""
 
     values: Array
-    prices: Array
+    duals: Array
     is_basic: Array
     down: Array
     up: Array
@@ -103,11 +132,6 @@ class Listener:
     def rivals_point(self) -> Array | None:
         """In a race: another solver's better point, if there is a new one."""
         return None
-
-
-def effort_of(iterations: int, nodes: int) -> int:
-    """A measure of a search's work that, unlike its time, is the same in every run."""
-    return iterations + 20 * nodes
 
 
 class PrimalHeuristic(Protocol):

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coindrv.contract.check import Check
+from coindrv.contract.evidence import Certificate, Doubt, Trait
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import GAP_FLOOR
 from coindrv.contract.version import __version__
@@ -59,6 +60,13 @@ class Violation(NamedTuple):
     kind: str  # row, lower bound or upper bound
 
 
+class Wording(NamedTuple):
+    """The parts of a message that stand before and after what it says of the point."""
+
+    opening: str = ""
+    caveats: tuple[str, ...] = ()
+
+
 @dataclass
 class Result:
     """`objective` is set only for a point that passed the check.
@@ -94,13 +102,20 @@ class Result:
     history: list[tuple[Any, ...]] = field(default_factory=list, repr=False)
     proof: str | None = None  # what backs its global claim; see PROOFS
     is_retried: bool = field(default=False, repr=False)
-    tried: frozenset[str] = field(default=frozenset(), repr=False)  # solvers, if several ran
     # What the options of docs/studies.md ask for.
     ranges: Ranges | None = field(default=None, repr=False)
     solutions: list[PoolMember] = field(default_factory=list, repr=False)
     objectives: list[ObjectiveValue] = field(default_factory=list)
     violations: list[Violation] = field(default_factory=list)
     reduced_hessian: Array | None = field(default=None, repr=False)
+    point_source: str | None = None  # the solver or the move that found it
+    bound_source: str | None = None
+    # What the verdict rests on.
+    certificate: Certificate | None = field(default=None, repr=False)
+    doubts: tuple[Doubt, ...] = field(default=(), repr=False)
+    traits: Trait = field(default=Trait.NONE, repr=False)
+    wording: Wording = field(default=Wording(), repr=False)
+    tried: frozenset[str] = field(default=frozenset(), repr=False)  # solvers, if several ran
 
     @property
     def gap(self) -> float | None:
@@ -114,11 +129,12 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         """Plain data, with None for numbers that are unknown or infinite."""
-        model = self.model
+        model, proof = self.model, self.certificate
         head = {
             "format": JSON_FORMAT,
             **{name: getattr(self, name) for name in _JSON_FIELDS},
             "check": self.check.to_json() if self.check else None,
+            "certificate": proof and {"shows": proof.shows.value, "form": proof.form.value},
         }
         rows = self.check.rows if self.check else None
         variables = _table(model.all_col_names(), self.x, "reduced_cost", self.reduced_costs)
@@ -191,6 +207,7 @@ _JSON_FIELDS = (
     *("solver", "status", "message", "solve_result_num", "model_status", "solver_status"),
     *("objective", "bound", "gap", "seconds", "engine", "engine_message", "iterations", "nodes"),
     *("evaluation_errors", "options", "notes", "warnings", "proof"),
+    *("point_source", "bound_source"),
 )
 
 

@@ -77,11 +77,13 @@ class _AnyModel(Finder):
         settings = Settings(ranked(Kind.CONTINUOUS)[0].solver)
         loose = elastic(relaxed(model))[0]
         least = self.job.solve(self.job.inner(loose, settings=settings, deadline=self.deadline()))
-        if least.stop not in SOLVED or least.duals is None or least.bound_duals is None:
+        if least.stop not in SOLVED or least.duals is None or least.duals.bounds is None:
             return None
         if (least.objective or 0) < _LOCALLY_VIOLATED:
             return None
-        prices = np.concatenate([least.duals, *(z[: model.num_cols] for z in least.bound_duals)])
+        prices = np.concatenate(
+            [least.duals.rows, *(z[: model.num_cols] for z in least.duals.bounds)]
+        )
         members = np.intersect1d(
             np.flatnonzero(np.abs(prices) > _LOCALLY_PRICED), self.candidates()
         )

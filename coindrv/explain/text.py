@@ -182,7 +182,7 @@ def _sensitivity(result: Result, scratch: str) -> list[str]:
     lines, text = [], ["No row is binding."]
     for i in np.flatnonzero(binding).tolist():
         ends = ("degenerate", "") if rows.is_basic[i] else (rows.down[i], rows.up[i])
-        lines.append((model.row_name(i), rows.values[i], rows.prices[i], *ends))
+        lines.append((model.row_name(i), rows.values[i], rows.duals[i], *ends))
     if lines:
         text = [
             "Binding rows. The price is the change in the objective per unit of the bound, "
@@ -190,7 +190,7 @@ def _sensitivity(result: Result, scratch: str) -> list[str]:
             *_table(("row", "bound", "price", "from", "to"), lines),
         ]
     text.append("Variables. The point stays optimal while one cost moves within its range:")
-    figures = columns.values, columns.prices, data.cost, *costs
+    figures = columns.values, columns.duals, data.cost, *costs
     lines = list(zip(model.all_col_names(), *figures, strict=True))
     return [*text, *_table(("variable", "value", "reduced cost", "cost", "from", "to"), lines)]
 

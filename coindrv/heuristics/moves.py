@@ -21,7 +21,7 @@ from functools import cached_property
 import numpy as np
 
 from coindrv.analysis.intervals import Interval
-from coindrv.contract.job import Outcome, effort_of
+from coindrv.contract.job import Outcome
 from coindrv.contract.status import Stop
 from coindrv.heuristics.host import Host, LocalOptimum
 from coindrv.heuristics.neighbourhoods import Neighbourhoods
@@ -88,7 +88,7 @@ class Moves:
 
     def _solve(self, model: Model, cutoff: float | None = None, is_brief: bool = False) -> Outcome:
         outcome = self._host.solve_subproblem(model, cutoff, is_brief)
-        self._work += _PER_SOLVE + effort_of(outcome.iterations or 0, outcome.nodes or 0)
+        self._work += _PER_SOLVE + outcome.effort.work
         return outcome
 
     def _solve_fixed(self, x: Array | None) -> LocalOptimum | None:
@@ -104,7 +104,9 @@ class Moves:
 
     def _adapt(self, kind: str, outcome: Outcome) -> None:
         """A neighbourhood that was searched to its end may grow, and any other has to shrink."""
-        is_done = outcome.stop in (Stop.OPTIMAL, Stop.INFEASIBLE) and (outcome.nodes or 0) < 200
+        is_done = (
+            outcome.stop in (Stop.OPTIMAL, Stop.INFEASIBLE) and (outcome.effort.nodes or 0) < 200
+        )
         self._share[kind] = min(self._share[kind] * (1.2 if is_done else 0.7), 1.0)
 
     def tabu_search(self) -> None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coindrv.contract.evidence import Trait
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.settings import AUTO
 from coindrv.contract.status import SOLVED, Stop
@@ -37,7 +38,7 @@ def _merit(trial: Trial) -> float:
     if trial.value == math.inf or check is None or duals is None:
         return trial.value
     outside = np.maximum(np.maximum(model.row_lower - check.rows, check.rows - model.row_upper), 0)
-    return trial.value + 2 * float(np.abs(duals) @ outside)
+    return trial.value + 2 * float(np.abs(duals.rows) @ outside)
 
 
 def _is_loose(trial: Trial) -> bool:
@@ -152,7 +153,7 @@ def from_more_starts(
     job: Job, first: Outcome, complete: Completion, report: Callable[[Outcome], None]
 ) -> Outcome:
     """The best outcome for a continuous model. `report` hears of each better one."""
-    if is_shown_convex(job.model) or first.is_assumed_convex:
+    if is_shown_convex(job.model) or Trait.ASSUMED_CONVEX in first.traits:
         job.log("The model is convex, so one start is enough.")
         return first
     if first.stop in _IN_VAIN or first.is_certified:

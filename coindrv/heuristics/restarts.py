@@ -41,7 +41,7 @@ class Restarts:
     def __init__(self, job: Job, first: Outcome) -> None:
         self._job, self._form = job, with_freedom(job.model, _WIDTH)
         self._units = units_for(job.model) if job.may_rescale else None
-        self._per_iteration, usual = _seconds_per_iteration(job.model), first.iterations or 0
+        self._per_iteration, usual = _seconds_per_iteration(job.model), first.effort.iterations or 0
         wanted = max(2 * usual * (first.stop in SOLVED), _FEWEST_ITERATIONS)
         self._iterlim = min(wanted, _MOST_ITERATIONS, job.settings["iterlim"])
         self._costs = [0.0 for _ in job.settings.solver.variations]
@@ -63,7 +63,8 @@ class Restarts:
         limits = {"iterlim": iterlim, "domlim": _MOST_ERRORS}
         inner.settings = inner.settings.changed(unset | limits)
         outcome = job.solve(inner)
-        work = self._per_iteration * ((outcome.iterations or 0) + outcome.evaluation_errors / 2 + 5)
+        iterations, _, errors = outcome.effort
+        work = self._per_iteration * ((iterations or 0) + errors / 2 + 5)
         self.work, self.count = self.work + work, self.count + 1
         return outcome, work * (1 if outcome.stop in SOLVED else 3)
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from coindrv.contract.evidence import Form
 from coindrv.contract.result import Result
 from coindrv.contract.status import PROOFS
 
 _MOST_VIOLATIONS = 10
+_ON_A_REWRITE = "a certificate, verified on an exact rewrite of the model's kinks or cones"
 _UNPROVEN = {
     "locally_optimal": "; no point nearby is better, but a better point may exist elsewhere",
     "feasible": "; a better point may exist",
@@ -38,7 +40,17 @@ def _proof(result: Result) -> str:
     if result.proof is None:
         return PROOFS[None] + _UNPROVEN.get(result.status, "")
     only_bound = result.bound is not None and result.status != "optimal"
-    return ("of the bound: " if only_bound else "") + PROOFS[result.proof]
+    is_rewritten = result.certificate and result.certificate.form is Form.EXACT_REWRITE
+    words = _ON_A_REWRITE if is_rewritten else PROOFS[result.proof]
+    return ("of the bound: " if only_bound else "") + words
+
+
+def _source_rows(result: Result) -> Iterator[tuple[str, str]]:
+    """Where more than the one solver had a part."""
+    sources = {"point": result.point_source, "bound": result.bound_source}
+    parts = [f"the {what} from {name}" for what, name in sources.items() if name]
+    if parts and (len(result.tried) > 1 or set(sources.values()) - {None, result.solver}):
+        yield "Sources", ", ".join(parts)
 
 
 def summary_rows(result: Result) -> list[tuple[str, str]]:
@@ -51,6 +63,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Time", f"{result.seconds:.2f} s"),
         ("Check", result.check.describe() if result.check else "no point to check"),
         ("Proof", _proof(result)),
+        *_source_rows(result),
         *_study_rows(result),
         *(("Note", note) for note in result.notes),
     ]

@@ -26,4 +26,4 @@ def for_engine(model: Model, solver: Solver) -> Model:
 def restore(outcome: Outcome, model: Model) -> Outcome:
     if outcome.x is None or len(outcome.x) == model.num_cols:
         return outcome
-    return replace(outcome, x=outcome.x[: model.num_cols], duals=None, bound_duals=None, basic=None)
+    return replace(outcome, x=outcome.x[: model.num_cols], duals=None)

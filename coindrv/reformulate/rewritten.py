@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from coindrv.contract.job import Outcome
+from coindrv.contract.evidence import Form, Shows
+from coindrv.contract.job import Duals, Outcome
 from coindrv.contract.status import SOLVED, Stop
 from nlio.model import Model
 
@@ -28,32 +28,38 @@ class Rewritten(NamedTuple):
     cones: Cones | None = None
 
 
+def _duals(outcome: Outcome, model: Model, rewritten: Rewritten) -> Duals | None:
+    # The dual value of a complementarity pair is spread over added rows.
+    if outcome.duals is None or (rewritten.has_conditions and len(model.complements.rows)):
+        return None
+    rows, sides, _, reduced, residual = outcome.duals
+    if rewritten.cones and outcome.x is not None:
+        rows, reduced = rewritten.cones.prices(outcome.x, rows, reduced)
+    width = model.num_cols
+    sides = sides and (sides[0][:width], sides[1][:width])
+    reduced = None if reduced is None else reduced[:width]
+    return Duals(rows[: model.num_rows], sides, None, reduced, residual)
+
+
 def restore(outcome: Outcome, model: Model, rewritten: Rewritten) -> Outcome:
     """In the terms of the user's model, where the objective may be better than the engine's."""
-    x = outcome.x
+    x, proof, width = outcome.x, outcome.certificate, model.num_cols
     if outcome.stop in SOLVED and x is not None and any(b.holds_at(x) for b in rewritten.brinks):
         detail = "only the margin keeps this point from a pole"
         outcome = replace(outcome, stop=Stop.UNPROVEN, bound=None, detail=detail)
-    added_row = re.search(r"row ((.+?)#\d+)", outcome.detail) if rewritten.has_conditions else None
-    if added_row and outcome.stop is Stop.INFEASIBLE and added_row[1] not in model.all_row_names():
-        outcome = replace(outcome, detail=f"{added_row[2]} can never hold")
-    width, height, sides = model.num_cols, model.num_rows, outcome.bound_duals
-    # A pair's price is spread over added rows.
-    has_duals = not (rewritten.has_conditions and len(model.complements.rows))
-    duals, reduced = (outcome.duals, outcome.reduced_costs) if has_duals else (None, None)
-    if rewritten.cones and duals is not None and x is not None:
-        duals, reduced = rewritten.cones.prices(x, duals, reduced)
+    added_rows = range(model.num_rows, rewritten.model.num_rows)
+    if rewritten.has_conditions and proof and proof.row is not None and proof.row in added_rows:
+        condition = rewritten.model.row_name(proof.row).rpartition("#")[0]
+        outcome = replace(outcome, detail=f"{condition} can never hold")
+    if proof and proof.ray is not None:  # Farkas's would need the added rows too
+        has_ray = proof.shows is Shows.UNBOUNDEDNESS and not rewritten.has_conditions
+        proof = proof._replace(ray=proof.ray[:width] if has_ray else None)
     return replace(
         outcome,
         x=None if x is None else x[:width],
         objective=None,
         is_global=outcome.is_global or outcome.is_certified,
-        is_certified=outcome.is_certified and not rewritten.has_conditions,
-        duals=None if duals is None else duals[:height],
-        reduced_costs=None if reduced is None else reduced[:width],
-        bound_duals=sides and (sides[0][:width], sides[1][:width]),
-        basic=None,
-        ray=None if outcome.ray is None or rewritten.has_conditions else outcome.ray[:width],
-        farkas=None,  # it needs the added rows too
-        iis=outcome.iis and (outcome.iis[0][:width], outcome.iis[1][:height]),
-    )
+        certificate=proof,
+        duals=_duals(outcome, model, rewritten),
+        iis=outcome.iis and (outcome.iis[0][:width], outcome.iis[1][: model.num_rows]),
+    ).of_form(Form.INEXACT if rewritten.has_conditions else Form.EXACT_REWRITE)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from coindrv.analysis.sizes import degrees
-from coindrv.contract.job import Job, Listener, Outcome, Units
+from coindrv.contract.job import Duals, Job, Listener, Outcome, Units
 from coindrv.contract.tolerances import NO_BOUND
 from nlio import ops
 from nlio.arrays import Array, Sparse, offsets, sums
@@ -135,12 +135,15 @@ class Scaling(Listener):
         return None if x is None else x / self._columns
 
     def restore(self, outcome: Outcome) -> Outcome:
-        unit, columns, sides = self._objective, self._columns, outcome.bound_duals
+        unit, columns, duals = self._objective, self._columns, outcome.duals
+        if duals:
+            sides = duals.bounds
+            sides = sides and (sides[0] * unit / columns, sides[1] * unit / columns)
+            duals = Duals(duals.rows * unit / self._rows, sides, duals.basic)
         return replace(
             outcome,
             x=None if outcome.x is None else outcome.x * columns,
             objective=None if outcome.objective is None else outcome.objective * unit,
             bound=None if outcome.bound is None else outcome.bound * unit,
-            duals=None if outcome.duals is None else outcome.duals * unit / self._rows,
-            bound_duals=sides and (sides[0] * unit / columns, sides[1] * unit / columns),
+            duals=duals,
         )

@@ -14,10 +14,10 @@ from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS
 from coindrv.options.resolve import Resolved, resolve
 from coindrv.run.parent.attempt import Attempt, as_requested
-from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
 from coindrv.supervise.interrupts import Halted
+from coindrv.verify.combine import VERDICTS, combined, contradiction
 from nlio.model import Model
 
 _SHORT_SEARCH = {"nodlim": 1000, "iterlim": 20_000}
@@ -78,9 +78,8 @@ class _Sequence:
             name = attempt.solver.name
             self.log(f"\nauto: {name} gets a short search to prove or to beat this local result")
             attempt.deadline = min(attempt.deadline, time.monotonic() + _MOST_SECONDS)
-            result = self.run(attempt)
-            if result and result.status not in VERDICTS and not attempt.settings.is_set("reslim"):
-                result.bound = result.proof = None  # it would differ from run to run
+            attempt.keeps_open_bound = attempt.settings.is_set("reslim")  # or runs would differ
+            self.run(attempt)
         best, again = combined(self.results), self.attempt(local, True, multistart=-1)
         if best.status in VERDICTS or again is None or self.runner.halt(again):
             return best

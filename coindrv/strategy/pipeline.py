@@ -41,7 +41,7 @@ _OF_THE_FIRST_SOLVE = ("objno", "sense", "relax", "cutoff", "iisfind", "writemps
 def _halted(model: Model, settings: Settings, stop: Stop) -> Result:
     """The result of a run that has ended before any engine began."""
     outcome = Outcome(stop, engine=settings.solver.title or "coindrv")
-    return replace(judge(model, settings, outcome, [], False), solver=settings.solver.name or AUTO)
+    return replace(judge(model, settings, outcome, []), solver=settings.solver.name or AUTO)
 
 
 def _run_one(runner: Runner, model: Model, resolved: Resolved) -> Result:

@@ -17,7 +17,7 @@ from coindrv.options.catalog import catalog
 from coindrv.options.resolve import resolve
 from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.strategy.auto import with_choice
-from coindrv.strategy.combine import VERDICTS, combined, contradiction
+from coindrv.verify.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
 from coindrv.supervise.mailbox import Mailbox

@@ -16,7 +16,7 @@ from coindrv.contract.status import Stop
 from coindrv.options.resolve import Resolved
 from coindrv.run.parent.attempt import Attempt
 from coindrv.run.parent.request import Request
-from coindrv.strategy.combine import combined
+from coindrv.verify.combine import combined
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import halt_at, haltable
 from coindrv.supervise.watch import Watch, next_to_end

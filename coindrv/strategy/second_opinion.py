@@ -9,18 +9,19 @@ from dataclasses import replace
 from coindrv.analysis.ranges import is_delicate
 from coindrv.analysis.traces import trace_coefficient
 from coindrv.contract.errors import Refusal
+from coindrv.contract.evidence import Reason
 from coindrv.contract.job import Outcome
 from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
-from coindrv.contract.status import ENGINE, TWO_ENGINES, Stop
+from coindrv.contract.status import ENGINE, Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS
 from coindrv.options.resolve import Resolved
 from coindrv.run.parent.attempt import Attempt
-from coindrv.strategy.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
 from coindrv.supervise.interrupts import Halted
+from coindrv.verify.combine import VERDICTS, combined, confirmed, contradiction
 
 _FOR_A_LOCAL_SOLVER = 5.0  # seconds, to look for a point of a continuous model
 _SHORTEST = 1.0  # seconds that a second engine gets on a discrete one
@@ -45,10 +46,9 @@ def _share_code(one: Solver, other: Solver) -> bool:
 
 
 def _are_independent(first: Attempt, claim: Result, second: Result) -> bool:
-    """Not if both rest on our rewrite of conditions, or if ours settled it before an engine ran."""
-    if first.loaded is not first.model or not (claim.engine_message and second.engine_message):
-        return False
-    return not _share_code(SOLVERS[claim.solver], SOLVERS[second.solver])
+    """Not if both rest on our rewrite of the model."""
+    shares_code = _share_code(SOLVERS[claim.solver], SOLVERS[second.solver])
+    return first.loaded is first.model and not shares_code
 
 
 def _seconds_for(claim: Result, first: Attempt) -> float:
@@ -85,12 +85,9 @@ def _weighed(runner: Runner, first: Attempt, claim: Result, second: Result) -> R
         runner.console.warn(objection)
         return combined([claim, second])
     if second.status == claim.status and not contradiction(second, [claim]):
-        is_apart = _are_independent(first, claim, second)
-        stronger = TWO_ENGINES if second.proof == ENGINE and is_apart else second.proof
-        note = f"{second.solver} also finds the model {second.status}"
-        return replace(claim, proof=stronger, notes=[*claim.notes, note])
+        return confirmed(claim, second, _are_independent(first, claim, second))
     if claim.status == "unbounded" and second.bound is not None:
-        doubt = f"{second.solver} gives the bound {second.bound:.12g}"
+        doubt = Reason.RIVALS_BOUND.doubt(second.solver, second.bound)
         runner.console.warn(
             f"solvers disagree: {claim.solver} calls the model unbounded, but {doubt}"
         )

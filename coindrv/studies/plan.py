@@ -16,7 +16,7 @@ from coindrv.studies.ranges import with_ranges
 from coindrv.studies.ranks import solve_ranked
 from coindrv.studies.repair import repaired
 from coindrv.studies.study import Study
-from coindrv.verify.point import check_point, tolerances_for
+from coindrv.verify.verdict import at_other_point
 from nlio.model import Model
 from nlio.sol import write_sol
 
@@ -42,27 +42,10 @@ def _review(study: Study, model: Model, is_ranked: bool) -> None:
     parametric.refuse_what_is_missing(model, settings)
 
 
-def _member(study: Study, result: Result, place: int) -> Result:
-    """The result at another point of its pool, which has no prices."""
-    member = result.solutions[place]
-    check = check_point(result.model, member.x, tolerances_for(study.settings))
-    message = result.message.partition("objective")[0] + f"objective {member.objective:.12g}"
-    return replace(
-        result,
-        x=member.x,
-        objective=member.objective,
-        check=check,
-        message=message,
-        duals=None,
-        reduced_costs=None,
-        suffixes=[],
-    )
-
-
 def _write_pool(study: Study, result: Result, stub: str) -> None:
     for place, member in enumerate(result.solutions):
         message = f"solution {place + 1} of the pool; objective {member.objective:.12g}"
-        own = _member(study, result, place)
+        own = at_other_point(result, member.x, study.settings)
         if place:
             own = replace(own, solve_result_num=400, message=message)
         with refusing():
@@ -77,7 +60,7 @@ def _with_pool(study: Study, result: Result) -> Result:
     members = pool_of(study, result, settings["pool"] or _POOL_FOR_A_STUB)
     result = replace(result, solutions=members)
     if members and members[0].x is not result.x:  # the first solve had stopped at its gap
-        result = _member(study, result, 0)
+        result = at_other_point(result, members[0].x, settings)
     if members and study.halt() and len(members) < (settings["pool"] or _POOL_FOR_A_STUB):
         result.notes = [*result.notes, f"the run was stopped with {len(members)} in the pool"]
     if settings["solstub"]:

@@ -89,7 +89,7 @@ def _ranges(lp: Model, ranging: Ranging) -> Ranges:
     is_fixed = (lp.col_lower == lp.col_upper) & ~columns.is_basic
     is_low = np.where(
         is_fixed,
-        lp.sense * columns.prices >= 0,
+        lp.sense * columns.duals >= 0,
         columns.values - lp.col_lower <= lp.col_upper - columns.values,
     )
     is_held = ~columns.is_basic & (np.isfinite(lp.col_lower) | np.isfinite(lp.col_upper))
@@ -129,15 +129,15 @@ def with_ranges(study: Study, result: Result) -> Result:
     basic = ranging.columns.is_basic, ranging.rows.is_basic
     suffixes = [s for s in result.suffixes if s.name not in ("sstatus", *IPOPT_MULTIPLIERS)]
     if any(suffix.name in IPOPT_MULTIPLIERS for suffix in result.suffixes):
-        suffixes = ipopt_multipliers(*bound_duals(model, ranging.columns.prices)) + suffixes
+        suffixes = ipopt_multipliers(*bound_duals(model, ranging.columns.duals)) + suffixes
     suffixes += [Suffix.of(on, "sstatus", s) for on, s in basis_statuses(model, x, basic).items()]
     return replace(
         result,
         x=x,
         objective=check.objective,
         check=check,
-        duals=ranging.rows.prices,
-        reduced_costs=ranging.columns.prices,
+        duals=ranging.rows.duals,
+        reduced_costs=ranging.columns.duals,
         suffixes=suffixes,
         ranges=_ranges(lp, ranging),
     )

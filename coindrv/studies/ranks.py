@@ -11,11 +11,11 @@ import numpy as np
 from coindrv.contract.job import Outcome
 from coindrv.contract.result import ObjectiveValue, Result
 from coindrv.contract.settings import Settings
-from coindrv.contract.status import CERTIFICATE, ENGINE, LIMITS, Stop
+from coindrv.contract.status import LIMITS, Stop
 from coindrv.engines.table import SOLVERS
 from coindrv.studies.goals import blended, held_to
 from coindrv.studies.study import Study
-from coindrv.verify.verdict import judge
+from coindrv.verify.verdict import RELAXED, judge
 from nlio.declarations import RANKING
 from nlio.model import ON_OBJECTIVES, Model, Objective
 
@@ -87,9 +87,9 @@ def solve_ranked(study: Study, model: Model, is_relaxed: bool) -> Result:
     stop = _stop(study, results, len(ranks))
     outcome = Outcome(stop, last.engine_message, last.x, is_global=is_global, engine=last.engine)
     settings = study.settings if study.settings.solver.name else Settings(SOLVERS[last.solver])
-    result = judge(model, settings.changed({"cutoff": None}), outcome, [], is_relaxed)
-    if result.proof:
-        result.proof = CERTIFICATE if all(r.proof == CERTIFICATE for r in results) else ENGINE
+    if stop in (Stop.OPTIMAL, Stop.UNBOUNDED) and all(r.certificate for r in results):
+        outcome.certificate = results[-1].certificate
+    result = judge(model, settings.changed({"cutoff": None}), outcome, [], [RELAXED] * is_relaxed)
     for place, own in enumerate(members):
         is_proven = place < len(results) and all(
             r.status == "optimal" for r in results[: place + 1]

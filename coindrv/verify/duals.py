@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from coindrv.contract.job import Duals
 from nlio.arrays import Array, Sparse
 from nlio.model import Model
 
@@ -19,7 +20,7 @@ def linearised(model: Model, x: Array) -> tuple[Array, Sparse]:
     return derivatives.values(x), derivatives.pattern.with_values(derivatives.jacobian(x))
 
 
-def price(model: Model, x: Array, duals: Array) -> tuple[Array, float]:
+def reduced_costs_at(model: Model, x: Array, duals: Array) -> tuple[Array, float]:
     """The reduced costs, and the largest dual or reduced cost that has no bound to rest on.
 
     The model has to be continuous. The residual is relative to the largest term of the gradient.
@@ -39,3 +40,8 @@ def price(model: Model, x: Array, duals: Array) -> tuple[Array, float]:
             room = np.clip(room / np.maximum(1, np.abs(at)), 0, 1)
             worst = float(np.max(np.abs(prices) * room, initial=worst))
         return reduced, worst / np.abs(terms).max(initial=1.0)
+
+
+def with_reduced_costs(model: Model, x: Array, duals: Duals) -> Duals:
+    reduced_costs, residual = reduced_costs_at(model, x, duals.rows)
+    return duals._replace(reduced_costs=reduced_costs, residual=residual)

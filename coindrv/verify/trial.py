@@ -27,4 +27,4 @@ class Trial(NamedTuple):
 def judged(
     job: Job, outcome: Outcome, raw: Array | None = None, earlier: tuple[Array, ...] = ()
 ) -> Trial:
-    return Trial(outcome, judge(job.model, job.settings, outcome, earlier, False), raw)
+    return Trial(outcome, judge(job.model, job.settings, outcome, earlier), raw)

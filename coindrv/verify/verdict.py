@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from coindrv.contract.check import Check
-from coindrv.contract.job import Outcome
-from coindrv.contract.result import Result, bound_duals, ipopt_multipliers
+from coindrv.contract.evidence import Doubt, Reason, Trait
+from coindrv.contract.job import Duals, Outcome
+from coindrv.contract.result import Result, Wording, bound_duals, ipopt_multipliers
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import (
     AT_BOTH,
@@ -32,15 +34,21 @@ from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
 from nlio.sol import Suffix
 
+RELAXED = "relaxed model"  # as a caveat
 _ON_BOUND = 1e-6  # for the status of a value in the basis
+_RAYS = {Stop.UNBOUNDED: (ON_COLUMNS, "unbdd"), Stop.INFEASIBLE: (ON_ROWS, "dunbdd")}
 _NO_GAP = 1e-9  # above it, GAMS's model status is that of a mere integer solution
+
+
+def objection(outcome: Outcome, doubt: Doubt) -> str:
+    return f"the engine said {outcome.words or outcome.stop.name.lower()!r}, but {doubt}"
 
 
 class _Verdict:
     def __init__(self, model: Model, settings: Settings, outcome: Outcome) -> None:
         self.model, self.settings, self.outcome = model, settings, outcome
         self.tolerances = tolerances_for(settings)
-        self.stop, self.bound, self.notes = outcome.stop, outcome.bound, list[str]()
+        self.stop, self.bound, self.doubts = outcome.stop, outcome.bound, list[Doubt]()
         self.x: Array | None = None
         self.check: Check | None = None
         self.is_own_point, self.has_duals = False, True
@@ -49,10 +57,8 @@ class _Verdict:
     def objective(self) -> float | None:
         return self.check.objective if self.check and self.check.passed else None
 
-    def downgrade(self, stop: Stop, why: str) -> None:
-        self.notes.append(
-            f"the engine said {self.outcome.words or self.stop.name.lower()!r}, but {why}"
-        )
+    def downgrade(self, stop: Stop, doubt: Doubt) -> None:
+        self.doubts.append(doubt)
         self.stop = stop
 
     def choose_point(self, earlier: Sequence[Array]) -> None:
@@ -64,9 +70,9 @@ class _Verdict:
             if self.check.passed and self.stop in (*SOLVED, Stop.UNBOUNDED):
                 return
             if not self.check.passed and outcome.claims_feasible:
-                self.downgrade(Stop.REJECTED, f"the check {self.check.describe()}")
+                self.downgrade(Stop.REJECTED, Reason.FAILED_CHECK.doubt(self.check.describe()))
                 self.bound = None
-        for point in () if outcome.is_polished else reversed(earlier):
+        for point in () if Trait.POLISHED in outcome.traits else reversed(earlier):
             check = check_point(model, x := rounded(model, point), self.tolerances)
             if check.passed:
                 if self.objective is None or exceeds(
@@ -101,8 +107,8 @@ class _Verdict:
             self.bound = None
         if objective is None:
             if self.stop in SOLVED:
-                self.downgrade(Stop.UNPROVEN, "it has no point that passes the check")
-            elif self.stop is Stop.INFEASIBLE and cutoff is not None and not outcome.detail:
+                self.downgrade(Stop.UNPROVEN, Reason.NO_POINT.doubt())
+            elif self.stop is Stop.INFEASIBLE and cutoff is not None and not outcome.certificate:
                 self.stop = Stop.CUTOFF
             if self.stop in (Stop.INFEASIBLE, Stop.CUTOFF, Stop.UNBOUNDED):
                 self.bound = None
@@ -118,7 +124,7 @@ class _Verdict:
                 self.stop = Stop.CUTOFF
             return
         if self.stop in (Stop.INFEASIBLE, Stop.CUTOFF, Stop.INFEASIBLE_OR_UNBOUNDED):
-            self.downgrade(Stop.UNPROVEN, "a point passes the check")
+            self.downgrade(Stop.UNPROVEN, Reason.POINT_PASSES.doubt())
             self.bound = None
         if self.bound is not None and sense * (self.bound - objective) > 0:
             if not outcome.is_certified and self.exceeds(
@@ -126,7 +132,7 @@ class _Verdict:
             ):
                 self.downgrade(
                     Stop.UNPROVEN if self.stop in SOLVED else self.stop,
-                    "a point is better than its bound",
+                    Reason.BOUND_BEATEN.doubt(),
                 )
                 self.bound = None
             else:
@@ -141,25 +147,26 @@ class _Verdict:
     def _test_optimality(self, objective: float) -> None:
         outcome, settings = self.outcome, self.settings
         allowed = allowed_gap(settings, objective)
+        residual = outcome.duals.residual if outcome.duals else None
         claimed = objective if outcome.objective is None else outcome.objective
         if not self.is_own_point or self.exceeds(abs(claimed - objective), REFUTING_FACTOR):
-            self.downgrade(Stop.UNPROVEN, f"its objective {claimed:.12g} is not that of its point")
+            self.downgrade(Stop.UNPROVEN, Reason.OTHER_OBJECTIVE.doubt(claimed))
             self.bound = None
         elif self.bound is not None and self.exceeds(abs(objective - self.bound) - allowed):
-            self.downgrade(Stop.UNPROVEN, "the gap to the bound is above the tolerance")
-        elif outcome.dual_residual is not None and self.stop is not Stop.SQUARE:
-            if not outcome.dual_residual <= self.tolerances.dual and outcome.is_certified:
+            self.downgrade(Stop.UNPROVEN, Reason.OPEN_GAP.doubt())
+        elif residual is not None and self.stop is not Stop.SQUARE:
+            if not residual <= self.tolerances.dual and outcome.is_certified:
                 self.has_duals = False  # they prove the bound only with bounds that the rows imply
-            elif not outcome.dual_residual <= self.tolerances.dual:
-                self.downgrade(Stop.UNPROVEN, f"its duals are off by {outcome.dual_residual:.2g}")
+            elif not residual <= self.tolerances.dual:
+                self.downgrade(Stop.UNPROVEN, Reason.DUAL_RESIDUAL.doubt(residual))
                 self.bound = None
             elif self.check:
-                residual = outcome.dual_residual
                 self.check = self.check.including(
                     "duals", residual, self.tolerances.dual, "the duals"
                 )
 
-    def message(self, code: int, is_global: bool, relaxed: bool) -> str:
+    def opening(self, is_global: bool) -> str:
+        """The message up to what it says of the point."""
         outcome, ending, objective = self.outcome, ENDINGS[self.stop], self.objective
         sentences = self.settings.solver.sentences.get(outcome.engine.partition(" ")[0], {})
         text = sentences.get(self.stop, ending.phrase)
@@ -171,37 +178,48 @@ class _Verdict:
             text = f"locally {text}"
         if self.stop is Stop.TIME and objective is not None:
             text += " (time limit, feasible solution)"
-        parts = [outcome.detail] if outcome.detail and self.stop is outcome.stop else []
-        if objective is not None and self.stop is not Stop.UNBOUNDED:
-            parts.append(
-                f"{'objective' if code < 100 else 'feasible point with objective'} {objective:.12g}"
-            )
-        elif 400 <= code < 500:
-            parts.append("no feasible point")
-        if relaxed:
-            parts.append("relaxed model")
-        rest = defused("; ".join(parts))
-        return f"{outcome.engine}: {text}{' ' if text[-1] in '.!' else '; '}{rest}".rstrip("; ")
+        detail = defused(outcome.detail) if self.stop is outcome.stop else ""
+        return (
+            f"{outcome.engine}: {text}{' ' if text[-1] in '.!' else '; '}{detail and f'{detail}; '}"
+        )
 
-    def suffixes(self, duals: Array | None) -> list[Suffix]:
+    def suffixes(self, duals: Duals | None) -> list[Suffix]:
+        """`duals` are those of the outcome, where they belong to the point."""
         model, outcome, found = self.model, self.outcome, []
-        if self.x is not None and outcome.bound_duals is not None:
-            sides = np.where(self.is_own_point, outcome.bound_duals, 0.0)
-            if duals is not None and outcome.reduced_costs is not None:
+        if self.x is not None and outcome.duals and outcome.duals.bounds:
+            sides = np.where(self.is_own_point, outcome.duals.bounds, 0.0)
+            if duals and duals.reduced_costs is not None:
                 # An engine takes a fixed variable for a constant, which has no multiplier.
                 is_fixed = (model.col_lower == model.col_upper) | model.integer
-                sides = np.where(is_fixed, bound_duals(model, outcome.reduced_costs), sides)
+                sides = np.where(is_fixed, bound_duals(model, duals.reduced_costs), sides)
             found += ipopt_multipliers(*sides)
-        if outcome.basic and duals is not None and self.x is not None:
-            for target, statuses in basis_statuses(model, self.x, outcome.basic).items():
+        if duals and duals.basic and self.x is not None:
+            for target, statuses in basis_statuses(model, self.x, duals.basic).items():
                 found.append(Suffix.of(target, "sstatus", statuses))
-        if self.stop is Stop.UNBOUNDED and outcome.ray is not None:
-            found.append(Suffix(ON_COLUMNS, "unbdd", np.arange(model.num_cols), outcome.ray + 0.0))
-        if self.stop is Stop.INFEASIBLE and outcome.farkas is not None:
-            found.append(Suffix(ON_ROWS, "dunbdd", np.arange(model.num_rows), outcome.farkas + 0.0))
+        ray = outcome.certificate.ray if outcome.certificate else None
+        if ray is not None and self.stop in _RAYS:
+            found.append(Suffix(*_RAYS[self.stop], np.arange(len(ray)), ray + 0.0))
         for target, members in enumerate(outcome.iis or ()):
             found.append(Suffix.of(target, "iis", members))
         return found
+
+
+def _message(wording: Wording, code: int, objective: float | None) -> str:
+    parts = list(wording.caveats)
+    if objective is not None and not 300 <= code < 400:
+        what = "objective" if code < 100 else "feasible point with objective"
+        parts.insert(0, f"{what} {objective:.12g}")
+    elif 400 <= code < 500:
+        parts.insert(0, "no feasible point")
+    return (wording.opening + "; ".join(parts)).rstrip("; ")
+
+
+def at_other_point(result: Result, x: Array, settings: Settings) -> Result:
+    """The same verdict with a checked point that is no worse, and has no duals."""
+    check = check_point(result.model, x, tolerances_for(settings))
+    message = _message(result.wording, result.solve_result_num, check.objective)
+    result = replace(result, x=x, objective=check.objective, check=check, message=message)
+    return replace(result, duals=None, reduced_costs=None, suffixes=[])
 
 
 def _basis_status(basic: Array, values: Array, lower: Array, upper: Array) -> Array:
@@ -233,9 +251,12 @@ def judge(
     settings: Settings,
     outcome: Outcome,
     earlier: Sequence[Array],
-    relaxed: bool,
+    caveats: Sequence[str] = (),
 ) -> Result:
-    """`earlier` are the incumbents that arrived during the run, the latest last."""
+    """`earlier` are the incumbents that arrived during the run, the latest last.
+
+    `caveats` say how the model that was solved differs from the file's.
+    """
     verdict = _Verdict(model, settings, outcome)
     verdict.choose_point(earlier)
     verdict.put_on_bounds()
@@ -251,19 +272,20 @@ def judge(
     status = status_of(code, is_global)
     if objective is None and (outcome.claims_feasible and stop is not Stop.REJECTED):
         verdict.x = verdict.check = None
-    priced = (
+    has_duals = (
         verdict.is_own_point
         and verdict.has_duals
         and verdict.x is not None
         and (stop in SOLVED or not outcome.claims_feasible or outcome.stop is stop)
     )
-    duals = outcome.duals if priced else None
+    duals = outcome.duals if has_duals else None
+    wording = Wording(verdict.opening(is_global), tuple(caveats))
     result = Result(
         model,
         solver.name,
         outcome.engine,
         status,
-        verdict.message(code, is_global, relaxed),
+        _message(wording, code, objective),
         code,
         MODEL_STATUS[status][verdict.x is None][model.is_discrete],
         ENDINGS[stop].solver_status,
@@ -273,19 +295,23 @@ def judge(
         bound=verdict.bound + 0.0 if outcome.is_global and verdict.bound is not None else None,
         check=verdict.check,
         x=verdict.x,
-        duals=duals,
-        reduced_costs=outcome.reduced_costs if priced else None,
+        duals=duals.rows if duals else None,
+        reduced_costs=duals.reduced_costs if duals else None,
         suffixes=verdict.suffixes(duals),
-        iterations=outcome.iterations,
-        nodes=outcome.nodes,
-        evaluation_errors=outcome.evaluation_errors,
+        **outcome.effort._asdict(),
         interrupted=outcome.stop is Stop.INTERRUPT,
         options=settings.listed(),
-        notes=verdict.notes,
-        is_retried=outcome.is_retried,
+        notes=[objection(outcome, doubt) for doubt in verdict.doubts],
+        is_retried=Trait.RETRIED in outcome.traits,
+        traits=outcome.traits,
+        doubts=tuple(verdict.doubts),
+        wording=wording,
+        point_source=None if objective is None else solver.name,
     )
     if status in ("optimal", "infeasible", "unbounded") or result.bound is not None:
-        result.proof = CERTIFICATE if outcome.is_certified and code < 400 else ENGINE
+        result.certificate = outcome.certificate if outcome.is_certified and code < 400 else None
+        result.proof = CERTIFICATE if result.certificate else ENGINE
+        result.bound_source = None if result.bound is None else solver.name
     if (
         status == "optimal"
         and model.is_discrete

@@ -16,6 +16,7 @@ from coindrv.callers.cbc.words import commands
 from coindrv.callers.glpsol import files as glpsol_files
 from coindrv.callers.glpsol.report import report_of
 from coindrv.callers.highs import files as highs_files
+from coindrv.contract.evidence import Reason
 from coindrv.contract.job import Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
@@ -186,8 +187,8 @@ def test_our_own_command_line_works_under_these_names_too(name, call):
 def test_a_downgraded_result_reads_as_optimal_in_no_dialect(text):
     model = nlio.read(write("m.lp", text))
     claim = Outcome(Stop.OPTIMAL, "optimal", 0 * model.col_lower, 0.0, 0.0)
-    for outcome, is_optimal in ((claim, True), (replace(claim, doubt="it is not"), False)):
-        result = judge(model, Settings(SOLVERS["cbc"]), outcome, [], False)
+    for outcome, is_optimal in ((claim, True), (replace(claim, doubt=Reason.NO_DUALS.doubt()), False)):
+        result = judge(model, Settings(SOLVERS["cbc"]), outcome, [])
         for lines in (
             [*cbc_files.solution_lines(result, "all"), *cbc_files.closing_lines(result)],
             [*glpsol_files.solution_lines(report_of(result, False))],

@@ -14,7 +14,7 @@ from coindrv.contract.status import Stop
 from coindrv.engines.table import SOLVERS
 from coindrv.options.resolve import Resolved
 from coindrv.run.parent.attempt import Attempt
-from coindrv.strategy.combine import combined
+from coindrv.verify.combine import combined
 from tests.engines.bonmin.test_algorithms import hyperbola
 from tests.support import (
     COINDRV,

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import nlio
-from coindrv.contract.job import Outcome
+from coindrv.contract.job import Duals, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import ENDINGS, Stop
 from coindrv.engines.table import SOLVERS
-from coindrv.strategy.combine import combined
+from coindrv.verify.combine import combined
 from coindrv.verify.verdict import judge
 from tests.support import KNAPSACK_LP, write
 
@@ -20,9 +20,7 @@ TRIGGERS = ("optimal solution", "Optimal Solution Found", "infeasible", "unbound
 
 def judged(outcome, earlier=(), solver="scip"):
     outcome.engine = solver
-    return judge(
-        nlio.read(write("k.lp", KNAPSACK_LP)), Settings(SOLVERS[solver]), outcome, earlier, False
-    )
+    return judge(nlio.read(write("k.lp", KNAPSACK_LP)), Settings(SOLVERS[solver]), outcome, earlier)
 
 
 @pytest.mark.parametrize(
@@ -34,7 +32,19 @@ def judged(outcome, earlier=(), solver="scip"):
         (Outcome(Stop.OPTIMAL, "optimal solution", GOOD, 21, 21), [], 400, 19),
         (Outcome(Stop.OPTIMAL, "optimal solution", GOOD, 19, 21), [], 400, 19),
         (Outcome(Stop.OPTIMAL, "optimal solution", BEST, 21, 19), [], 400, 21),
-        (Outcome(Stop.OPTIMAL, "optimal solution", BEST, 21, 21, dual_residual=0.1), [], 400, 21),
+        (
+            Outcome(
+                Stop.OPTIMAL,
+                "optimal solution",
+                BEST,
+                21,
+                21,
+                duals=Duals(np.zeros(1), residual=0.1),
+            ),
+            [],
+            400,
+            21,
+        ),
         (Outcome(Stop.OPTIMAL, "optimal solution"), [], 470, None),
         (Outcome(Stop.INFEASIBLE, "infeasible"), [GOOD], 400, 19),
     ],

@@ -14,7 +14,7 @@ import cbcbox
 import numpy as np
 
 from coindrv.analysis.linear import LinearData
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.job import Duals, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.cbc.basis import basis_lines
 from coindrv.engines.cbc.common import clp_arrays, insist, parameters
@@ -130,10 +130,8 @@ def solve_lp(job: Job) -> Outcome:
     outcome.objective = model.sense * float(numbers[0]) + LinearData.of(model).offset
     outcome.claims_feasible = stop is Stop.OPTIMAL
     if stop is Stop.OPTIMAL:
-        outcome.bound, outcome.duals = (
-            outcome.objective,
-            model.sense * numbers[1 + height :][:height] + 0.0,
-        )
-        if chosen.get("crossover") != "off":
-            outcome.basic = _basic(job.file("basis"), model.num_cols, height)
+        has_basis = chosen.get("crossover") != "off"
+        basic = _basic(job.file("basis"), model.num_cols, height) if has_basis else None
+        outcome.bound = outcome.objective
+        outcome.duals = Duals(model.sense * numbers[1 + height :][:height] + 0.0, basic=basic)
     return outcome

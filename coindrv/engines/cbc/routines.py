@@ -107,9 +107,9 @@ def search_with_hooks(job: Job, hooks: Routines) -> Outcome:
     connection, nodes = _Connection(job, hooks), 0
     while True:
         outcome, restarts = connection.search_once(nodes)
-        nodes += outcome.nodes or 0
+        nodes += outcome.effort.nodes or 0
         if outcome.x is not None:
             connection.note(outcome.x)
         if not restarts or outcome.stop is not Stop.INTERRUPT or job.halt():
-            return replace(outcome, nodes=nodes)
+            return replace(outcome, effort=outcome.effort._replace(nodes=nodes))
         job.log("BCH: Cbc starts again, with the user's solution and cuts.")

@@ -12,7 +12,7 @@ from mip.cbc import ffi
 from coindrv.analysis.outliers import penalties
 from coindrv.analysis.ranges import BIG_M, leverage
 from coindrv.contract.errors import Refusal
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.job import Effort, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.cbc.common import clp_arrays, insist, parameters
 from coindrv.engines.cbc.incumbents import MEETING, Incumbents
@@ -235,8 +235,8 @@ class Search:
             stop is Stop.NODES and is_short
         ):  # as it words any stop
             stop = self.job.halt() or (Stop.TIME if self.job.remaining() < 1 else stop)
-        outcome = Outcome(stop, words, nodes=cbc.Cbc_getNodeCount(handle))
-        outcome.iterations, best = cbc.Cbc_getIterationCount(handle), None
+        effort = Effort(cbc.Cbc_getIterationCount(handle), cbc.Cbc_getNodeCount(handle))
+        outcome, best = Outcome(stop, words, effort=effort), None
         if cbc.Cbc_numberSavedSolutions(handle):
             outcome.x = np.array(
                 ffi.unpack(cbc.Cbc_getColSolution(handle), self.job.model.num_cols)

@@ -16,7 +16,7 @@ from coindrv.analysis.linear import LinearData
 from coindrv.analysis.outliers import penalties
 from coindrv.analysis.ranges import is_delicate
 from coindrv.contract.check import Tolerances
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.job import Duals, Effort, Job, Outcome
 from coindrv.contract.status import AT_UPPER, BASIC, LIMITS, Stop
 from coindrv.contract.tolerances import NO_BOUND, TRUSTED_PENALTY
 from coindrv.engines.common.loading import (
@@ -143,17 +143,17 @@ def _solve_lp(job: Job, problem: Any, controls: Any) -> Outcome:
         controls.tm_lim = int_limit(1000 * job.remaining())
         code = glp.glp_exact(problem, controls)
     stop, words = _ending(code, glp.glp_get_status(problem))
-    outcome, model = Outcome(stop, words, iterations=glp.glp_get_it_cnt(problem)), job.model
+    outcome, model = Outcome(stop, words, effort=Effort(glp.glp_get_it_cnt(problem))), job.model
     if glp.glp_get_prim_stat(problem) == glp.GLP_FEAS and not model.is_discrete:
         outcome.x = values_of(glp.glp_get_col_prim, problem, model.num_cols)
         outcome.objective = glp.glp_get_obj_val(problem)
     if stop is Stop.OPTIMAL:
         outcome.bound = glp.glp_get_obj_val(problem)
-        outcome.duals = values_of(glp.glp_get_row_dual, problem, model.num_rows)
-        outcome.basic = (
+        basic = (
             values_of(glp.glp_get_col_stat, problem, model.num_cols) == glp.GLP_BS,
             values_of(glp.glp_get_row_stat, problem, model.num_rows) == glp.GLP_BS,
         )
+        outcome.duals = Duals(values_of(glp.glp_get_row_dual, problem, model.num_rows), basic=basic)
     return outcome
 
 
@@ -264,10 +264,8 @@ def _solve_mip(job: Job, is_usable: Callable[[Array], bool], penalised: Array | 
         gap = controls.mip_gap if code == glp.GLP_EMIPGAP else 0.0
         proven = objective - sense * gap * abs(objective)
         bound = sense * max(sense * bound, sense * proven)
-    iterations = glp.glp_get_it_cnt(problem)
-    return Outcome(
-        search.stop or stop, words, x, objective, bound, iterations=iterations, nodes=search.nodes
-    )
+    effort = Effort(glp.glp_get_it_cnt(problem), search.nodes)
+    return Outcome(search.stop or stop, words, x, objective, bound, effort=effort)
 
 
 def _solve_without_outliers(job: Job) -> Outcome | None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.job import Effort, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.highs.loading import load, run_in_time
 from coindrv.engines.highs.methods import Contest
@@ -37,4 +37,4 @@ def solve(job: Job, options: Mapping[str, Any]) -> Outcome:
     elif outcome.stop is Stop.OPTIMAL:
         highs.postsolve(finish.highs.getSolution(), finish.highs.getBasis())
         outcome = outcome_of(job, highs)
-    return replace(outcome, iterations=finish.iterations)
+    return replace(outcome, effort=Effort(finish.iterations))

@@ -7,7 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.job import Duals, Effort, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.highs.loading import FEASIBLE
 from coindrv.verify.certificates import is_shown_convex
@@ -59,17 +59,18 @@ def outcome_of(job: Job, highs: Any) -> Outcome:
     model, outcome = job.model, ending(job, highs)
     info, solution = highs.getInfo(), highs.getSolution()
     counts = (info.simplex_iteration_count, info.ipm_iteration_count, info.qp_iteration_count)
-    outcome.iterations = sum(max(count, 0) for count in counts)
+    nodes = max(info.mip_node_count, 0) if model.is_discrete else None
+    outcome.effort = Effort(sum(max(count, 0) for count in counts), nodes)
     is_feasible = info.primal_solution_status == FEASIBLE
     is_worth_repair = outcome.stop in (Stop.OPTIMAL, Stop.STEP_ERROR) and not model.is_discrete
     if is_feasible or (is_worth_repair and solution.value_valid):
         outcome.x, outcome.objective = np.array(solution.col_value), info.objective_function_value
         outcome.claims_feasible = is_feasible
-    if model.is_discrete:
-        outcome.bound, outcome.nodes = info.mip_dual_bound, max(info.mip_node_count, 0)
-        if outcome.stop is Stop.SOLUTIONS and outcome.nodes >= job.settings["nodlim"]:
+    if nodes is not None:
+        outcome.bound = info.mip_dual_bound
+        if outcome.stop is Stop.SOLUTIONS and nodes >= job.settings["nodlim"]:
             outcome.stop = Stop.NODES
     elif outcome.stop is Stop.OPTIMAL:
-        outcome.bound, outcome.duals = outcome.objective, np.array(solution.row_dual)
-        outcome.basic = _basic(highs)
+        outcome.bound = outcome.objective
+        outcome.duals = Duals(np.array(solution.row_dual), basic=_basic(highs))
     return outcome

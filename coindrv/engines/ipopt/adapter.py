@@ -11,7 +11,8 @@ import numpy as np
 
 from coindrv.analysis.features import continuity, has_jumps
 from coindrv.analysis.intervals import Interval
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.evidence import Trait
+from coindrv.contract.job import Duals, Effort, Job, Outcome
 from coindrv.contract.settings import LINK
 from coindrv.contract.solver import LIBRARY_LINE
 from coindrv.contract.status import SOLVED, STUCK, Stop
@@ -22,7 +23,7 @@ from coindrv.engines.ipopt.interface import Build
 from coindrv.engines.ipopt.nlp import Multipliers, Nlp
 from coindrv.engines.ipopt.progress import Progress
 from coindrv.verify.certificates import is_shown_convex
-from coindrv.verify.duals import linearised, price
+from coindrv.verify.duals import linearised, reduced_costs_at
 from coindrv.verify.point import tolerances_for
 from nlio.arrays import Array, sums
 from nlio.model import ON_COLUMNS, ON_OBJECTIVES, ON_ROWS, Model
@@ -203,11 +204,9 @@ def _solve(job: Job, patience: float = math.inf) -> Outcome:
         model.sense * result.objective,
         claims_feasible=stop is Stop.OPTIMAL,
         is_global=False,
-        duals=duals + 0.0,
-        bound_duals=(model.sense * lower, -model.sense * upper),
-        iterations=result.iterations,
-        evaluation_errors=nlp.errors,
-        curves_down=result.curves_down and stop in SOLVED,
+        duals=Duals(duals + 0.0, (model.sense * lower, -model.sense * upper)),
+        effort=Effort(result.iterations, None, nlp.errors),
+        traits=Trait.CURVES_DOWN if result.curves_down and stop in SOLVED else Trait.NONE,
         detail=explain_failure(model, result.x) if stop is Stop.INVALID_NUMBER else "",
     )
 
@@ -218,10 +217,10 @@ def _with_either_barrier(job: Job) -> Outcome:
     if job.quiet or job.careful or settings.is_set("mu_strategy") or not settings["retry"]:
         return _solve(job)
     outcomes, used = [_solve(job, _PATIENCE)], 0
-    if outcomes[0].stop is not Stop.TINY_STEP or (outcomes[0].iterations or 0) < _PATIENCE:
+    if outcomes[0].stop is not Stop.TINY_STEP or (outcomes[0].effort.iterations or 0) < _PATIENCE:
         return outcomes[0]
     for rule in ("monotone", "adaptive"):
-        used += outcomes[-1].iterations or 0
+        used += outcomes[-1].effort.iterations or 0
         job.log(f"\nIpopt has made no progress, so it starts again with mu_strategy={rule}.")
         changes = {"mu_strategy": rule, "iterlim": settings["iterlim"] - used}
         patience = _PATIENCE if continuity(job.model) else _LAST_PATIENCE  # a kink stays a kink
@@ -229,7 +228,7 @@ def _with_either_barrier(job: Job) -> Outcome:
         if outcomes[-1].stop not in (*STUCK, Stop.INFEASIBLE) or continuity(job.model):
             break
     last = outcomes[-1] if outcomes[-1].stop not in STUCK else outcomes[1]
-    return replace(last, iterations=used + (outcomes[-1].iterations or 0))
+    return replace(last, effort=outcomes[-1].effort.after(used))
 
 
 def nudged(model: Model, x: Array, start: Array, box: Interval, curves_down: bool) -> Array | None:
@@ -256,7 +255,8 @@ def _beyond_a_saddle(job: Job, outcome: Outcome) -> Outcome:
     """A maximum or a saddle stops Ipopt just as a minimum does."""
     model, box = job.model, (job.model.col_lower, job.model.col_upper)
     assert outcome.x is not None and outcome.objective is not None
-    if (start := nudged(model, outcome.x, _start_of(model), box, outcome.curves_down)) is None:
+    curves_down = Trait.CURVES_DOWN in outcome.traits
+    if (start := nudged(model, outcome.x, _start_of(model), box, curves_down)) is None:
         return outcome
     job.log("Ipopt may have stopped at a maximum or a saddle; trying a nearby start.")
     settings = job.settings.changed({"iterlim": min(job.settings["iterlim"], _MOST_ITERATIONS)})
@@ -278,7 +278,8 @@ def run(job: Job) -> Outcome:
     if may_restart and outcome.stop is Stop.OPTIMAL and outcome.x is not None:
         assert outcome.duals is not None
         # A steep start scales the objective so far down that a poor point passes for optimal.
-        if price(job.model, outcome.x, outcome.duals)[1] > tolerances_for(job.settings).dual:
+        residual = reduced_costs_at(job.model, outcome.x, outcome.duals.rows)[1]
+        if residual > tolerances_for(job.settings).dual:
             job.log(
                 "Without its scaling, this point is not optimal, so Ipopt starts again from it."
             )
@@ -293,4 +294,5 @@ def run(job: Job) -> Outcome:
     if outcome.stop in claims and (turned_around or jumps):
         why = "obj_scaling_factor is negative" if turned_around else "the model is not continuous"
         return replace(outcome, stop=Stop.UNPROVEN, detail=why)
-    return replace(outcome, is_assumed_convex=bool(job.settings["bonmin.assume_convex"]))
+    is_assumed_convex = job.settings["bonmin.assume_convex"]
+    return outcome.with_trait(Trait.ASSUMED_CONVEX) if is_assumed_convex else outcome

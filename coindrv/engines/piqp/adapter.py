@@ -7,7 +7,7 @@ import threading
 import numpy as np
 
 from coindrv.analysis.linear import LinearData
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.job import Duals, Effort, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.common.loading import int_limit
 from coindrv.engines.piqp import library
@@ -88,7 +88,7 @@ def run(job: Job) -> Outcome:
         stop = Stop.TINY_STEP
     x, duals = np.clip(answer.x, model.col_lower, model.col_upper), np.zeros(model.num_rows)
     if stop is Stop.INFEASIBLE_OR_UNBOUNDED or not np.isfinite(x).all():
-        return Outcome(stop, words, iterations=answer.iterations)
+        return Outcome(stop, words, effort=Effort(answer.iterations))
     duals[equations], duals[others] = -answer.y[: len(equations)], answer.z_l - answer.z_u
     return Outcome(
         stop,
@@ -97,7 +97,6 @@ def run(job: Job) -> Outcome:
         model.evaluate(x).objective,
         claims_feasible=stop is Stop.OPTIMAL,
         is_global=False,  # for a certificate to show; in other units, rounding may hide curvature
-        duals=sense * duals + 0.0,
-        bound_duals=(sense * answer.z_bl, -sense * answer.z_bu),
-        iterations=answer.iterations,
+        duals=Duals(sense * duals + 0.0, (sense * answer.z_bl, -sense * answer.z_bu)),
+        effort=Effort(answer.iterations),
     )

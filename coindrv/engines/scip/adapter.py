@@ -12,7 +12,7 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING
 
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.job import Duals, Effort, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import NEAR_INFINITY, NO_BOUND
 from coindrv.engines.common.loading import CAREFUL_TOLERANCE, given_start, priorities
@@ -223,11 +223,11 @@ def run(job: Job) -> Outcome:
         outcome.stop, outcome.bound = Stop.UNPROVEN, None
         outcome.detail = "the search has stalled without a bound, and goes on only under reslim"
     if scip.getStageName() in ("SOLVING", "SOLVED"):
-        outcome.iterations, outcome.nodes = scip.getNLPIterations(), scip.getNTotalNodes()
+        outcome.effort = Effort(scip.getNLPIterations(), scip.getNTotalNodes())
     if (x := problem.best_point()) is not None and stop is not Stop.INFEASIBLE:
         outcome.x, outcome.objective = x, scip.getSolObjVal(scip.getBestSol())
         if is_lp and stop is Stop.OPTIMAL:
-            outcome.duals = _duals(problem, x)
+            outcome.duals = Duals(_duals(problem, x))
     if events.heuristic:
         outcome = events.heuristic.finish(outcome)
     if model.normal.num_atoms and stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED):

@@ -9,7 +9,7 @@ from typing import Any
 import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
-from coindrv.contract.job import Job, Outcome, PrimalHeuristic, effort_of
+from coindrv.contract.job import Effort, Job, Outcome, PrimalHeuristic
 from coindrv.contract.status import Stop
 from coindrv.engines.scip.guard import Guard
 from coindrv.engines.scip.problem import Problem
@@ -62,7 +62,7 @@ class HeuristicPlugin(pyscipopt.Heur):
         problem, scip = self._problem, self._problem.scip
         is_new, self._told = scip.getNBestSolsFound() > self._told, scip.getNBestSolsFound()
         is_solving = scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING
-        effort = effort_of(scip.getNLPIterations(), scip.getNTotalNodes()) if is_solving else 0
+        effort = Effort(scip.getNLPIterations(), scip.getNTotalNodes()).work if is_solving else 0
         incumbent, is_taken = problem.best_point() if is_new else None, False
         while (x := self._heuristic.turn(incumbent, effort)) is not None:
             incumbent = None

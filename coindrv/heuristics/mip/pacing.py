@@ -6,7 +6,7 @@ import math
 import threading
 import time
 
-from coindrv.contract.job import effort_of
+from coindrv.contract.job import Effort
 from coindrv.heuristics.mip.search import MipSearch
 
 _HEAD_START = 5.0  # seconds, in which the engine settles an easy model alone
@@ -51,13 +51,13 @@ class InTurns(_Moves):
     def __init__(self, search: MipSearch) -> None:
         super().__init__(search)
         self._is_timed = self.job.deadline < math.inf
-        self._head_start = _HEAD_START if self._is_timed else effort_of(0, _HEAD_START_NODES)
+        self._head_start = _HEAD_START if self._is_timed else Effort(0, _HEAD_START_NODES).work
         self._improved_at = self._spent = self._in_vain = 0.0
 
     def _clock(self, nodes: int) -> float:
         if self._is_timed:
             return time.monotonic() - self.job.started
-        return effort_of(0, nodes) + self.search.work
+        return Effort(0, nodes).work + self.search.work
 
     def open(self) -> None:
         """Under a short time limit, moves follow for as long as they close the gap briskly.

@@ -18,7 +18,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from coindrv.analysis.intervals import Interval, tightened_box
-from coindrv.contract.job import Job, effort_of
+from coindrv.contract.job import Job
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import INTEGRALITY, SEARCH_RESOLUTION
 from coindrv.heuristics.mip.diving import dive, rounded_by_rows
@@ -159,7 +159,7 @@ class MipSearch:
         seconds = min(_PART_ROOTS * self.root_seconds, _PART_SHARE * (job.deadline - job.started))
         deadline = self._deadline_in(max(seconds, _SHORTEST_PART))
         found = job.helpers[helper](part, _PART_NODES, deadline)
-        self.work += effort_of(found.iterations or 0, found.nodes or 0) + part.num_rows
+        self.work += found.effort.work + part.num_rows
         if found.x is None or not np.isfinite(found.x).all():
             return False, found.stop
         x = x.copy()

@@ -17,7 +17,8 @@ from coindrv.analysis.intervals import (
 from coindrv.analysis.ranges import magnitudes
 from coindrv.analysis.traces import trace_coefficient
 from coindrv.analysis.units import natural_units, units_for
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.evidence import Certificate, Reason, Shows, Trait
+from coindrv.contract.job import Duals, Job, Outcome
 from coindrv.contract.solver import NONLINEAR
 from coindrv.contract.status import SOLVED, STUCK, Stop
 from coindrv.contract.tolerances import (
@@ -30,7 +31,7 @@ from coindrv.reformulate.variants import relaxation, without_objective
 from coindrv.run.child.auxiliary import auxiliary_solver
 from coindrv.run.child.long_directions import best_far_out, furthest_walk
 from coindrv.verify import certificates
-from coindrv.verify.duals import price
+from coindrv.verify.duals import with_reduced_costs
 from coindrv.verify.gap import allowed_gap, exceeds, noise, slack, smallest_cost, zero_of
 from coindrv.verify.point import check_point, rounded, tolerances_for
 from nlio import ops
@@ -85,7 +86,9 @@ def _along_a_ray(job: Job, x: Array, words: str) -> Outcome | None:
     for careful in (False, True):
         ray = certificates.ray_from(job.model, x, auxiliary_solver(job, job.deadline, careful))
         if ray is not None:
-            return Outcome(Stop.UNBOUNDED, words, x, is_certified=True, ray=ray)
+            return Outcome(
+                Stop.UNBOUNDED, words, x, certificate=Certificate(Shows.UNBOUNDEDNESS, ray=ray)
+            )
     return None
 
 
@@ -146,7 +149,7 @@ def _unbounded(job: Job, outcome: Outcome) -> Outcome:
         x = second.x
         if x is None or not passes(job, x):
             if outcome.claims_feasible or job.halt():
-                doubt = "" if job.halt() else "no point passes the check"
+                doubt = None if job.halt() else Reason.NO_POINT.doubt()
                 return Outcome(job.halt() or Stop.INFEASIBLE_OR_UNBOUNDED, words, doubt=doubt)
             return replace(outcome, stop=Stop.FAILURE, detail="its iterates left the feasible set")
     x = rounded(model, x)
@@ -157,9 +160,7 @@ def _unbounded(job: Job, outcome: Outcome) -> Outcome:
         return certified
     if model.normal.num_atoms and _falls_without_end(job, outcome.x):
         return replace(outcome, stop=Stop.UNBOUNDED, bound=None, is_global=True)
-    return Outcome(
-        job.halt() or Stop.UNPROVEN, words, x, doubt="no ray leads on from a feasible point"
-    )
+    return Outcome(job.halt() or Stop.UNPROVEN, words, x, doubt=Reason.NO_RAY.doubt())
 
 
 def _infeasible(job: Job, outcome: Outcome) -> Outcome:
@@ -170,10 +171,12 @@ def _infeasible(job: Job, outcome: Outcome) -> Outcome:
     def certified_by(found: Outcome, sense: float = 1.0) -> Outcome | None:
         if found.x is None or found.duals is None:
             return None
-        if not certificates.is_refuted_by(model, found.x, sense * found.duals, tolerance):
+        if not certificates.is_refuted_by(model, found.x, sense * found.duals.rows, tolerance):
             return None
-        farkas = certificates.farkas_ray(model, found.x, sense * found.duals)
-        return replace(outcome, is_certified=True, is_global=True, farkas=farkas)
+        farkas = certificates.farkas_ray(model, found.x, sense * found.duals.rows)
+        return replace(
+            outcome, certificate=Certificate(Shows.INFEASIBILITY, ray=farkas), is_global=True
+        )
 
     if is_convex and (certified := certified_by(outcome, job.model.sense)):
         return certified
@@ -187,12 +190,13 @@ def _infeasible(job: Job, outcome: Outcome) -> Outcome:
     for solve, leeway in searches:
         nearest = certificates.least_violation(model, solve, leeway)
         if passes(job, nearest.x):
-            doubt = "a point passes the check"
-            return Outcome(Stop.UNPROVEN, outcome.words, nearest.x, doubt=doubt)
+            return Outcome(
+                Stop.UNPROVEN, outcome.words, nearest.x, doubt=Reason.POINT_PASSES.doubt()
+            )
         if certified := certified_by(nearest):
             return certified
     if is_convex and not searches_globally(job):
-        return replace(outcome, doubt="no certificate confirms that")
+        return replace(outcome, doubt=Reason.NO_CERTIFICATE.doubt())
     return outcome
 
 
@@ -226,10 +230,10 @@ def _with_resolution(job: Job, outcome: Outcome) -> Outcome:
 
 def _optimal(job: Job, outcome: Outcome) -> Outcome:
     """For a continuous model, and a point with duals."""
-    model, x, duals, sense = job.model, outcome.x, outcome.duals, job.model.sense
-    assert x is not None and duals is not None
+    assert outcome.x is not None and outcome.duals is not None
+    model, x, duals, sense = job.model, outcome.x, outcome.duals.rows, job.model.sense
     is_shown = certificates.is_convex_for(model, x, duals)
-    if not (is_shown or outcome.is_assumed_convex) or not passes(job, x):
+    if not (is_shown or Trait.ASSUMED_CONVEX in outcome.traits) or not passes(job, x):
         return outcome
     objective = model.evaluate(x).objective
     bound = certificates.proven_bound(model, x, duals, objective - sense * noise(objective) / 10)
@@ -241,10 +245,10 @@ def _optimal(job: Job, outcome: Outcome) -> Outcome:
         if not abs(objective - bound) <= room:
             if outcome.stop not in SOLVED or searches_globally(job):
                 return outcome
-            proven = f"only the bound {bound:.12g}" if np.isfinite(bound) else "no bound"
+            reason = Reason.WEAK_DUAL_BOUND if np.isfinite(bound) else Reason.NO_DUAL_BOUND
             # A trace hides a long way from a local test too, so not even that claim stands.
             is_global = outcome.is_global or trace_coefficient(model) is not None
-            return replace(outcome, doubt=f"its duals prove {proven}", is_global=is_global)
+            return replace(outcome, doubt=reason.doubt(bound), is_global=is_global)
     stop = outcome.stop if outcome.stop in SOLVED else Stop.OPTIMAL
     return replace(
         outcome,
@@ -252,7 +256,7 @@ def _optimal(job: Job, outcome: Outcome) -> Outcome:
         objective=objective,
         bound=bound,
         is_global=True,
-        is_certified=is_shown,
+        certificate=Certificate(Shows.BOUND) if is_shown else None,
         detail="",
     )
 
@@ -266,16 +270,18 @@ def with_long_directions_tested(job: Job, outcome: Outcome) -> Outcome:
         return outcome
     objective = sense * walk.value
     if exceeds(sense * bound - walk.value, model, walk.x, objective, REFUTING_FACTOR):
-        doubt = "a point far out is better than its bound"
+        reason = Reason.BOUND_BEATEN_FAR_OUT
     elif _is_far(model, walk.x) and exceeds(
         walk.value - sense * bound - allowed_gap(job.settings, objective), model, walk.x, objective
     ):
-        doubt = "its point is so far out that its own infinity may be all that bounds it"
+        reason = Reason.NEAR_INFINITY
     else:
         return outcome
     job.listener.incumbent(walk.x, objective)
     stop = Stop.UNPROVEN if outcome.stop in SOLVED else outcome.stop
-    return Outcome(stop, outcome.words, walk.x, objective, nodes=outcome.nodes, doubt=doubt)
+    return Outcome(
+        stop, outcome.words, walk.x, objective, effort=outcome.effort, doubt=reason.doubt()
+    )
 
 
 def with_system_solved(job: Job, outcome: Outcome) -> Outcome:
@@ -286,8 +292,9 @@ def with_system_solved(job: Job, outcome: Outcome) -> Outcome:
         return outcome
     if x is None or not job.settings["retry"] or not passes(job, x):
         return outcome
-    value, duals = model.evaluate(x).objective, np.zeros(model.num_rows)
-    return Outcome(Stop.OPTIMAL, outcome.words, x, value, value, duals=duals, is_certified=True)
+    value, duals = model.evaluate(x).objective, Duals(np.zeros(model.num_rows))
+    proof = Certificate(Shows.BOUND)
+    return Outcome(Stop.OPTIMAL, outcome.words, x, value, value, duals=duals, certificate=proof)
 
 
 def with_verdict_backed(job: Job, outcome: Outcome) -> Outcome:
@@ -307,12 +314,12 @@ def with_optimum_backed(job: Job, outcome: Outcome) -> Outcome:
     if outcome.x is None:
         return outcome
     if not model.is_discrete and outcome.duals is not None:
-        if outcome.dual_residual is None:
-            outcome.reduced_costs, outcome.dual_residual = price(model, outcome.x, outcome.duals)
+        if outcome.duals.residual is None:
+            outcome.duals = with_reduced_costs(model, outcome.x, outcome.duals)
         if outcome.stop in (*SOLVED, *STUCK) and not outcome.is_certified:
             outcome = _optimal(job, outcome)
     elif not model.is_discrete and not model.normal.num_atoms and outcome.stop in SOLVED:
-        return replace(outcome, doubt="it has no duals that prove it")
+        return replace(outcome, doubt=Reason.NO_DUALS.doubt())
     if outcome.is_certified or (job.settings.solver.is_local and not model.is_discrete):
         return outcome
     return _with_resolution(job, outcome)

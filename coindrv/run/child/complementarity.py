@@ -20,7 +20,7 @@ from coindrv.contract.tolerances import PAIR_PRICE, PAIR_ZERO
 from coindrv.reformulate import complementarity as forms
 from coindrv.reformulate.complementarity import AT_LOWER, AT_UPPER, ROW_IS_ZERO
 from coindrv.reformulate.variants import with_freedom
-from coindrv.verify.duals import price
+from coindrv.verify.duals import with_reduced_costs
 from coindrv.verify.gap import exceeds
 from nlio.arrays import Array
 
@@ -38,20 +38,20 @@ def _on(job: Job, branches: Array, start: Array) -> Outcome:
     if outcome.stop is Stop.FREEDOM:
         outcome = job.solve(replace(job, model=with_freedom(branch, _WIDTH)))
     if outcome.x is not None and outcome.duals is not None:
-        outcome.reduced_costs, outcome.dual_residual = price(branch, outcome.x, outcome.duals)
-    return replace(outcome, is_global=False, is_certified=False, bound=None)
+        outcome.duals = with_reduced_costs(branch, outcome.x, outcome.duals)
+    return replace(outcome, is_global=False, certificate=None, bound=None)
 
 
 def _better_branches(job: Job, branches: Array, outcome: Outcome) -> Array:
     """Where both sides of a pair are zero, its price says if the other branch leads further."""
-    model, x, duals, reduced = job.model, outcome.x, outcome.duals, outcome.reduced_costs
-    assert x is not None and duals is not None and reduced is not None
+    model, x, duals = job.model, outcome.x, outcome.duals
+    assert x is not None and duals is not None and duals.reduced_costs is not None
     rows, columns, lower, upper = model.complements
     side = np.select(
         [x[columns] - lower < PAIR_ZERO, upper - x[columns] < PAIR_ZERO], [AT_LOWER, AT_UPPER]
     )
     is_both = (np.abs(model.evaluate(x).rows[rows]) < PAIR_ZERO) & (lower < upper)
-    prices = np.where(branches == ROW_IS_ZERO, duals[rows], reduced[columns])
+    prices = np.where(branches == ROW_IS_ZERO, duals.rows[rows], duals.reduced_costs[columns])
     leads_on = is_both & (side * model.sense * prices > PAIR_PRICE)
     return np.where(leads_on, np.where(branches == ROW_IS_ZERO, side, ROW_IS_ZERO), branches)
 
@@ -87,10 +87,8 @@ def by_relaxation(job: Job) -> Outcome:
         most = min(job.settings["iterlim"], _MOST_ITERATIONS)
         inner.settings = inner.settings.changed({"iterlim": most})
         step = job.solve(inner)
-        iterations += step.iterations or 0
-        job.log(
-            f"Complementarity within {limit:g}: {step.words}, {step.iterations or 0} iterations"
-        )
+        iterations += (count := step.effort.iterations or 0)
+        job.log(f"Complementarity within {limit:g}: {step.words}, {count} iterations")
         x = None if step.x is None else step.x[: model.num_cols]
         if x is None or job.halt() or step.stop is Stop.INVALID_NUMBER:
             stop = job.halt() or step.stop
@@ -106,4 +104,4 @@ def by_relaxation(job: Job) -> Outcome:
                 break
             if outcome.stop is Stop.UNBOUNDED or step.stop is Stop.INFEASIBLE:
                 break
-    return replace(outcome, iterations=iterations + (outcome.iterations or 0))
+    return replace(outcome, effort=outcome.effort.after(iterations))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from coindrv.contract.check import Tolerances
-from coindrv.contract.job import Outcome
+from coindrv.contract.evidence import Certificate, Shows, Trait
+from coindrv.contract.job import Duals, Outcome
 from coindrv.contract.status import Stop
 from coindrv.reformulate.tightening import empty_rows, integer_bounds, uncrossed
 from coindrv.verify.point import check_point, loosened, row_violations
@@ -17,7 +18,12 @@ def _crossed(lower: Array, upper: Array) -> Array:
     return (lower > upper) | (lower == np.inf) | (upper == -np.inf)
 
 
-def _contradiction(model: Model, tolerance: float) -> str | None:
+def _infeasible(detail: str, row: int | None = None) -> Outcome:
+    proof = Certificate(Shows.INFEASIBILITY, row=row)
+    return Outcome(Stop.INFEASIBLE, detail=detail, certificate=proof, traits=Trait.WITHOUT_ENGINE)
+
+
+def _contradiction(model: Model, tolerance: float) -> Outcome | None:
     """A column or a row that no value can meet, even with the check's tolerance."""
     normal, height = model.normal, model.num_rows
     values, is_empty = normal.constant[:height], empty_rows(model)
@@ -30,13 +36,13 @@ def _contradiction(model: Model, tolerance: float) -> str | None:
     loose = loosened(model, tolerance)
     for j in np.flatnonzero(_crossed(*integer_bounds(loose)) & ~model.semi)[:1].tolist():
         span = f"from {model.col_lower[j]:.12g} to {model.col_upper[j]:.12g}"
-        return f"the bounds of {model.col_name(j)} leave it no value ({span})"
+        return _infeasible(f"the bounds of {model.col_name(j)} leave it no value ({span})")
     amounts, allowed = row_violations(model, np.zeros(model.num_cols), values, tolerance)
     is_broken = (is_broken & (amounts > allowed)) | _crossed(loose.row_lower, loose.row_upper)
     is_broken[model.indicators.rows] = False
     for i in np.flatnonzero(is_broken)[:1].tolist():
         span = f"from {model.row_lower[i]:.12g} to {model.row_upper[i]:.12g}"
-        return f"row {model.row_name(i)} can never lie within its bounds ({span})"
+        return _infeasible(f"row {model.row_name(i)} can never lie within its bounds ({span})", i)
     return None
 
 
@@ -64,24 +70,22 @@ def settle(model: Model, tolerances: Tolerances) -> Outcome | None:
             Stop.INVALID_NUMBER, detail=f"a constant of the model is not finite: {cause}"
         )
     if contradiction := _contradiction(model, tolerances.feasibility):
-        return Outcome(Stop.INFEASIBLE, detail=contradiction, is_certified=True)
+        return contradiction
     if (model.col_lower < model.col_upper).any() or model.semi.any():
         return None
     x = uncrossed(model).col_lower
     check = check_point(model, x, tolerances)
     if not check.passed:
-        return Outcome(
-            Stop.INFEASIBLE,
-            detail=f"all variables are fixed, and the check {check.describe()}",
-            is_certified=True,
-        )
-    value = check.objective
+        return _infeasible(f"all variables are fixed, and the check {check.describe()}")
+    value, duals = check.objective, Duals(np.zeros(model.num_rows))
+    proof = Certificate(Shows.BOUND)
     return Outcome(
         Stop.OPTIMAL,
         "",
         x,
         value,
         value,
-        duals=np.zeros(model.num_rows),
-        is_certified=True,
+        duals=duals,
+        certificate=proof,
+        traits=Trait.WITHOUT_ENGINE,
     )

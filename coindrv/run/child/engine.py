@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from coindrv import reformulate
 from coindrv.analysis.outliers import without_residue
+from coindrv.contract.evidence import Form
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
@@ -26,7 +27,7 @@ def _solve(job: Job) -> Outcome:
     loaded = without_residue(reformulate.for_engine(model, solver))
     tolerances = tolerances_for(job.settings)
     if loaded is not model and (outcome := degenerate.settle(loaded, tolerances)):
-        return replace(reformulate.restore(outcome, model), is_certified=False)
+        return reformulate.restore(outcome, model).of_form(Form.INEXACT)
     if not solver.is_local and (outcome := degenerate.oversized(loaded)):
         return outcome
     loaded = with_whole_bounds(uncrossed(loaded))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from coindrv.analysis.ranges import BIG_M, leverage
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.job import Duals, Job, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import SOLVED, Stop
 from coindrv.contract.tolerances import HUGE
@@ -16,7 +16,7 @@ from coindrv.reformulate.tightening import without_fixed_terms, without_outliers
 from coindrv.reformulate.variants import with_fixed_choices
 from coindrv.run.child.auxiliary import auxiliary_solver
 from coindrv.verify.certificates import is_shown_convex, proven_bound
-from coindrv.verify.duals import price
+from coindrv.verify.duals import reduced_costs_at
 from coindrv.verify.gap import exceeds
 from coindrv.verify.multipliers import smallest_duals
 from coindrv.verify.point import check_point, rounded, tolerances_for
@@ -64,7 +64,7 @@ def solve_fixed(job: Job, outcome: Outcome) -> Outcome:
     found = Outcome(Stop.TIME) if inner.halt() else job.solve(inner)
     if found.stop in SOLVED and found.x is not None and found.duals is not None:
         found.x = rounded(model, found.x)
-        after, duals = check_point(model, found.x, tolerances), found.duals
+        after, duals = check_point(model, found.x, tolerances), found.duals.rows
         loss = model.sense * (after.objective - before.objective)
         if after.passed and (
             not before.passed
@@ -79,14 +79,10 @@ def solve_fixed(job: Job, outcome: Outcome) -> Outcome:
                     0, smallest_duals(fixed, found.x, duals, auxiliary_solver(job, inner.deadline))
                 )
             for duals in candidates if wanted else ():
-                reduced, residual = price(fixed, found.x, duals)
+                reduced, residual = reduced_costs_at(fixed, found.x, duals)
                 if residual <= tolerances.dual:
                     return replace(
-                        outcome,
-                        duals=duals,
-                        basic=found.basic,
-                        reduced_costs=reduced,
-                        dual_residual=residual,
+                        outcome, duals=Duals(duals, None, found.basic, reduced, residual)
                     )
     job.log("The solve with fixed discrete variables gave no duals.")
     return outcome

@@ -104,8 +104,8 @@ class Finder:
         least = None if len(model.indicators.rows) else self._solve(elastic(relaxed(model))[0])
         if least is None or least.duals is None:
             return None
-        reduced = -self.data.matrix.dot_transposed(least.duals)
-        priced = np.concatenate([np.abs(least.duals), reduced, -reduced]) > _PRICED
+        reduced = -self.data.matrix.dot_transposed(least.duals.rows)
+        priced = np.concatenate([np.abs(least.duals.rows), reduced, -reduced]) > _PRICED
         return np.intersect1d(np.flatnonzero(priced), self.candidates())
 
     def on_smaller_set(self, members: Array) -> None:

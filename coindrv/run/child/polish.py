@@ -15,6 +15,7 @@ import numpy as np
 from coindrv.analysis.ranges import pure_rows
 from coindrv.analysis.traces import tiny_products
 from coindrv.analysis.units import is_loadable, own_units, units_at, units_for
+from coindrv.contract.evidence import Trait
 from coindrv.contract.job import Job, Outcome, Units
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Kind
@@ -95,18 +96,16 @@ def _differs(job: Job, x: Array, other: float) -> bool:
 def _with_point(job: Job, outcome: Outcome, found: Outcome) -> Outcome:
     """The engine's bound and effort, with another point whose claims are still to be backed."""
     assert found.x is not None
-    objective = job.model.evaluate(found.x).objective
+    objective, duals = job.model.evaluate(found.x).objective, found.duals
+    if duals and not (outcome.duals and outcome.duals.bounds):  # they are one engine's suffixes
+        duals = duals._replace(bounds=None)
     return replace(
         outcome,
         x=found.x,
         objective=objective,
-        duals=found.duals,
-        bound_duals=outcome.bound_duals and found.bound_duals,
-        basic=found.basic,
-        reduced_costs=None,
-        dual_residual=None,
-        is_certified=False,
-        doubt="",
+        duals=duals,
+        certificate=None,
+        doubt=None,
     )
 
 
@@ -144,7 +143,7 @@ def needs_polish(job: Job, outcome: Outcome) -> bool:
 
 
 def with_caveat(outcome: Outcome) -> Outcome:
-    return replace(outcome, is_certified=False, detail=_CAVEAT)
+    return replace(outcome, certificate=None, detail=_CAVEAT)
 
 
 def _with_a_new_search(job: Job, outcome: Outcome, near: Outcome, backed: Backer) -> Outcome | None:
@@ -164,7 +163,7 @@ def _with_a_new_search(job: Job, outcome: Outcome, near: Outcome, backed: Backer
         is_worse = model.sense * (model.evaluate(again.x).objective - known) > 0
         if is_worse and _differs(job, again.x, known):
             return None
-    return replace(again, words=outcome.words, is_polished=True)
+    return replace(again, words=outcome.words).with_trait(Trait.POLISHED)
 
 
 def polished(job: Job, outcome: Outcome, backed: Backer) -> Outcome:
@@ -193,4 +192,4 @@ def polished(job: Job, outcome: Outcome, backed: Backer) -> Outcome:
     cleaner = _with_point(job, outcome, near)
     if not is_search:
         cleaner = replace(cleaner, stop=near.stop, bound=None, is_global=False, detail="")
-    return replace(backed(job, cleaner), is_polished=True)
+    return backed(job, cleaner).with_trait(Trait.POLISHED)

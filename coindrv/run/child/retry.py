@@ -11,9 +11,10 @@ import numpy as np
 from coindrv.analysis.intervals import column_box
 from coindrv.analysis.outliers import residue
 from coindrv.analysis.units import is_loadable, natural_units, units_at, units_for
+from coindrv.contract.evidence import Reason, Trait
 from coindrv.contract.job import Job, Outcome, Units
 from coindrv.contract.solver import NONLINEAR
-from coindrv.contract.status import LIMITS, SOLVED, STUCK, Stop
+from coindrv.contract.status import LIMITS, STUCK, Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.heuristics.starts import Starts, is_defined_at
 from coindrv.reformulate import tightening
@@ -25,7 +26,7 @@ from coindrv.verify.certificates import is_shown_convex
 from coindrv.verify.duals import linearised
 from coindrv.verify.gap import exceeds, smallest_cost, zero_of
 from coindrv.verify.trial import Trial, judged
-from coindrv.verify.verdict import with_basis
+from coindrv.verify.verdict import objection, with_basis
 from nlio.arrays import Array
 from nlio.model import Model
 
@@ -66,19 +67,17 @@ def _has_no_interior(job: Job) -> bool:
 
 def complaint(job: Job, trial: Trial) -> str | None:
     """Why a trial is not the end, where another may do better."""
-    model, outcome, result = job.model, trial.outcome, trial.result
-    if result.notes:
-        skips_nodes = (
-            outcome.stop in SOLVED and job.settings["cheat"] > 0 and result.bound is not None
-        )
-        return None if skips_nodes else result.notes[0]
+    model, outcome, doubts = job.model, trial.outcome, trial.result.doubts
+    if doubts:
+        skips_nodes = doubts[0].reason is Reason.OPEN_GAP and job.settings["cheat"] > 0
+        return None if skips_nodes else objection(outcome, doubts[0])
     if _has_loose_certificate(job, outcome):
-        return f"its duals prove only the bound {outcome.bound:.12g}"
+        return str(Reason.WEAK_DUAL_BOUND.doubt(outcome.bound))
     if _gains_by_residue(job, outcome):
-        return "its point is so far out that rounding residue counts in the objective"
+        return str(Reason.RESIDUE_COUNTS.doubt())
     if outcome.stop is Stop.INVALID_NUMBER and outcome.x is not None and _unset_start(model).any():
         return outcome.detail
-    is_stuck = outcome.stop in (*STUCK, Stop.FAILURE) or outcome.is_unsettled
+    is_stuck = outcome.stop in (*STUCK, Stop.FAILURE) or Trait.UNSETTLED in outcome.traits
     if outcome.stop is Stop.FREEDOM or (
         is_stuck
         and (outcome.stop is Stop.TINY_STEP or is_shown_convex(model) or _has_no_interior(job))
@@ -186,7 +185,7 @@ class _Retries:
         if self.job.settings.solver.is_local:
             yield from self._repairs()
             if self.last.outcome.stop in (Stop.FREEDOM, Stop.INVALID_NUMBER) or not (
-                is_shown_convex(model) or self.last.result.notes
+                is_shown_convex(model) or self.last.result.doubts
             ):
                 return
             yield from self._from_points()
@@ -231,7 +230,7 @@ class _Retries:
                 best.objective,
                 2 * REFUTING_FACTOR,
             ):
-                outcome = replace(trial.outcome, is_global=True, doubt="an earlier point is better")
+                outcome = replace(trial.outcome, is_global=True, doubt=Reason.EARLIER_POINT.doubt())
                 trial = judged(self.job, outcome, trial.raw)._replace(claimed=trial.claimed)
         self.last = trial
         self.best = min(self.best, trial, key=lambda each: each.value)
@@ -274,7 +273,7 @@ def solve_with_retries(job: Job, report: Callable[[Outcome], None]) -> Outcome:
         trial = retries.take(step())
         why = complaint(job, trial)
         if not why and trial.result.solve_result_num < 400:
-            return replace(trial.outcome, is_retried=True)
+            return trial.outcome.with_trait(Trait.RETRIED)
         kept = min(kept, trial, key=_worth)
         if not why:
             break

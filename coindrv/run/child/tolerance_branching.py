@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from coindrv.analysis.ranges import leverage
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.evidence import Reason
+from coindrv.contract.job import Effort, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.reformulate.tightening import with_small_big_ms
@@ -130,12 +131,12 @@ def split_and_solve(job: Job, failed: Trial, best: Trial) -> Trial:
             failed.outcome.words,
             x,
             objective,
-            doubt="" if stop else "a split of the model did not settle it",
+            doubt=None if stop else Reason.UNSETTLED_SPLIT.doubt(),
         )
     elif x is None:
         outcome = Outcome(Stop.INFEASIBLE, "infeasible")
     else:
         outcome = Outcome(Stop.OPTIMAL, "optimal", x, objective, sense * min(bound, best.value))
     outcome.is_global = not job.settings.solver.is_local or is_shown_convex(job.model)
-    outcome.nodes = solves
+    outcome.effort = Effort(nodes=solves)
     return judged(job, completed(job, outcome))

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
+from coindrv.contract.evidence import Form
 from coindrv.contract.job import Job, Listener, Outcome
 from coindrv.contract.status import Stop
 from coindrv.run.child.claims import (
@@ -62,7 +63,7 @@ def _backed(job: Job, outcome: Outcome, report: Callable[[Outcome], None] = _ign
     outcome = with_system_solved(job, outcome)
     if outcome.x is not None and outcome.stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE):
         if job.model.is_discrete or (outcome.duals is None and outcome.claims_feasible):
-            outcome = replace(outcome, duals=None, bound_duals=None, basic=None)
+            outcome = replace(outcome, duals=None)
             outcome = with_long_directions_tested(job, outcome)
             early = with_optimum_backed(job, outcome)
             report(with_caveat(early) if needs_polish(job, early) else early)
@@ -84,6 +85,6 @@ def run_trial(job: Job, form: Model, report: Callable[[Outcome], None] = _ignore
     """`form` has the rows and columns of the job's model, on which all is judged."""
     recorder = _Recorder(job.listener, form.num_cols)
     outcome = job.solve(replace(job, model=form, listener=recorder))
-    outcome.is_certified &= form is job.model
+    outcome = outcome if form is job.model else outcome.of_form(Form.INEXACT)
     trial = judged(job, completed(job, outcome, report), outcome.x, tuple(recorder.points))
     return trial._replace(claimed=outcome.stop)

@@ -14,7 +14,7 @@ from coindrv.contract.option import show
 from coindrv.contract.result import Result
 from coindrv.contract.settings import AUTO, CLASSIC, LINK, Settings
 from coindrv.contract.solver import DISCRETE, LOGICAL, NONLINEAR
-from coindrv.contract.status import Stop
+from coindrv.contract.status import SOLVED, Stop
 from coindrv.engines.fit import lacking_in, other_solvers, rewritten_for
 from coindrv.options.resolve import Resolved
 from coindrv.reformulate.rewritten import restore
@@ -25,7 +25,7 @@ from coindrv.supervise.child import Child
 from coindrv.supervise.console import Console
 from coindrv.supervise.watch import Watch
 from coindrv.verify.point import with_ties
-from coindrv.verify.verdict import judge
+from coindrv.verify.verdict import RELAXED, judge
 from nlio import ops
 from nlio.model import Model
 
@@ -76,6 +76,7 @@ class Attempt:
         self.is_relaxed = model.is_discrete and not self.model.is_discrete
         self.deadline: float = started + self.settings["reslim"] - _time_to_check(self.model)
         self._users_deadline = self.deadline
+        self.keeps_open_bound = True  # that of a search that has not ended
         self.original, self.made = model, time.monotonic()
         margin, self.loaded = self.settings["margin"], self.model  # the engine gets the latter
         # Routines speak of the user's own rows.
@@ -177,17 +178,18 @@ class Attempt:
         outcome.engine = outcome.engine or self.solver.title
         if self._is_our_limit(outcome.stop):
             outcome = replace(outcome, stop=Stop.UNPROVEN)
+        if outcome.stop not in SOLVED and not self.keeps_open_bound:
+            outcome = replace(outcome, bound=None)
         points = [x[: self.model.num_cols] for x in watch.points] if watch else []
         if self._rewritten:
             outcome = restore(outcome, self.model, self._rewritten)
-        result = judge(self.model, self.settings, outcome, points, self.is_relaxed)
-        if self._rewritten and self._rewritten.uses_margin:
-            margin = f"strict comparisons keep a margin of {self.settings['margin']:g}"
-            result.message += f"; {margin}"
-            result.notes.append(
-                f"{margin} (the option margin); the result says nothing of points inside it"
-            )
-        return result
+        caveats = [RELAXED] if self.is_relaxed else []
+        if not (self._rewritten and self._rewritten.uses_margin):
+            return judge(self.model, self.settings, outcome, points, caveats)
+        margin = f"strict comparisons keep a margin of {self.settings['margin']:g}"
+        result = judge(self.model, self.settings, outcome, points, [*caveats, margin])
+        note = f"{margin} (the option margin); the result says nothing of points inside it"
+        return replace(result, notes=[*result.notes, note])
 
     def result(self, watch: Watch) -> Result:
         if watch.refusal:

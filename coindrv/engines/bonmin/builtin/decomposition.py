@@ -165,8 +165,8 @@ class Decomposition:
         )
         job.listener = pool
         outcome = job.solve(job)
-        state.nodes += max(outcome.nodes or 0, 1)
-        state.iterations += outcome.iterations or 0
+        state.nodes += max(outcome.effort.nodes or 0, 1)
+        state.iterations += outcome.effort.iterations or 0
         return outcome, ([] if outcome.x is None else [outcome.x]) + pool.points[::-1][:_POOL]
 
     def run(self, deadline: float, rounds: float = math.inf) -> Outcome | None:

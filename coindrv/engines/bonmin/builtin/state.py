@@ -10,7 +10,8 @@ import time
 
 from coindrv.analysis.convexity import Convexity
 from coindrv.contract.check import Tolerances
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.evidence import Trait
+from coindrv.contract.job import Effort, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import LOCAL_FEASIBILITY, REFUTING_FACTOR, SEARCH_RESOLUTION
 from coindrv.engines.bonmin.builtin.controls import Controls, node_limit
@@ -134,8 +135,7 @@ class State:
             None if self.x is None else sense * self.best,
             sense * min(self.bound, self.best) if self.is_convex else None,
             is_global=self.is_convex,
-            iterations=self.iterations,
-            nodes=self.nodes,
+            effort=Effort(self.iterations, self.nodes),
             detail=detail,
-            is_unsettled=stop is Stop.UNPROVEN,
+            traits=Trait.UNSETTLED if stop is Stop.UNPROVEN else Trait.NONE,
         )

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from coindrv.contract.evidence import Trait
 from coindrv.contract.result import Result
-from coindrv.contract.status import CERTIFICATE, ENGINE
+from coindrv.contract.status import CERTIFICATE, ENGINE, TWO_ENGINES
 from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.verify.gap import exceeds
 
 VERDICTS = ("optimal", "infeasible", "unbounded")
 _SOLVED = ("optimal", "locally_optimal")
-_OF_THE_POINT = ("x", "objective", "check", "duals", "reduced_costs", "suffixes")
+_OF_THE_POINT = ("x", "point_source", "objective", "check", "duals", "reduced_costs", "suffixes")
 _SAME_VALUE = 1e-9  # relative; the message, which states the objective, then stays true
 _WORTH = (
     "optimal",
@@ -84,21 +85,28 @@ def combined(results: list[Result]) -> Result:
         candidates = standing
     candidates = [r for r in candidates if r.proof == CERTIFICATE] or candidates
     best = min(candidates, key=lambda r: (_WORTH.index(r.status), sense * (r.objective or 0)))
-    bounds = [sense * result.bound for result in standing if result.bound is not None]
-    bound = (
-        sense * min([max(bounds), *values]) if bounds and best.status not in VERDICTS[1:] else None
-    )
     notes = [
         f"{r.solver} ended with: {r.message}"
         for r in results
         if r is not best and r.status == "error"
     ]
-    if best.proof == CERTIFICATE:
-        bound = best.bound
+    bounds = [(sense * r.bound, r is best, r.bound_source) for r in standing if r.bound is not None]
+    if best.proof != CERTIFICATE:
+        tightest, _, source = max(bounds, default=(None, False, None))
+        if tightest is None or best.status in ("infeasible", "unbounded"):
+            best = replace(best, bound=None, bound_source=None)
+        else:
+            bound = sense * min([tightest, *values])
+            best = replace(best, bound=bound, bound_source=source, proof=best.proof or ENGINE)
     if best.duals is None:
         best = _with_duals_of(best, standing)
-    best = replace(best, tried=frozenset(s for r in results for s in (r.solver, *r.tried)))
-    proof = best.proof or (None if bound is None else ENGINE)
-    return replace(
-        best, bound=bound, proof=proof, notes=[*best.notes, *notes, *filter(None, objections)]
-    )
+    tried = frozenset(name for r in results for name in (r.solver, *r.tried))
+    return replace(best, tried=tried, notes=[*best.notes, *notes, *filter(None, objections)])
+
+
+def confirmed(claim: Result, second: Result, are_independent: bool) -> Result:
+    """A claim on one engine's word, with what a second result of the same status adds to it."""
+    has_two_engines = are_independent and Trait.WITHOUT_ENGINE not in claim.traits | second.traits
+    proof = TWO_ENGINES if second.proof == ENGINE and has_two_engines else second.proof
+    note = f"{second.solver} also finds the model {second.status}"
+    return replace(claim, proof=proof, certificate=second.certificate, notes=[*claim.notes, note])
