@@ -54,8 +54,8 @@ def _packed(run: Run) -> tuple[Run, dict[str, tuple[bytes, int]], set[str]]:
             files[name] = Path(path).read_bytes(), os.stat(path).st_mode
     general = general_settings(run.request().assignments_for(run.solver))
     moved = [Assignment("optdir", ".", "the batch")] if general.is_set("optdir") else []
-    if os.path.dirname(general["optfile"] or ""):
-        name = os.path.basename(general["optfile"])
+    if general.optfile and os.path.dirname(general.optfile):
+        name = os.path.basename(general.optfile)
         moved.append(Assignment("optfile", os.path.join(".", name), "the batch"))
     return (
         run._replace(model=os.path.basename(run.model), assignments=run.assignments + moved),

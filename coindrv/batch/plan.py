@@ -49,7 +49,7 @@ class Run(NamedTuple):
             general = general_settings(request.assignments_for(solver))
             try:
                 found.append(
-                    locate(SOLVERS[solver], general["optfile"], general["optdir"], request.folder)
+                    locate(SOLVERS[solver], general.optfile, general.optdir, request.folder)
                 )
             except Refusal:
                 continue  # the run itself will say so

@@ -140,7 +140,7 @@ def solve(
     )
     everywhere = request.assignments_for(solver)
     general = general_settings(everywhere)
-    wanted = general["wantsol"] | (force_sol or for_caller)
+    wanted = general.wantsol | (force_sol or for_caller)
     beside = f"{split_name(path)[0]}.sol" if wanted & WRITE_SOL and path != STANDARD else None
     outputs = Outputs(output or beside, json_path, report, csv_path)
     out = None if STANDARD in outputs or _is_silenced(call, request) else sys.stdout

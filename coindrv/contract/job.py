@@ -172,8 +172,8 @@ class Job:
     def may_rescale(self) -> bool:
         """Routines and scaling factors speak of the user's own units."""
         settings = self.settings
-        has_factors = settings["scaleopt"] or settings["nlp_scaling_method"] == "user-scaling"
-        return settings["rescale"] and not self.hooks and not has_factors
+        has_factors = settings.scaleopt or settings["nlp_scaling_method"] == "user-scaling"
+        return settings.rescale and not self.hooks and not has_factors
 
     def remaining(self) -> float:
         return min(max(self.deadline - time.monotonic(), _LEAST_SECONDS), 1e9)
@@ -199,10 +199,8 @@ class Job:
 
     def inner(self, model: Model, **fields: Any) -> Job:
         """A silent solve of another model, without the limits that are meant for the search."""
-        limits = dict.fromkeys(("iterlim", "nodlim", "cutoff", "cheat", "defaults", "domlim"))
-        limits["multistart"] = None
         usual: dict[str, Any] = {
-            "settings": self.settings.changed(limits),
+            "settings": self.settings.within(),
             "listener": Listener(),
             "quiet": True,
             "units": None,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from enum import Enum
 from typing import Any, NamedTuple
 
 BOOL = "bool"
@@ -20,6 +21,16 @@ UNAVAILABLE = "!"  # as the translation of a value that the installed engine lac
 _TRUTH = dict.fromkeys(("yes", "on", "true", "1"), True)
 _TRUTH |= dict.fromkeys(("no", "off", "false", "0"), False)
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?)", re.I | re.A)
+
+
+class Scope(Enum):
+    """Which solves of a run get an option, besides the first."""
+
+    INHERITED = "inherited"  # all
+    SOLVE = "solve"  # a limit or a method of a search: those of a study, but no auxiliary solve
+    MODEL = "model"  # it says which model is meant, so only a second opinion gets it
+    RUN = "run"  # none, as it acts once
+    STUDY = "study"  # none, and it asks for a study
 
 
 class Range(NamedTuple):
@@ -61,6 +72,7 @@ class Option(NamedTuple):
     group: str = ""
     use: tuple[str, ...] = ()  # which of Bonmin's algorithms and back ends look at it
     owner: str = ""  # the table or the registry that it comes from
+    scope: Scope = Scope.INHERITED
 
     def all_choices(self) -> list[str]:
         translations = dict(self.translations)

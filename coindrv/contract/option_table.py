@@ -7,7 +7,8 @@ type     bool, text, `choice a b`, `int [0,inf)` or `real (0,1]`. Left empty, th
 default  With `*`, the engine has another default and is sent this one. Left empty, the engine's.
 route    `pass [NAME [ours:theirs ...]]` hands it to the engine, where `ours:!` is a value that the
          engine lacks and `max:N` a ceiling. `as NAME` makes it another name for a general
-         parameter. `driver` is carried out by coindrv. `lost: REASON` is accepted with a warning.
+         parameter. `driver [SCOPE]` is carried out by coindrv; see `Scope`. `lost: REASON` is
+         accepted with a warning.
 use      Bonmin only. One + or - for each of B-BB, B-OA, B-QG and B-Hyb (B-Ecp goes with B-Hyb).
          `library` or `builtin` if only that back end has it, `library:VALUE` for one value, and
          `tree` if the built-in back end uses it in B-BB alone.
@@ -18,7 +19,7 @@ from __future__ import annotations
 import os
 from functools import cache
 
-from coindrv.contract.option import CHOICE, LOST, PASS, Option, Range
+from coindrv.contract.option import CHOICE, DRIVER, LOST, PASS, Option, Range, Scope
 
 # The owners that are no engine.
 GENERAL = "general"
@@ -31,6 +32,7 @@ def _option(line: str, group: str, owner: str, namespace: str) -> Option:
     kind, _, details = kind.partition(" ")
     route, _, target = route.replace(f"{LOST}:", LOST).partition(" ")
     pairs: list[str] = []
+    scope, target = (target, "") if route == DRIVER else ("", target)
     if route == PASS:
         target, *pairs = target.split() or [name.removeprefix(namespace)]
     return Option(
@@ -48,6 +50,7 @@ def _option(line: str, group: str, owner: str, namespace: str) -> Option:
         group,
         tuple(use.split()),
         owner,
+        Scope(scope or "inherited"),
     )
 
 

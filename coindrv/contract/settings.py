@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import os
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from coindrv.contract.option import PASS, STANDS_FOR, Option
-from coindrv.contract.option_table import ROUTINES
+from coindrv.contract.option import PASS, STANDS_FOR, Option, Scope
+from coindrv.contract.option_table import ROUTINES, general_options
 from coindrv.contract.solver import Solver
 
+T = TypeVar("T")
 AUTO = "auto"  # the solver that chooses among the others; also the source of what it sets
 LINK = "the link"  # as the source of a setting
+_ROOT_STARTS = 8  # under multistart=-1
 CLASSIC = {"optcr": 0.1, "iterlim": 10000, "reslim": 1000.0}
 
 
@@ -40,8 +42,58 @@ def _default(option: Option) -> Any:
     return option.parse(option.default) if option.kind else _literal(option.default)
 
 
+class _Parameter(Generic[T]):
+    """A row of general.txt as an attribute with its type."""
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, settings: Settings, _: type) -> T:
+        return settings[self._name]
+
+
 class Settings:
     """`given` holds what was set, by catalog name and from the weakest source to the strongest."""
+
+    reslim = _Parameter[float]()
+    iterlim = _Parameter[float]()
+    nodlim = _Parameter[float]()
+    optca = _Parameter[float]()
+    optcr = _Parameter[float]()
+    cutoff = _Parameter[float | None]()
+    cheat = _Parameter[float]()
+    domlim = _Parameter[float]()
+    scaleopt = _Parameter[bool]()
+    prioropt = _Parameter[bool]()
+    threads = _Parameter[int]()
+    seed = _Parameter[int]()
+    engine = _Parameter[str]()
+    race = _Parameter[str]()
+    relax = _Parameter[bool]()
+    sense = _Parameter[str]()
+    objno = _Parameter[int]()
+    optfile = _Parameter[str | None]()
+    optdir = _Parameter[str | None]()
+    defaults = _Parameter[str]()
+    memlim = _Parameter[float]()
+    margin = _Parameter[float]()
+    verify = _Parameter[str]()
+    rescale = _Parameter[bool]()
+    rewrite = _Parameter[bool]()
+    retry = _Parameter[bool]()
+    solvefinal = _Parameter[bool]()
+    reslim_fixedrun = _Parameter[float | None]()
+    iisfind = _Parameter[bool]()
+    wantsol = _Parameter[int]()
+    sens = _Parameter[bool]()
+    pool = _Parameter[int]()
+    poolgap = _Parameter[float]()
+    solstub = _Parameter[str | None]()
+    multiobj = _Parameter[bool]()
+    feasrelax = _Parameter[int]()
+    lbpen = _Parameter[float]()
+    ubpen = _Parameter[float]()
+    rhspen = _Parameter[float]()
 
     def __init__(self, solver: Solver, given: dict[str, Setting] | None = None) -> None:
         self.solver, self.given = solver, given or {}
@@ -63,10 +115,44 @@ class Settings:
                 return None  # the engine's way to say that there is none, whatever the sense
             no_node_limit = setting.value == (0 if setting.option.name == "nodlim" else -1)
             return math.inf if name == "nodlim" and no_node_limit else setting.value
-        if name in CLASSIC and self["defaults"] == "classic":
+        if name in CLASSIC and self.defaults == "classic":
             return CLASSIC[name]
         row = self.solver.rows.get(name)
         return _default(row) if row else None
+
+    @property
+    def random_starts(self) -> float:
+        """What `multistart` means to a local solver. Infinite is for as long as they pay."""
+        return math.inf if self["multistart"] < 0 else self["multistart"]
+
+    @property
+    def root_starts(self) -> int:
+        """What it means to a tree: further solves of its root."""
+        return _ROOT_STARTS if self["multistart"] < 0 else self["multistart"]
+
+    @property
+    def most_moves(self) -> float:
+        """What it means to an engine that proves bounds: moves of a local search beside it."""
+        return self.random_starts
+
+    def scope_of(self, option: Option) -> Scope:
+        return (self.solver.rows[option.target] if option.route == STANDS_FOR else option).scope
+
+    def within(self, *scopes: Scope) -> Settings:
+        """A copy with the options that are inherited, and those of these scopes."""
+        kept = (Scope.INHERITED, *scopes)
+        given = {name: s for name, s in self.given.items() if self.scope_of(s.option) in kept}
+        return Settings(self.solver, given)
+
+    def for_solver(self, solver: Solver) -> Settings:
+        """The general parameters alone, under whichever name they were set."""
+        winners = ((row, self._winner(row.name)) for row in general_options())
+        given = {
+            row.name: Setting(row, self[row.name], winner.source)
+            for row, winner in winners
+            if winner and self[row.name] is not None
+        }
+        return Settings(solver, given)
 
     def routines(self) -> list[Setting]:
         """The settings that name a user's routine."""
@@ -74,7 +160,7 @@ class Settings:
         return [s for s in given if s.option.owner == ROUTINES and s.option.name.endswith("call")]
 
     def thread_count(self) -> int:
-        return self["threads"] or usable_cores()
+        return self.threads or usable_cores()
 
     def truth(self, name: str) -> bool:
         """For an option that its engine defines as a choice of yes and no."""

@@ -66,7 +66,7 @@ class Review(NamedTuple):
     warnings: list[str]
 
 
-class Scope(NamedTuple):
+class Prefix(NamedTuple):
     """A prefix that sets an option for one part of the engine only."""
 
     prefix: str
@@ -90,7 +90,7 @@ class OptionRules:
     namespace: str = ""  # the prefix of its own options, which users may leave out
     includes: Solver | None = None  # an engine that it runs, whose options it takes too
     link_defaults: Mapping[str, str] = field(default_factory=dict)  # for options not its own
-    scopes: tuple[Scope, ...] = ()
+    scopes: tuple[Prefix, ...] = ()
     withheld: Mapping[str, str] = field(default_factory=dict)  # native options, with the reason
     in_objective_units: tuple[str, ...] = ()  # native options that a rescaled objective changes
     native_use: tuple[str, ...] = ()  # the `use` of the options that only its registry has

@@ -103,7 +103,7 @@ class _AnyModel(Finder):
             logical_names=None,
             complements=Complements(*(p[rows[model.complements.rows]] for p in model.complements)),
         )
-        margin = self.job.settings["margin"]
+        margin = self.job.settings.margin
         if lacking_in(solver, part, margin):
             self.is_certain = False
             return False

@@ -118,7 +118,7 @@ def _repair(study: Study, model: Model) -> Iterator[str]:
 def _infeasible(study: Study, result: Result) -> Iterator[str]:
     now, model = time.monotonic(), result.model
     brief = study._replace(deadline=now + _SHARE_OF_THE_SET * (study.deadline - now))
-    settings = Settings(SOLVERS[result.solver]).changed({"margin": study.settings["margin"]})
+    settings = Settings(SOLVERS[result.solver]).changed({"margin": study.settings.margin})
     found = brief.in_a_child("conflicts", find_conflict, model, settings, brief.deadline)
     if found:
         yield from _conflict(model, found)

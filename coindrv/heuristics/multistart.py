@@ -50,8 +50,8 @@ def _is_loose(trial: Trial) -> bool:
 class _Search:
     def __init__(self, job: Job, first: Outcome, complete: Completion) -> None:
         self.job, self.restarts, self._complete = job, Restarts(job, first), complete
-        self._is_by_rule = job.settings["multistart"] < 0
-        self._starts = Starts(job.model, 2 * job.settings["seed"] + self._is_by_rule)
+        self._is_by_rule = job.settings.random_starts == math.inf
+        self._starts = Starts(job.model, 2 * job.settings.seed + self._is_by_rule)
         is_screened = self._is_by_rule and can_screen(job.model)
         self.screening = Screening(job.model, self._starts) if is_screened else None
         self.optima: list[float] = []

@@ -51,7 +51,7 @@ class _Mover:
 
 
 def _most_moves(job: Job) -> float:
-    return job.settings["multistart"] if job.settings["multistart"] > 0 else math.inf
+    return job.settings.most_moves
 
 
 def _is_ahead(work: int, effort: int) -> bool:

@@ -43,7 +43,7 @@ class Restarts:
         self._units = units_for(job.model) if job.may_rescale else None
         self._per_iteration, usual = _seconds_per_iteration(job.model), first.effort.iterations or 0
         wanted = max(2 * usual * (first.stop in SOLVED), _FEWEST_ITERATIONS)
-        self._iterlim = min(wanted, _MOST_ITERATIONS, job.settings["iterlim"])
+        self._iterlim = min(wanted, _MOST_ITERATIONS, job.settings.iterlim)
         self._costs = [0.0 for _ in job.settings.solver.variations]
         self._costs[0] += self._per_iteration * (first.stop not in SOLVED)
         self.count, self.work, self.nearby_cost = 0, usual * self._per_iteration, 0.0

@@ -137,10 +137,8 @@ def resolve(
     errors, log, general = list[str](), list[str](), general_settings(assignments)
     in_file, unread = list[Assignment](), list[str]()
     try:
-        if path := sources.locate(
-            SOLVERS[solver], general["optfile"], general["optdir"], model_folder
-        ):
-            asked_for = general["optfile"] is not None
+        if path := sources.locate(SOLVERS[solver], general.optfile, general.optdir, model_folder):
+            asked_for = general.optfile is not None
             how = "" if asked_for else ", found in the working directory (optfile=0 skips it)"
             log.append(f"Reading options from {path}{how}")
             in_file = sources.from_file(path, asked_for)

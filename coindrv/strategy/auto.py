@@ -12,7 +12,7 @@ from coindrv.contract.settings import AUTO, Settings
 from coindrv.contract.status import LIMITS, Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS
-from coindrv.options.resolve import Resolved, resolve
+from coindrv.options.resolve import Resolved
 from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
@@ -45,14 +45,14 @@ class _Sequence:
 
     def attempt(self, choice: Choice, from_best: bool, **more: object) -> Attempt | None:
         """None for a solver that does not know the given options."""
-        request, name, model = self.runner.request, choice.solver.name, self.model
+        model = self.model
         if from_best and self.results and (best := combined(self.results)).objective is not None:
             model = model.changed(start=best.x)
         choice = choice._replace(options={**(choice.options or {}), **more})
         try:
-            resolved = resolve(name, request.assignments_for(name), request.folder)
+            resolved = self.runner.resolved_for(choice.solver)
             with self.runner.preparing(self._general):
-                return Attempt(model, with_choice(resolved, choice), request.started)
+                return Attempt(model, with_choice(resolved, choice), self.runner.request.started)
         except Halted:
             if not self.results:
                 raise

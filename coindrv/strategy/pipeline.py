@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING
 from coindrv.analysis.units import units_for
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
-from coindrv.contract.option import show
+from coindrv.contract.option import Scope
 from coindrv.contract.result import Result
 from coindrv.contract.settings import AUTO, Settings
+from coindrv.contract.solver import NO_SOLVER, Solver
 from coindrv.contract.status import Stop
+from coindrv.engines.table import SOLVERS
 from coindrv.imported.libraries import named_libraries, with_libraries
-from coindrv.options.catalog import catalog
-from coindrv.options.resolve import Resolved, general_settings, resolve
-from coindrv.options.sources import Assignment
+from coindrv.options.resolve import Resolved, general_settings
 from coindrv.run.parent.attempt import Attempt, with_advice
 from coindrv.run.parent.request import Request, outline_of, read_model, with_start
 from coindrv.strategy.runner import Runner
@@ -31,11 +31,6 @@ from nlio.model import ON_PROBLEM, Model
 
 if TYPE_CHECKING:
     from coindrv.studies.study import Study
-
-_STUDIES = ["sens", "pool", "poolgap", "solstub", "feasrelax", "lbpen", "ubpen", "rhspen"]
-_STUDIES += ["run_sens", "n_sens_steps", "sens_boundcheck", "compute_red_hessian"]
-# A study's models have these built in, or no use for them.
-_OF_THE_FIRST_SOLVE = ("objno", "sense", "relax", "cutoff", "iisfind", "writemps")
 
 
 def _halted(model: Model, settings: Settings, stop: Stop) -> Result:
@@ -59,7 +54,7 @@ def _run_one(runner: Runner, model: Model, resolved: Resolved) -> Result:
 
 
 def _races(settings: Settings) -> bool:
-    return settings["race"].lower() not in ("no", "off", "false", "0")
+    return settings.race.lower() not in ("no", "off", "false", "0")
 
 
 def _solve(runner: Runner, model: Model, settings: Settings, resolved: Resolved | None) -> Result:
@@ -79,38 +74,26 @@ def _solve(runner: Runner, model: Model, settings: Settings, resolved: Resolved 
 
 def _solve_derived(runner: Runner, settings: Settings, model: Model, deadline: float) -> Result:
     """A study's model. It goes to `auto` where the user's solver cannot take it."""
-    request, console = runner.request, runner.console.without_log()
-    settings = settings.changed(dict.fromkeys(_OF_THE_FIRST_SOLVE))
-    if deadline < request.started + settings["reslim"]:
-        limit = Assignment("reslim", show(seconds := deadline - request.started), "a study")
-        settings = settings.changed({"reslim": seconds})
-        request = request._replace(assignments=[*request.assignments, limit])
+    seconds = deadline - runner.request.started
+    limit = {"reslim": seconds} if seconds < settings.reslim else {}
+
+    def derived(solver: Solver, rivals: Sequence[Solver]) -> Settings:
+        if settings.solver.name:
+            return own.for_solver(solver)
+        return runner.resolved_for(solver, rivals).settings.within(Scope.SOLVE).changed(limit)
+
+    own = settings.within(Scope.SOLVE).changed(limit)
+    silent = replace(runner, console=runner.console.without_log(), derived=derived)
     if settings.solver.name:
         with contextlib.suppress(Refusal):
-            own = Runner(request, console, runner.interrupted)
-            return _solve(own, model, settings, Resolved(settings, [], []))
-        general = general_settings([]).solver.rows
-        kept = [
-            Assignment(name, show(settings[name]), "the call")
-            for name in general
-            if settings.is_set(name) and name not in ("engine", "optfile", "optdir")
-        ]
-    else:
-        options = catalog(None)
-        kept = [
-            entry
-            for entry in request.assignments_for(None)
-            if getattr(options.find(entry.name), "name", "") not in _OF_THE_FIRST_SOLVE
-        ]
-    request = request._replace(solver=AUTO, assignments=kept, environment={})
-    own = Runner(request, console, runner.interrupted)
-    return _solve(own, model, general_settings(kept), None)
+            return _solve(silent, model, own, Resolved(own, [], []))
+    return _solve(silent, model, own.for_solver(NO_SOLVER), None)
 
 
 def study_for(runner: Runner, settings: Settings) -> Study:
     from coindrv.studies.study import Study
 
-    deadline = runner.request.started + settings["reslim"]
+    deadline = runner.request.started + settings.reslim
     solve = partial(_solve_derived, runner, settings)
     return Study(settings, runner.console, solve, deadline, runner.interrupted)
 
@@ -119,8 +102,8 @@ def _with_studies(
     runner: Runner, model: Model, settings: Settings, resolved: Resolved | None
 ) -> Result:
     asks_for_ranks = (ON_PROBLEM, "multiobj") in model.suffixes and not settings.is_set("objno")
-    is_ranked = settings["multiobj"] if settings.is_set("multiobj") else asks_for_ranks
-    if not (is_ranked or any(map(settings.is_set, _STUDIES))):
+    is_ranked = settings.multiobj if settings.is_set("multiobj") else asks_for_ranks
+    if not (is_ranked or any(s.option.scope is Scope.STUDY for s in settings.given.values())):
         return _solve(runner, model, settings, resolved)
     from coindrv.studies.plan import carry_out
 
@@ -143,18 +126,16 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
     if solver != AUTO:
         if _races(settings):
             raise Refusal(f"race chooses the solvers, so leave {solver} out of the call")
-        resolved = resolve(
-            solver, request.assignments_for(solver), request.folder, request.defaults
-        )
+        resolved = runner.resolved_for(SOLVERS[solver])
         settings = resolved.settings
-    console.progress.time_limit, model = settings["reslim"], None
+    console.progress.time_limit, model = settings.reslim, None
     try:
         with runner.preparing(settings, "reading"):
             model = read_model(request.model, console, request.dialect)
             if request.start:
                 model = with_start(model, request.start, console)
         paths = named_libraries(request.environment, request.libraries)
-        model = with_libraries(model, paths, request.started + settings["reslim"], interrupted)
+        model = with_libraries(model, paths, request.started + settings.reslim, interrupted)
         with runner.preparing(settings):
             _ = model.normal, model.evaluator, units_for(model)  # once, for the child and the check
         result = with_advice(_with_studies(runner, model, settings, resolved))

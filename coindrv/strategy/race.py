@@ -13,15 +13,13 @@ from coindrv.contract.settings import Settings, usable_cores
 from coindrv.contract.status import Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS, solver_named
-from coindrv.options.catalog import catalog
-from coindrv.options.resolve import resolve
 from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.strategy.auto import with_choice
-from coindrv.verify.combine import VERDICTS, combined, contradiction
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
 from coindrv.supervise.mailbox import Mailbox
 from coindrv.supervise.watch import Watch, next_to_end
+from coindrv.verify.combine import VERDICTS, combined, contradiction
 from nlio.model import Model
 
 
@@ -30,14 +28,12 @@ def _entrants(model: Model, general: Settings) -> tuple[list[Choice], int]:
     suited: dict[str, Choice] = {}
     for choice in ranking(as_requested(model, general))[1]:
         suited.setdefault(choice.solver.name, choice)
-    lanes = general["threads"] if general.is_set("threads") else 0
-    if general["race"].lower() in ("yes", "on", "true", "1"):
+    lanes = general.threads if general.is_set("threads") else 0
+    if general.race.lower() in ("yes", "on", "true", "1"):
         return list(suited.values()), lanes or max(2, usable_cores())
-    names = [solver_named(word.strip()) for word in general["race"].split(",")]
+    names = [solver_named(word.strip()) for word in general.race.split(",")]
     if not all(name in SOLVERS for name in names):
-        raise Refusal(
-            f"race cannot be {general['race']!r}; give yes, or some of {','.join(SOLVERS)}"
-        )
+        raise Refusal(f"race cannot be {general.race!r}; give yes, or some of {','.join(SOLVERS)}")
     choices = [
         suited.get(name, Choice(SOLVERS[name])) for name in dict.fromkeys(filter(None, names))
     ]
@@ -48,13 +44,7 @@ def _attempts(runner: Runner, model: Model, choices: list[Choice]) -> list[Attem
     """Each solver gets the options that it knows; one that none knows is an error."""
     request, attempts = runner.request, []
     for choice in choices:
-        own = [
-            entry
-            for entry in request.assignments_for(choice.solver.name)
-            if catalog(choice.solver.name).find(entry.name)
-            or not any(catalog(other.solver.name).find(entry.name) for other in choices)
-        ]
-        resolved = resolve(choice.solver.name, own, request.folder)
+        resolved = runner.resolved_for(choice.solver, [other.solver for other in choices])
         resolved = resolved._replace(settings=resolved.settings.changed({"threads": None}))
         attempts.append(Attempt(model, with_choice(resolved, choice), request.started))
     return attempts

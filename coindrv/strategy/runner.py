@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from coindrv.contract.result import Result
 from coindrv.contract.settings import AUTO, Settings, usable_cores
+from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
-from coindrv.options.resolve import Resolved
+from coindrv.options.catalog import catalog
+from coindrv.options.resolve import Resolved, resolve
 from coindrv.run.parent.attempt import Attempt
 from coindrv.run.parent.request import Request
-from coindrv.verify.combine import combined
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import halt_at, haltable
 from coindrv.supervise.watch import Watch, next_to_end
+from coindrv.verify.combine import combined
 
 _LONG_RUN = 10.0  # seconds
 _SECONDS_TO_COMPLETE = 5.0
@@ -31,12 +34,26 @@ def _load_of_others() -> float:
     return max(os.getloadavg()[0] - 1, 0)
 
 
+@dataclass
 class Runner:
-    """Runs the attempts of one request."""
+    request: Request
+    console: Console
+    interrupted: Callable[[], bool]
+    # For a derived model: the settings of any solver, in place of the request's.
+    derived: Callable[[Solver, Sequence[Solver]], Settings] | None = None
+    _has_mentioned_cores: bool = False
 
-    def __init__(self, request: Request, console: Console, interrupted: Callable[[], bool]) -> None:
-        self.request, self.console, self.interrupted = request, console, interrupted
-        self._has_mentioned_cores = False
+    def resolved_for(self, solver: Solver, rivals: Sequence[Solver] = ()) -> Resolved:
+        """The request's options, but for those that only a rival of this solver knows."""
+        if self.derived:
+            return Resolved(self.derived(solver, rivals), [], [])
+        own = [
+            entry
+            for entry in self.request.assignments_for(solver.name)
+            if not any(catalog(rival.name).find(entry.name) for rival in rivals)
+            or catalog(solver.name).find(entry.name)
+        ]
+        return resolve(solver.name, own, self.request.folder, self.request.defaults)
 
     def _mention_idle_cores(self, attempt: Attempt) -> None:
         if self._has_mentioned_cores or time.monotonic() < self.request.started + _LONG_RUN:
@@ -57,7 +74,7 @@ class Runner:
         self, settings: Settings, phase: str = "preparing the model"
     ) -> AbstractContextManager[None]:
         """For the parent's own work on the model. Raises Halted at the deadline or an interrupt."""
-        progress, deadline = self.console.progress, self.request.started + settings["reslim"]
+        progress, deadline = self.console.progress, self.request.started + settings.reslim
         progress.phase = phase
         return haltable(partial(halt_at, deadline, self.interrupted), progress.tick)
 

@@ -11,8 +11,8 @@ from coindrv.analysis.traces import trace_coefficient
 from coindrv.contract.errors import Refusal
 from coindrv.contract.evidence import Reason
 from coindrv.contract.job import Outcome
+from coindrv.contract.option import Scope
 from coindrv.contract.result import Result
-from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.status import ENGINE, Stop
 from coindrv.engines.ranking import Choice, ranking
@@ -27,18 +27,6 @@ _FOR_A_LOCAL_SOLVER = 5.0  # seconds, to look for a point of a continuous model
 _SHORTEST = 1.0  # seconds that a second engine gets on a discrete one
 _QUICK = 0.5  # seconds; a delicate optimum that took less is checked for this long
 _QUICK_WITH_A_TRACE = 3.0  # Cbc takes a binary that lets only a trace through for off
-_OF_THE_QUESTION = (
-    "relax",
-    "objno",
-    "sense",
-    "optca",
-    "optcr",
-    "memlim",
-    "rescale",
-    "retry",
-    "rewrite",
-    "margin",
-)
 
 
 def _share_code(one: Solver, other: Solver) -> bool:
@@ -53,7 +41,7 @@ def _are_independent(first: Attempt, claim: Result, second: Result) -> bool:
 
 def _seconds_for(claim: Result, first: Attempt) -> float:
     """How long a second engine may take; 0 if none is asked."""
-    asked, took = first.settings["verify"], time.monotonic() - first.made
+    asked, took = first.settings.verify, time.monotonic() - first.made
     if claim.proof != ENGINE or claim.status not in VERDICTS or asked == "no":
         return 0
     if asked == "yes":
@@ -71,12 +59,12 @@ def _seconds_for(claim: Result, first: Attempt) -> float:
 
 
 def _ask(runner: Runner, first: Attempt, choice: Choice, deadline: float) -> Result:
-    given = {name: first.settings[name] for name in _OF_THE_QUESTION if first.settings.is_set(name)}
-    settings = Settings(choice.solver).changed({**given, **(choice.options or {})})
+    settings = first.settings.for_solver(choice.solver).within(Scope.MODEL)
+    settings = settings.changed(dict(choice.options or {}))
     with runner.preparing(first.settings):
         attempt = Attempt(first.original, Resolved(settings, [], []), first.started)
     attempt.deadline = deadline
-    return Runner(runner.request, runner.console.mute(), runner.interrupted).run(attempt)
+    return replace(runner, console=runner.console.mute()).run(attempt)
 
 
 def _weighed(runner: Runner, first: Attempt, claim: Result, second: Result) -> Result:

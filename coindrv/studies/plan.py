@@ -35,9 +35,9 @@ def _review(study: Study, model: Model, is_ranked: bool) -> None:
     for name in ("sens", "pool", "solstub", "run_sens", "compute_red_hessian", "cutoff"):
         if is_ranked and settings[name]:
             raise Refusal(f"{name} needs one objective; choose it with objno")
-    if settings["sens"] and (model.normal.num_atoms or model.is_conditional):
+    if settings.sens and (model.normal.num_atoms or model.is_conditional):
         raise Refusal("sens gives ranges for linear models only; for an NLP, see ipopt's run_sens")
-    if (settings["pool"] or settings["solstub"]) and not model.integer.any():
+    if (settings.pool or settings.solstub) and not model.integer.any():
         study.console.warn("the model has no integer variable, so its pool has one solution")
     parametric.refuse_what_is_missing(model, settings)
 
@@ -57,14 +57,14 @@ def _write_pool(study: Study, result: Result, stub: str) -> None:
 
 def _with_pool(study: Study, result: Result) -> Result:
     settings = study.settings
-    members = pool_of(study, result, settings["pool"] or _POOL_FOR_A_STUB)
+    members = pool_of(study, result, settings.pool or _POOL_FOR_A_STUB)
     result = replace(result, solutions=members)
     if members and members[0].x is not result.x:  # the first solve had stopped at its gap
         result = at_other_point(result, members[0].x, settings)
-    if members and study.halt() and len(members) < (settings["pool"] or _POOL_FOR_A_STUB):
+    if members and study.halt() and len(members) < (settings.pool or _POOL_FOR_A_STUB):
         result.notes = [*result.notes, f"the run was stopped with {len(members)} in the pool"]
-    if settings["solstub"]:
-        _write_pool(study, result, settings["solstub"])
+    if settings.solstub:
+        _write_pool(study, result, settings.solstub)
     return result
 
 
@@ -73,13 +73,13 @@ def carry_out(study: Study, model: Model, solve: Callable[[], Result], is_ranked
     settings, asked = study.settings, as_requested(model, study.settings)
     _review(study, asked, is_ranked)
     is_relaxed = model.is_discrete and not asked.is_discrete
-    with refusing(), claiming([f"{settings['solstub']}1.sol"] if settings["solstub"] else []):
+    with refusing(), claiming([f"{settings.solstub}1.sol"] if settings.solstub else []):
         result = solve_ranked(study, asked, is_relaxed) if is_ranked else solve()
     if result.status in ("infeasible", "locally_infeasible"):
-        return repaired(study, result, settings["feasrelax"]) if settings["feasrelax"] else result
-    if settings["pool"] or settings["solstub"]:
+        return repaired(study, result, settings.feasrelax) if settings.feasrelax else result
+    if settings.pool or settings.solstub:
         result = _with_pool(study, result)
-    if settings["sens"]:
+    if settings.sens:
         result = with_ranges(study, result)
     if settings["run_sens"] or settings["compute_red_hessian"]:
         result = parametric.with_sensitivity(study, result)

@@ -41,8 +41,8 @@ def pool_of(study: Study, first: Result, count: int) -> list[PoolMember]:
         return []
     columns, is_proven = np.flatnonzero(model.integer), first.status == "optimal"
     members, seen = [PoolMember(first.objective, first.x, is_proven)], set[bytes]()
-    room = study.settings["poolgap"] * max(abs(first.objective), GAP_FLOOR) + noise(first.objective)
-    if (cutoff := study.settings["cutoff"]) is not None:
+    room = study.settings.poolgap * max(abs(first.objective), GAP_FLOOR) + noise(first.objective)
+    if (cutoff := study.settings.cutoff) is not None:
         rounding = CUTOFF_ROUNDING * max(abs(cutoff), abs(first.objective))
         room = min(room, sense * (cutoff - first.objective) + rounding)
     while len(members) < count and len(columns) and not study.halt():

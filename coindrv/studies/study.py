@@ -37,7 +37,7 @@ class Study(NamedTuple):
         detail = "the run was stopped first"
         if not self.halt():
             child, progress = Child(send_value_of, function, *arguments), self.console.progress
-            watch = Watch(child, self.console.without_log(), self.deadline, self.settings["memlim"])
+            watch = Watch(child, self.console.without_log(), self.deadline, self.settings.memlim)
 
             def name_the_phase() -> None:
                 progress.phase = watch.phase or f"looking for {what}"

@@ -77,4 +77,4 @@ def exceeds(difference: float, model: Model, x: Array, objective: float, times: 
 
 
 def allowed_gap(settings: Settings, objective: float) -> float:
-    return max(settings["optca"], settings["optcr"] * abs(objective))
+    return max(settings.optca, settings.optcr * abs(objective))

@@ -102,7 +102,7 @@ class _Verdict:
 
     def test_claims(self) -> None:
         objective, sense, outcome = self.objective, self.model.sense, self.outcome
-        cutoff = self.settings["cutoff"]
+        cutoff = self.settings.cutoff
         if self.bound is not None and not abs(self.bound) < NO_BOUND:
             self.bound = None
         if objective is None:

@@ -8,7 +8,9 @@ import pytest
 
 import nlio
 from coindrv import Refusal
-from coindrv.contract.option import BOOL, CHOICE, INT, LOST, TEXT
+from coindrv.contract.option import BOOL, CHOICE, INT, LOST, TEXT, Scope
+from coindrv.contract.option_table import general_options
+from coindrv.contract.settings import Settings
 from coindrv.engines.table import SOLVERS
 from coindrv.options.catalog import catalog
 from coindrv.options.resolve import resolve
@@ -333,3 +335,24 @@ def test_the_engines_listings_are_read_in_an_ascii_locale(solver, monkeypatch):
         monkeypatch.setenv(name, value)
     done = run("options", solver, "--names")
     assert (done.returncode, done.stdout) == (0, expected)
+
+
+@pytest.mark.parametrize("row", general_options(), ids=lambda row: row.name)
+def test_a_general_parameter_has_the_type_of_its_row(row):
+    if row.name == "multistart":  # it has an attribute for each of its meanings
+        settings = Settings(SOLVERS["bonmin"]).changed({"multistart": -1})
+        assert (settings.random_starts, settings.root_starts) == (float("inf"), 8)
+        return
+    (declared,) = vars(Settings)[row.name].__orig_class__.__args__
+    integer = float if row.range.holds(float("inf")) else int
+    kind = {"real": float, "int": integer, "bool": bool}.get(row.kind, str)
+    assert declared == (kind if row.default else kind | None)
+
+
+def test_a_scope_holds_under_an_engines_own_name_too():
+    words = ["mip_max_nodes=5", "mip_rel_gap=0.5", "objective_bound=3", "presolve=off", "pool=2"]
+    settings = resolve("highs", from_arguments(words)).settings
+    assert set(settings.within().given) == {"mip_rel_gap", "presolve"}
+    assert settings.within(Scope.SOLVE).nodlim == 5
+    other = settings.for_solver(SOLVERS["cbc"]).within(Scope.MODEL)
+    assert {name: other[name] for name in other.given} == {"optcr": 0.5, "cutoff": 3}

@@ -11,7 +11,7 @@ from coindrv.contract.solver import (
     Kind,
     OptionRules,
     Place,
-    Scope,
+    Prefix,
     Solver,
 )
 from coindrv.engines.bonmin.review import describe_use, fallback, review, suit
@@ -68,8 +68,8 @@ SOLVER = Solver(
         link_defaults=_LINK_DEFAULTS,
         scopes=(
             *IPOPT.options.scopes,
-            Scope("milp_sub.", _LIBRARY_PARTS[0], _IN_LIBRARY),
-            *(Scope(prefix, prefix, _IN_LIBRARY) for prefix in _LIBRARY_PARTS),
+            Prefix("milp_sub.", _LIBRARY_PARTS[0], _IN_LIBRARY),
+            *(Prefix(prefix, prefix, _IN_LIBRARY) for prefix in _LIBRARY_PARTS),
         ),
         native_use=_IN_LIBRARY,
         describe_use=describe_use,

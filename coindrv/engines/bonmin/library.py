@@ -88,13 +88,13 @@ def _option_lines(job: Job) -> list[str]:
         # The library overruns, and has no point to give if it has to be killed.
         "time_limit": max(0.95 * job.remaining() - 0.1, 0.01),
         "node_limit": int_limit(node_limit(settings)),
-        "allowable_fraction_gap": min(settings["optcr"] / (1 + settings["optcr"]), 1.0),
-        "allowable_gap": min(settings["optca"], 1e20),
+        "allowable_fraction_gap": min(settings.optcr / (1 + settings.optcr), 1.0),
+        "allowable_gap": min(settings.optca, 1e20),
     }
     if settings.is_set("cheat"):
-        own["cutoff_decr"] = settings["cheat"]
-    if settings["cutoff"] is not None:
-        own["cutoff"] = float(np.clip(job.model.sense * settings["cutoff"], -1e100, 1e100))
+        own["cutoff_decr"] = settings.cheat
+    if settings.cutoff is not None:
+        own["cutoff"] = float(np.clip(job.model.sense * settings.cutoff, -1e100, 1e100))
     own |= settings.natives("bonmin")
     if own.get("milp_solver") in ("HiGHS", "SCIP"):
         del own["milp_solver"]
@@ -141,8 +141,8 @@ def search(job: Job) -> Outcome:
     ):
         outcome.x, outcome.objective = np.array(answer["x"]).ravel(), model.sense * value
     if outcome.stop is Stop.OTHER_LIMIT:
-        limited = settings.is_set("nodlim") or settings["iterlim"] < np.inf
-        near_deadline = job.remaining() < 0.1 * settings["reslim"] + 0.3 < np.inf
+        limited = settings.is_set("nodlim") or settings.iterlim < np.inf
+        near_deadline = job.remaining() < 0.1 * settings.reslim + 0.3 < np.inf
         outcome.stop = Stop.TIME if near_deadline else Stop.NODES if limited else Stop.OTHER_LIMIT
     elif outcome.stop in (Stop.OPTIMAL, Stop.INFEASIBLE):
         if settings["bonmin.algorithm"] != _RELIABLE:
@@ -152,7 +152,7 @@ def search(job: Job) -> Outcome:
             )
         elif (
             settings["bonmin.nlp_failure_behavior"] == "fathom"
-            or settings["cheat"] > _OWN_CUTOFF_DECREMENT
+            or settings.cheat > _OWN_CUTOFF_DECREMENT
         ):
             outcome.stop, outcome.detail = Stop.UNPROVEN, "the options let the search skip nodes"
         else:

@@ -35,7 +35,7 @@ def _leaves_choice(settings: Settings) -> bool:
     best = _ALGORITHM_COLUMN[_BEST_IF_CONVEX]
     return not (
         settings.is_set("bonmin.algorithm")
-        or settings["defaults"] == "classic"
+        or settings.defaults == "classic"
         or settings["bonmin.backend"] == "library"
         or any("tree" in use or (use[0][0], use[0][best]) == ("+", "-") for use in uses)
     )

@@ -83,7 +83,7 @@ def solve_lp(job: Job) -> Outcome:
     action = _action(chosen)
     chosen = insist(job, chosen, _AS_IT_STANDS, "on an LP")
     chosen["lpseconds"] = str(job.remaining())
-    chosen["maxIterations"] = str(int_limit(job.settings["iterlim"]))
+    chosen["maxIterations"] = str(int_limit(job.settings.iterlim))
     words = ["-readModel", "model"]  # first, since a saved model brings its own settings
     words += [word for name, value in chosen.items() for word in (f"-{name}", value)]
     if basis := given_basis(job):

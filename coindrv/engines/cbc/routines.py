@@ -90,7 +90,7 @@ class _Connection:
                 np.repeat(extension.empty_rows(1, lower, upper), len(columns)), columns, weights
             )
         model = extension.build(start=self.best[0] if self.best else job.model.start)
-        settings = job.settings.changed({"nodlim": max(job.settings["nodlim"] - nodes_before, 1)})
+        settings = job.settings.changed({"nodlim": max(job.settings.nodlim - nodes_before, 1)})
         search = Search(replace(job, model=model, settings=settings))
         search.parameters = insist(job, search.parameters, _PLAIN_SEARCH, "with user routines")
         callback = ffi.callback(

@@ -93,12 +93,12 @@ class Search:
             "seconds": self.job.remaining(),
             "timeMode": "elapsed",
             "progressInterval": 0.05,
-            "maxNodes": int_limit(settings["nodlim"]),
+            "maxNodes": int_limit(settings.nodlim),
             # Cbc does not always heed the increment; the gap ends the search at the same place.
-            "allowableGap": min(max(settings["optca"], settings["cheat"]), 1e20),
+            "allowableGap": min(max(settings.optca, settings.cheat), 1e20),
             # Cbc divides by the larger of objective and bound.
-            "ratioGap": 1 - 1 / (1 + settings["optcr"]),
-            "increment": max(settings["cheat"], _SMALLEST_INCREMENT),
+            "ratioGap": 1 - 1 / (1 + settings.optcr),
+            "increment": max(settings.cheat, _SMALLEST_INCREMENT),
         }
         if tolerance := safe_integer_tolerance(self.job):
             limits["integerTolerance"] = tolerance
@@ -110,9 +110,9 @@ class Search:
             limits["preprocess"] = "off"
         if settings["sollim"] > 0:
             limits["maxSolutions"] = settings["sollim"]
-        if settings["cutoff"] is not None:
-            limits["cutoff"] = np.clip(self.sense * settings["cutoff"], -1e50, 1e50)
-        if settings["iterlim"] < np.inf and settings.is_set("iterlim"):
+        if settings.cutoff is not None:
+            limits["cutoff"] = np.clip(self.sense * settings.cutoff, -1e50, 1e50)
+        if settings.iterlim < np.inf and settings.is_set("iterlim"):
             self.job.listener.warn("cbc applies iterlim to LPs only")
         return {name: str(value) for name, value in limits.items()}
 
@@ -199,7 +199,7 @@ class Search:
         return int(self._is_stopping)
 
     def _weakened(self, bound: float, best: float | None) -> float:
-        return bound if best is None else min(bound, best - self.job.settings["cheat"])
+        return bound if best is None else min(bound, best - self.job.settings.cheat)
 
     def run(self) -> Outcome:
         handle, sense = self.handle, self.sense
@@ -230,7 +230,7 @@ class Search:
             stop, words = _SECONDARY_STATUS[0]  # nothing better than the start exists
         elif stop is Stop.OPTIMAL and not cbc.Cbc_isProvenOptimal(handle):
             stop = Stop.FAILURE
-        is_short = cbc.Cbc_getNodeCount(handle) < self.job.settings["nodlim"]
+        is_short = cbc.Cbc_getNodeCount(handle) < self.job.settings.nodlim
         if (stop is Stop.INTERRUPT and not self.stop_early) or (
             stop is Stop.NODES and is_short
         ):  # as it words any stop

@@ -18,7 +18,7 @@ _LEAST_INTEGER_TOLERANCE = 1e-14  # below it, no computed value would count as w
 def priorities(job: Job) -> Array | None:
     """The branching priority of each column, larger first, if the model has any to use."""
     given = job.model.suffixes.get((ON_COLUMNS, "priority"))
-    return given if given is not None and given.any() and job.settings["prioropt"] else None
+    return given if given is not None and given.any() and job.settings.prioropt else None
 
 
 def given_start(model: Model) -> tuple[Array, Array] | None:

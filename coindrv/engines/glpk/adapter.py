@@ -108,7 +108,7 @@ def _controls(job: Job, problem: Any) -> tuple[Any, Any]:
 
 
 def _iteration_limit(job: Job) -> int:
-    return int_limit(np.inf if job.settings["noiterlim"] else job.settings["iterlim"])
+    return int_limit(np.inf if job.settings["noiterlim"] else job.settings.iterlim)
 
 
 def _prepare_basis(job: Job, problem: Any, given: tuple[Array, Array] | None) -> None:
@@ -252,7 +252,7 @@ def _solve_mip(job: Job, is_usable: Callable[[Array], bool], penalised: Array | 
     callback = _Callback(search)
     _SearchControls.from_address(int(controls.this)).cb_func = callback
     controls.mip_gap, controls.tm_lim = (
-        min(job.settings["optcr"], 1e9),
+        min(job.settings.optcr, 1e9),
         int_limit(1000 * job.remaining() + 20),
     )
     controls.tol_int = min(safe_integer_tolerance(job, _BIG_M) or 1, controls.tol_int)

@@ -82,23 +82,23 @@ def options_of(job: Job) -> dict[str, Any]:
     options = {
         "threads": settings.thread_count(),
         "time_limit": job.remaining(),
-        "mip_rel_gap": settings["optcr"],
-        "mip_abs_gap": max(settings["optca"], SEARCH_RESOLUTION),
-        "mip_max_nodes": int_limit(settings["nodlim"]),
-        "random_seed": settings["seed"],
+        "mip_rel_gap": settings.optcr,
+        "mip_abs_gap": max(settings.optca, SEARCH_RESOLUTION),
+        "mip_max_nodes": int_limit(settings.nodlim),
+        "random_seed": settings.seed,
     }
-    if model.is_discrete and settings["cutoff"] is not None:
-        options["objective_bound"] = model.sense * settings["cutoff"]
+    if model.is_discrete and settings.cutoff is not None:
+        options["objective_bound"] = model.sense * settings.cutoff
     if job.careful:
         options |= _CAREFUL
     # The QP solver can cycle in a flat direction, long after it has the point.
     options["qp_iteration_limit"] = int_limit(10_000 + 50 * (model.num_cols + model.num_rows))
-    if settings["iterlim"] < np.inf:
+    if settings.iterlim < np.inf:
         if model.is_discrete:
             job.listener.warn("highs applies iterlim to continuous models only")
         else:
             limited = (f"{method}_iteration_limit" for method in ("simplex", "ipm", "pdlp", "qp"))
-            options |= dict.fromkeys(limited, int_limit(settings["iterlim"]))
+            options |= dict.fromkeys(limited, int_limit(settings.iterlim))
     return options | settings.natives("highs") | ({"output_flag": False} if job.quiet else {})
 
 

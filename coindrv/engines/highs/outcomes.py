@@ -33,7 +33,7 @@ def ending(job: Job, highs: Any) -> Outcome:
     """Why it stopped, and nothing else."""
     status = highs.getModelStatus()
     stop = _STATUSES.get(status.name, Stop.FAILURE)
-    has_own_limit = job.settings["iterlim"] < np.inf or job.settings.is_set("qp_iteration_limit")
+    has_own_limit = job.settings.iterlim < np.inf or job.settings.is_set("qp_iteration_limit")
     if stop is Stop.ITERATIONS and job.model.normal.num_atoms and not has_own_limit:
         stop = Stop.TINY_STEP
     stop = (stop is Stop.INTERRUPT and job.halt()) or stop
@@ -68,7 +68,7 @@ def outcome_of(job: Job, highs: Any) -> Outcome:
         outcome.claims_feasible = is_feasible
     if nodes is not None:
         outcome.bound = info.mip_dual_bound
-        if outcome.stop is Stop.SOLUTIONS and nodes >= job.settings["nodlim"]:
+        if outcome.stop is Stop.SOLUTIONS and nodes >= job.settings.nodlim:
             outcome.stop = Stop.NODES
     elif outcome.stop is Stop.OPTIMAL:
         outcome.bound = outcome.objective

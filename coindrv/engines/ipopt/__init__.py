@@ -9,7 +9,7 @@ from coindrv.contract.solver import (
     Kind,
     OptionRules,
     Place,
-    Scope,
+    Prefix,
     Solver,
 )
 from coindrv.contract.status import Stop
@@ -84,7 +84,7 @@ SOLVER = Solver(
         library_option="ipopt_library",
         library_clashes=clashes,
         found_file="ipopt.opt",
-        scopes=(Scope("resto.", "resto."),),
+        scopes=(Prefix("resto.", "resto."),),
         review=review,
     ),
     tolerances={"feasibility": LOCAL_FEASIBILITY, "dual": LOCAL_DUAL_FEASIBILITY},

@@ -62,12 +62,12 @@ class _Watched(Nlp):
         super().__init__(build_of(job), derivatives_of(job.model.normal), job.model.sense, job.halt)
         self.job, self.errors = job, 0
         self._domlim, self._tolerance = (
-            job.settings["domlim"],
+            job.settings.domlim,
             tolerances_for(job.settings).feasibility,
         )
         self._progress = Progress(
             not job.careful,
-            lambda: bool(job.settings["multistart"]) or is_shown_convex(job.model),
+            lambda: bool(job.settings.random_starts) or is_shown_convex(job.model),
             patience,
         )
         self._failed_at: Array = np.zeros(0)
@@ -76,7 +76,7 @@ class _Watched(Nlp):
 
     def why_stop(self) -> Stop | None:
         stop = self._progress.stop()
-        if stop is Stop.UNBOUNDED or (stop and self.job.settings["retry"]):
+        if stop is Stop.UNBOUNDED or (stop and self.job.settings.retry):
             return stop
         return Stop.DOMAIN if self.errors > self._domlim else super().why_stop()
 
@@ -120,7 +120,7 @@ def explain_failure(model: Model, x: Array) -> str:
 
 def scaling_of(job: Job) -> tuple[float, Array, Array] | None:
     model = job.model
-    if not job.settings["scaleopt"] and job.settings["nlp_scaling_method"] != "user-scaling":
+    if not job.settings.scaleopt and job.settings["nlp_scaling_method"] != "user-scaling":
         return None
     sizes = {
         ON_OBJECTIVES: len(model.objectives) or 1,
@@ -165,7 +165,7 @@ def options_of(job: Job, in_search: bool = False) -> dict[str, Any]:
     if job.careful:
         own = {setting.option.target for setting in settings.given.values()}
         options |= {name: value for name, value in _CAREFUL.items() if name not in own}
-    if settings["scaleopt"]:
+    if settings.scaleopt:
         options.setdefault("nlp_scaling_method", "user-scaling")
     if job.quiet:
         options = {
@@ -184,16 +184,16 @@ def _start_of(model: Model) -> Array:
 def _solve(job: Job, patience: float = math.inf) -> Outcome:
     model, options, nlp = job.model, options_of(job), _Watched(job, patience)
     own_limit = _MOST_ITERATIONS if job.careful else np.inf
-    options["max_iter"] = int_limit(min(job.settings["iterlim"], own_limit))
+    options["max_iter"] = int_limit(min(job.settings.iterlim, own_limit))
     warm = _warm_start(job, options)
     bounds = (model.col_lower, model.col_upper), (model.row_lower, model.row_upper)
     result = nlp.solve(*bounds, _start_of(model), options, warm, scaling_of(job))
     stop, (rows, lower, upper) = result.stop, result.multipliers
-    if stop is Stop.ITERATIONS and own_limit < job.settings["iterlim"]:
+    if stop is Stop.ITERATIONS and own_limit < job.settings.iterlim:
         stop = Stop.TINY_STEP
     if stop not in SOLVED:
         nlp.send_best()
-    if nlp.errors > job.settings["domlim"]:
+    if nlp.errors > job.settings.domlim:
         stop = Stop.DOMAIN
     duals = np.zeros(model.num_rows)
     duals[: len(rows)] = -model.sense * rows
@@ -214,7 +214,7 @@ def _solve(job: Job, patience: float = math.inf) -> Outcome:
 def _with_either_barrier(job: Job) -> Outcome:
     """The adaptive rule, our default, can wander for ever where the monotone one is quick."""
     settings = job.settings
-    if job.quiet or job.careful or settings.is_set("mu_strategy") or not settings["retry"]:
+    if job.quiet or job.careful or settings.is_set("mu_strategy") or not settings.retry:
         return _solve(job)
     outcomes, used = [_solve(job, _PATIENCE)], 0
     if outcomes[0].stop is not Stop.TINY_STEP or (outcomes[0].effort.iterations or 0) < _PATIENCE:
@@ -222,7 +222,7 @@ def _with_either_barrier(job: Job) -> Outcome:
     for rule in ("monotone", "adaptive"):
         used += outcomes[-1].effort.iterations or 0
         job.log(f"\nIpopt has made no progress, so it starts again with mu_strategy={rule}.")
-        changes = {"mu_strategy": rule, "iterlim": settings["iterlim"] - used}
+        changes = {"mu_strategy": rule, "iterlim": settings.iterlim - used}
         patience = _PATIENCE if continuity(job.model) else _LAST_PATIENCE  # a kink stays a kink
         outcomes.append(_solve(replace(job, settings=settings.changed(changes)), patience))
         if outcomes[-1].stop not in (*STUCK, Stop.INFEASIBLE) or continuity(job.model):
@@ -259,7 +259,7 @@ def _beyond_a_saddle(job: Job, outcome: Outcome) -> Outcome:
     if (start := nudged(model, outcome.x, _start_of(model), box, curves_down)) is None:
         return outcome
     job.log("Ipopt may have stopped at a maximum or a saddle; trying a nearby start.")
-    settings = job.settings.changed({"iterlim": min(job.settings["iterlim"], _MOST_ITERATIONS)})
+    settings = job.settings.changed({"iterlim": min(job.settings.iterlim, _MOST_ITERATIONS)})
     second = _solve(replace(job, model=model.changed(start=start), settings=settings))
     if second.objective is None or second.stop not in (*SOLVED, Stop.UNBOUNDED):
         return outcome
@@ -274,7 +274,7 @@ def run(job: Job) -> Outcome:
         job.listener.warn("threads has no effect: this Ipopt has neither OpenBLAS nor MKL")
     outcome = _with_either_barrier(job)
     turned_around = (job.settings["obj_scaling_factor"] or 1) < 0
-    may_restart = job.settings["retry"] and not turned_around
+    may_restart = job.settings.retry and not turned_around
     if may_restart and outcome.stop is Stop.OPTIMAL and outcome.x is not None:
         assert outcome.duals is not None
         # A steep start scales the objective so far down that a poor point passes for optimal.

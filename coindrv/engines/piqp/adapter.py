@@ -63,8 +63,8 @@ def _answer(job: Job, qp: library.Qp) -> library.Answer | None:
     """None if the job is halted. PIQP cannot be stopped, so it runs on a thread of its own."""
     options = (_CAREFUL if job.careful else {}) | job.settings.natives("piqp")
     options["verbose"] = not job.quiet
-    if job.settings["iterlim"] < np.inf:
-        options["max_iter"] = max(int_limit(job.settings["iterlim"]), 1)
+    if job.settings.iterlim < np.inf:
+        options["max_iter"] = max(int_limit(job.settings.iterlim), 1)
     answers = list[library.Answer]()
     thread = threading.Thread(
         target=lambda: answers.append(library.solve(qp, options)), daemon=True
@@ -84,7 +84,7 @@ def run(job: Job) -> Outcome:
     if (answer := _answer(job, _as_qp(model, equations, others, fixed))) is None:
         return Outcome(job.halt() or Stop.FAILURE)
     stop, words = _STATUSES.get(answer.status, (Stop.FAILURE, f"status {answer.status}"))
-    if stop is Stop.ITERATIONS and answer.iterations < job.settings["iterlim"]:
+    if stop is Stop.ITERATIONS and answer.iterations < job.settings.iterlim:
         stop = Stop.TINY_STEP
     x, duals = np.clip(answer.x, model.col_lower, model.col_upper), np.zeros(model.num_rows)
     if stop is Stop.INFEASIBLE_OR_UNBOUNDED or not np.isfinite(x).all():

@@ -19,7 +19,7 @@ _WITH_LOCAL_SEARCH = {"multistart": -1}
 
 
 def _suit(settings: Settings, model: object, warnings: list[str]) -> Settings:
-    if (threads := settings.given.get("threads")) and not settings["multistart"]:
+    if (threads := settings.given.get("threads")) and not settings.most_moves:
         warnings.append(f"{threads.source}: scip cannot use threads, but for multistart")
     return settings
 

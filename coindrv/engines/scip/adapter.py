@@ -52,7 +52,7 @@ def title(job: Job | None = None) -> str:
 class _Events(pyscipopt.Eventhdlr):
     def __init__(self, job: Job, problem: Problem) -> None:
         self.job, self.problem = job, problem
-        self.iterlim, self.stop = job.settings["iterlim"], Stop.INTERRUPT
+        self.iterlim, self.stop = job.settings.iterlim, Stop.INTERRUPT
         self._next_bound = 0.0
         self.heuristic: HeuristicPlugin | None = None
         self.ends_a_stall = False
@@ -96,11 +96,11 @@ class _Events(pyscipopt.Eventhdlr):
 def set_limits(job: Job, scip: pyscipopt.Model) -> None:
     settings = job.settings
     scip.setParam("limits/time", job.remaining())
-    scip.setParam("limits/gap", min(settings["optcr"], 1e20))
-    scip.setParam("limits/absgap", min(settings["optca"], 1e20))
-    scip.setParam("randomization/randomseedshift", settings["seed"])
-    if settings["nodlim"] < 2**63:
-        scip.setParam("limits/totalnodes", int(settings["nodlim"]))
+    scip.setParam("limits/gap", min(settings.optcr, 1e20))
+    scip.setParam("limits/absgap", min(settings.optca, 1e20))
+    scip.setParam("randomization/randomseedshift", settings.seed)
+    if settings.nodlim < 2**63:
+        scip.setParam("limits/totalnodes", int(settings.nodlim))
 
 
 def _set_emphasis(job: Job, scip: pyscipopt.Model) -> None:
@@ -147,8 +147,8 @@ def run(job: Job) -> Outcome:
     _set_emphasis(job, scip)
     set_limits(job, scip)
     set_priorities(job, problem)
-    if settings["cutoff"] is not None and not is_lp:
-        scip.setObjlimit(float(np.clip(settings["cutoff"], -NO_BOUND, NO_BOUND)))
+    if settings.cutoff is not None and not is_lp:
+        scip.setObjlimit(float(np.clip(settings.cutoff, -NO_BOUND, NO_BOUND)))
     if job.careful:
         scip.setParam(
             "numerics/feastol", _CAREFUL_NONLINEAR if model.normal.num_atoms else CAREFUL_TOLERANCE
@@ -158,7 +158,7 @@ def run(job: Job) -> Outcome:
     is_nlp = model.normal.num_atoms > 0 and not model.is_discrete and not job.quiet
     pauses = (
         is_nlp
-        and settings["retry"]
+        and settings.retry
         and not (job.careful or settings.is_set("limits/stallnodes"))
         and is_shown_convex(model)
     )
@@ -171,13 +171,13 @@ def run(job: Job) -> Outcome:
         scip.setHeuristics(SCIP_PARAMSETTING.OFF)
         scip.disablePropagation()
         scip.setParam("misc/usesymmetry", 0)
-        if settings["iterlim"] < 2**63:
-            scip.setParam("lp/iterlim", int(settings["iterlim"]))
+        if settings.iterlim < 2**63:
+            scip.setParam("lp/iterlim", int(settings.iterlim))
     usable_start = given_start(model) or model.normal.num_atoms
     if settings["gams/mipstart"] and usable_start and model.start is not None:
         scip.addSol(problem.solution(model.start))
     events = _Events(job, problem)
-    has_limit = min(job.deadline, settings["nodlim"], settings["iterlim"]) < np.inf
+    has_limit = min(job.deadline, settings.nodlim, settings.iterlim) < np.inf
     events.ends_a_stall = model.normal.num_atoms > 0 and not (
         has_limit or pauses or settings.is_set("limits/stallnodes")
     )

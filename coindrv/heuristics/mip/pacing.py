@@ -24,8 +24,7 @@ _IDLE_SECONDS = 0.05
 class _Moves:
     def __init__(self, search: MipSearch) -> None:
         self.search, self.job = search, search.job
-        count = self.job.settings["multistart"]
-        self._left = count if count > 0 else math.inf
+        self._left = self.job.settings.most_moves
 
     def may_move(self) -> bool:
         search = self.search

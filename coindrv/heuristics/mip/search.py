@@ -63,13 +63,13 @@ class MipSearch:
 
     def __init__(self, job: Job, relaxation: Relaxation) -> None:
         self.job, self.model, self._relaxation = job, job.model, relaxation
-        cutoff = job.settings["cutoff"]
+        cutoff = job.settings.cutoff
         self.x: Array | None = None
         self.value = math.inf if cutoff is None else self.model.sense * cutoff
         self.bound, self.work = -math.inf, 0
         self.root_seconds = 0.0
         self._root: Root | None = None
-        self._random = np.random.default_rng(job.settings["seed"])
+        self._random = np.random.default_rng(job.settings.seed)
         self._kinds, self._sizes = itertools.cycle(_KINDS), dict.fromkeys(_KINDS, 0.0)
         self._tries, self._wins = Counter[int](), Counter[int]()
         self._lock = threading.Lock()  # the engine may run on another thread

@@ -130,7 +130,7 @@ def _with_open_branches(job: Job, outcome: Outcome) -> Outcome:
         return outcome
     objective = model.evaluate(x).objective
     gain = np.inf if outcome.objective is None else model.sense * (outcome.objective - objective)
-    room = allowed_gap(job.settings, objective) + (job.settings["cheat"] or 0)
+    room = allowed_gap(job.settings, objective) + (job.settings.cheat or 0)
     if not exceeds(gain - room, model, x, objective, REFUTING_FACTOR):
         return outcome
     return _unbounded(job, Outcome(Stop.UNBOUNDED, outcome.words, x))
@@ -222,7 +222,7 @@ def _with_resolution(job: Job, outcome: Outcome) -> Outcome:
         return outcome
     blur = SEARCH_RESOLUTION * (np.exp2(job.units.forms[model.num_rows]) if job.units else 1)
     scale = abs(objective) if abs(objective) > zero_of(model) else smallest_cost(model)
-    if not exceeds(blur - max(job.settings["optca"], _USUAL_GAP * scale), model, x, objective):
+    if not exceeds(blur - max(job.settings.optca, _USUAL_GAP * scale), model, x, objective):
         return outcome
     blurred = min(model.sense * outcome.bound, model.sense * objective - blur)
     return replace(outcome, bound=model.sense * max(blurred, _floor(model, column_box(model))))
@@ -290,7 +290,7 @@ def with_system_solved(job: Job, outcome: Outcome) -> Outcome:
     is_stranded = outcome.stop in (Stop.INFEASIBLE, Stop.UNPROVEN, *STUCK)
     if not is_stranded or model.is_combinatorial or model.normal.degree[model.num_rows]:
         return outcome
-    if x is None or not job.settings["retry"] or not passes(job, x):
+    if x is None or not job.settings.retry or not passes(job, x):
         return outcome
     value, duals = model.evaluate(x).objective, Duals(np.zeros(model.num_rows))
     proof = Certificate(Shows.BOUND)
@@ -301,10 +301,10 @@ def with_verdict_backed(job: Job, outcome: Outcome) -> Outcome:
     """`infeasible` and `unbounded`. Under a cutoff, the first means only that nothing beats it."""
     if outcome.stop in (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED):
         outcome = _unbounded(job, outcome)
-    is_open = not outcome.is_certified and job.settings["cutoff"] is None
+    is_open = not outcome.is_certified and job.settings.cutoff is None
     if outcome.stop in (Stop.OPTIMAL, Stop.INFEASIBLE) and is_open:
         outcome = _with_open_branches(job, outcome)
-    if outcome.stop in STUCK and is_open and job.settings["retry"]:
+    if outcome.stop in STUCK and is_open and job.settings.retry:
         return _stuck(job, outcome)
     return _infeasible(job, outcome) if outcome.stop is Stop.INFEASIBLE and is_open else outcome
 

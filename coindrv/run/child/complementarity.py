@@ -84,7 +84,7 @@ def by_relaxation(job: Job) -> Outcome:
     outcome = Outcome(Stop.UNPROVEN)
     for limit in _LIMITS:
         inner = job.inner(forms.within(products, model, limit))
-        most = min(job.settings["iterlim"], _MOST_ITERATIONS)
+        most = min(job.settings.iterlim, _MOST_ITERATIONS)
         inner.settings = inner.settings.changed({"iterlim": most})
         step = job.solve(inner)
         iterations += (count := step.effort.iterations or 0)

@@ -35,8 +35,8 @@ def _fixed_job(job: Job, fixed: Model, x: Array) -> Job:
     if is_nonlinear or settings.solver.is_local:
         inner.settings = inner.settings.changed({"iterlim": 500})
     inner.deadline = job.brief_deadline()
-    if settings.is_set("reslim_fixedrun"):
-        inner.deadline = min(job.deadline, time.monotonic() + settings["reslim_fixedrun"])
+    if settings.reslim_fixedrun is not None:
+        inner.deadline = min(job.deadline, time.monotonic() + settings.reslim_fixedrun)
     return inner
 
 
@@ -55,7 +55,7 @@ def solve_fixed(job: Job, outcome: Outcome) -> Outcome:
     A worse point is taken too, if the first one owed its lead to the tolerances.
     """
     assert outcome.x is not None
-    model, tolerances, wanted = job.model, tolerances_for(job.settings), job.settings["solvefinal"]
+    model, tolerances, wanted = job.model, tolerances_for(job.settings), job.settings.solvefinal
     x = rounded(model, outcome.x)
     before = check_point(model, x, tolerances)
     if job.halt() or not np.isfinite(x).all() or (before.passed and not wanted):

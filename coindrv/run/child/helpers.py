@@ -31,9 +31,9 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
 
 def _solve(job: Job, solver: Solver, model: Model, nodes: int, deadline: float) -> Outcome:
     # The subproblem's gap counts from the whole objective, of which it can change only a little.
-    limits = {"nodlim": nodes, "optcr": job.settings["optcr"] / 2}
+    limits = {"nodlim": nodes, "optcr": job.settings.optcr / 2}
     process = child.Child(_carry_out, model, Settings(solver).changed(limits), deadline)
-    watch = Watch(process, Console(), deadline, job.settings["memlim"])
+    watch = Watch(process, Console(), deadline, job.settings.memlim)
     try:
         next_to_end([watch], job.is_interrupted)
     finally:

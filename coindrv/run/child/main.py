@@ -91,9 +91,9 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
         from coindrv.hooks.session import Hooks
 
         job.hooks = hooks = Hooks(job, _completer(settings.solver))
-    if settings["multistart"] and settings.solver.takes_primal_heuristic:
+    if settings.most_moves and settings.solver.takes_primal_heuristic:
         job.primal_heuristic = _local_search
-    if settings["multistart"] and settings.solver.takes_helpers:
+    if settings.most_moves and settings.solver.takes_helpers:
         from coindrv.run.child.helpers import helpers_for
 
         job.helpers = helpers_for(job)
@@ -103,7 +103,7 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
 
     with np.errstate(all="ignore"):
         outcome = solve_with_retries(job, report)
-        if settings["multistart"] and settings.solver.is_local and not model.is_discrete:
+        if settings.random_starts and settings.solver.is_local and not model.is_discrete:
             from coindrv.heuristics.multistart import from_more_starts
 
             child.send("phase", "other starts")
@@ -111,7 +111,7 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
         outcome.engine = engine
         if hooks:
             hooks.finish()
-        if outcome.stop is Stop.INFEASIBLE and settings["iisfind"]:
+        if outcome.stop is Stop.INFEASIBLE and settings.iisfind:
             from coindrv.run.child.iis import suffixes
 
             child.send("outcome", outcome)

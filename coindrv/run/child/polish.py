@@ -171,7 +171,7 @@ def polished(job: Job, outcome: Outcome, backed: Backer) -> Outcome:
     assert outcome.x is not None
     is_feasible = passes(job, outcome.x)
     unsettled = with_caveat(outcome) if is_feasible and outcome.stop in SOLVED else outcome
-    if job.halt() or not job.settings["retry"]:
+    if job.halt() or not job.settings.retry:
         return unsettled
     is_search = job.model.is_discrete or searches_globally(job)
     near, value = _nearby(job, outcome), job.model.evaluate(outcome.x).objective
@@ -181,7 +181,7 @@ def polished(job: Job, outcome: Outcome, backed: Backer) -> Outcome:
         return outcome if near.stop is Stop.INFEASIBLE else unsettled
     has_moved = _differs(job, near.x, value)
     if is_search and outcome.bound is not None and not has_moved:
-        has_moved = not job.settings["cheat"] and _differs(job, outcome.x, outcome.bound)
+        has_moved = not job.settings.cheat and _differs(job, outcome.x, outcome.bound)
     if is_feasible and not has_moved:
         return outcome
     if is_search and has_moved and (again := _with_a_new_search(job, outcome, near, backed)):

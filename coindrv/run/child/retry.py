@@ -69,7 +69,7 @@ def complaint(job: Job, trial: Trial) -> str | None:
     """Why a trial is not the end, where another may do better."""
     model, outcome, doubts = job.model, trial.outcome, trial.result.doubts
     if doubts:
-        skips_nodes = doubts[0].reason is Reason.OPEN_GAP and job.settings["cheat"] > 0
+        skips_nodes = doubts[0].reason is Reason.OPEN_GAP and job.settings.cheat > 0
         return None if skips_nodes else objection(outcome, doubts[0])
     if _has_loose_certificate(job, outcome):
         return str(Reason.WEAK_DUAL_BOUND.doubt(outcome.bound))
@@ -245,7 +245,7 @@ def _worth(trial: Trial) -> tuple[bool, bool, float]:
 def _goes_as_written(job: Job) -> bool:
     """Whether a certificate can judge the engine's answer, so that other units can wait."""
     model = job.model
-    if model.is_discrete or searches_globally(job) or not job.settings["retry"]:
+    if model.is_discrete or searches_globally(job) or not job.settings.retry:
         return False
     return is_loadable(model, None) and is_shown_convex(model)
 
@@ -262,7 +262,7 @@ def solve_with_retries(job: Job, report: Callable[[Outcome], None]) -> Outcome:
         why or job.units or kept.outcome.is_certified or kept.outcome.stop in LIMITS
     ):
         why = f"the engine said {kept.outcome.words!r}, with no certificate"
-    if not why or not job.settings["retry"]:
+    if not why or not job.settings.retry:
         return kept.outcome
     retries = _Retries(job, kept, natural)
     for what, step in retries.steps():

@@ -44,17 +44,15 @@ def _time_to_check(model: Model) -> float:
 
 def as_requested(model: Model, settings: Settings) -> Model:
     """The model with the objective that was asked for, and relaxed if that was asked for."""
-    number, count = settings["objno"], len(model.objectives)
+    number, count = settings.objno, len(model.objectives)
     if settings.is_set("objno") and number > count:
         raise Refusal(f"objno is {number}, but the model has {count} objective(s)")
     if number != 1:
         model = model.changed(objective_index=number - 1 if number else None)
-    if settings["sense"] != "model":
-        goals = tuple(
-            goal._replace(maximize=settings["sense"] == "max") for goal in model.objectives
-        )
+    if settings.sense != "model":
+        goals = tuple(goal._replace(maximize=settings.sense == "max") for goal in model.objectives)
         model = model.changed(objectives=goals)
-    return relaxed(model) if settings["relax"] and model.is_combinatorial else model
+    return relaxed(model) if settings.relax and model.is_combinatorial else model
 
 
 def with_advice(result: Result) -> Result:
@@ -74,14 +72,14 @@ class Attempt:
         self.solver = self.settings.solver
         self.model = as_requested(model, self.settings)
         self.is_relaxed = model.is_discrete and not self.model.is_discrete
-        self.deadline: float = started + self.settings["reslim"] - _time_to_check(self.model)
+        self.deadline: float = started + self.settings.reslim - _time_to_check(self.model)
         self._users_deadline = self.deadline
         self.keeps_open_bound = True  # that of a search that has not ended
         self.original, self.made = model, time.monotonic()
-        margin, self.loaded = self.settings["margin"], self.model  # the engine gets the latter
+        margin, self.loaded = self.settings.margin, self.model  # the engine gets the latter
         # Routines speak of the user's own rows.
         has_routines = self.settings.routines() and NONLINEAR in self.solver.takes
-        reshapes = self.settings["rewrite"] and not has_routines
+        reshapes = self.settings.rewrite and not has_routines
         if lacking := lacking_in(self.solver, self.model, margin, reshapes):
             others = ", ".join(other_solvers(self.model)) or "none"
             may_relax = not DISCRETE.isdisjoint(lacking) and LOGICAL not in lacking
@@ -94,7 +92,7 @@ class Attempt:
         if self._rewritten and self._rewritten.has_conditions:
             self.model = with_ties(self.model, min(self._rewritten.tie, Tolerances().feasibility))
         self._idle: list[str] = []
-        if self.settings["iisfind"] and has_conditions(self.model):
+        if self.settings.iisfind and has_conditions(self.model):
             self._idle.append("iisfind has no suffix for conditions; try coindrv explain")
             self.settings = self.settings.changed({"iisfind": None})
         if self.solver.suit:
@@ -111,7 +109,7 @@ class Attempt:
         for name in _HINTS:
             if name in given and name not in solver.hints:
                 yield f"{solver.name} cannot use the suffix {name}"
-        scaled = settings["scaleopt"] or settings["nlp_scaling_method"] == "user-scaling"
+        scaled = settings.scaleopt or settings["nlp_scaling_method"] == "user-scaling"
         if "scaling_factor" in solver.hints and scaled != ("scaling_factor" in given):
             yield (
                 "the model has no suffix scaling_factor"
@@ -121,7 +119,7 @@ class Attempt:
         if not (self._rewritten and self._rewritten.uses_margin):
             if settings.is_set("margin"):
                 yield "margin has no effect: nothing continuous is compared strictly"
-        elif (span := self._rewritten.narrowest) < 100 * settings["margin"]:
+        elif (span := self._rewritten.narrowest) < 100 * settings.margin:
             yield f"a condition compares values that span only {span:.3g}; set a smaller margin"
         if solver.is_local and continuity(model) == ops.DISCONTINUOUS:
             jumps = has_jumps(model, but_branches=settings["accept_branches"])
@@ -143,9 +141,7 @@ class Attempt:
         for name, (_, value, source) in self.settings.given.items() if echo else ():
             if source != LINK:
                 console.log(f"Option {name} = {show(value)}  ({source})")
-        for name, value in (
-            CLASSIC.items() if echo and self.settings["defaults"] == "classic" else ()
-        ):
+        for name, value in CLASSIC.items() if echo and self.settings.defaults == "classic" else ():
             if not self.settings.is_set(name) and name in ("reslim", *self.solver.parameters):
                 console.log(f"Option {name} = {show(value)}  (defaults=classic)")
         if self._rewritten and self._rewritten.cones:
@@ -163,7 +159,7 @@ class Attempt:
             child = Child(carry_out, self.loaded, self.settings, self.deadline, fresh=fresh)
         except OSError as error:
             raise Refusal(f"cannot start a process for the engine: {error.strerror}") from None
-        watch = Watch(child, console, self.deadline, self.settings["memlim"])
+        watch = Watch(child, console, self.deadline, self.settings.memlim)
         console.progress.follow(Standing(self.model, self.settings, watch))
         return watch
 
@@ -186,7 +182,7 @@ class Attempt:
         caveats = [RELAXED] if self.is_relaxed else []
         if not (self._rewritten and self._rewritten.uses_margin):
             return judge(self.model, self.settings, outcome, points, caveats)
-        margin = f"strict comparisons keep a margin of {self.settings['margin']:g}"
+        margin = f"strict comparisons keep a margin of {self.settings.margin:g}"
         result = judge(self.model, self.settings, outcome, points, [*caveats, margin])
         note = f"{margin} (the option margin); the result says nothing of points inside it"
         return replace(result, notes=[*result.notes, note])

@@ -159,8 +159,8 @@ class Decomposition:
             self.outer.master(),
             deadline,
             cutoff=state.threshold if state.threshold < math.inf else None,
-            optcr=settings["optcr"] / 2,
-            optca=max(settings["optca"], SEARCH_RESOLUTION) / 2,
+            optcr=settings.optcr / 2,
+            optca=max(settings.optca, SEARCH_RESOLUTION) / 2,
             nodlim=min(max(state.node_limit - state.nodes, 1), self._nodes_per_round),
         )
         job.listener = pool

@@ -97,7 +97,7 @@ class Relaxations:
             scaling_of(state.job),
         )
         self.random = np.random.default_rng(
-            abs(self.controls["random_generator_seed"]) + state.job.settings["seed"]
+            abs(self.controls["random_generator_seed"]) + state.job.settings.seed
         )
         given = self.model.start
         self.start = np.zeros(self.model.num_cols) if given is None else np.nan_to_num(given)

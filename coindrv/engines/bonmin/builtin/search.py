@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 _ITERATIONS_WITHOUT_POINT = 1000  # of Ipopt, after which a tree gets help
 _MASTER_ROUNDS = 5  # of outer approximation, as that help on a convex model
 _MOVES = 6  # of the local search, as that help on any other
-_ROOT_STARTS = 8  # under multistart=-1
 _HYBRID_SHARE = 0.3  # of the time that is left, for the outer approximation that opens B-Hyb
 _WORTHWHILE_GAIN = 1e-3  # relative; it keeps the local search going
 
@@ -102,7 +101,7 @@ def _from_more_starts(relaxations: Relaxations, root: Relaxed) -> Relaxed:
         job.log("The model is convex, so one start is enough.")
         return root
     found = [root]
-    for _ in range(job.settings["multistart"] if job.settings["multistart"] > 0 else _ROOT_STARTS):
+    for _ in range(job.settings.root_starts):
         if not state.halt():
             found.append(relaxations.solve(state.box, relaxations.starts.anywhere(), retries=False))
     optima = {f"{each.value:.5g}": each for each in found if each.status is NodeStatus.SOLVED}
@@ -150,7 +149,7 @@ def search(job: Job) -> Outcome:
         return state.outcome(None)
     relaxations = Relaxations(state)
     root = relaxations.best_of(_root(relaxations), state.box, state.controls["num_resolve_at_root"])
-    if job.settings["multistart"]:
+    if job.settings.root_starts:
         root = _from_more_starts(relaxations, root)
     if state.controls["nlp_log_level"]:
         job.log(f"Root relaxation: {root.status.name.lower()}, {job.model.sense * root.value:.10g}")

@@ -36,9 +36,7 @@ class State:
         self.started = time.monotonic()
         settings = job.settings
         self._optca, self._optcr, self.cheat = (settings[n] for n in ("optca", "optcr", "cheat"))
-        self._cutoff = (
-            math.inf if settings["cutoff"] is None else job.model.sense * settings["cutoff"]
-        )
+        self._cutoff = math.inf if settings.cutoff is None else job.model.sense * settings.cutoff
         self.node_limit = node_limit(settings)
         loosened = tolerances_for(settings)
         feasibility = (
