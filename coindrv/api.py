@@ -15,10 +15,10 @@ from coindrv.contract.settings import AUTO
 from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.imported.libraries import VARIABLES
 from coindrv.options.sources import Assignment
+from coindrv.process.signals import Interrupts
 from coindrv.run.parent.request import Request
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import Console
-from coindrv.supervise.interrupts import Interrupts
 from nlio.model import Model
 
 __all__ = ["Refusal", "Result", "solve"]

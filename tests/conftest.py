@@ -8,7 +8,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import pytest
 
 from coindrv.engines.table import SOLVERS, part_of, preload
-from coindrv.supervise import threads
+from coindrv.process import threads
 from tests.support import processes_in, run, started_server
 
 # With the engines loaded, the child of each coindrv.solve() starts in milliseconds.

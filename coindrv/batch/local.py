@@ -17,5 +17,6 @@ def run_here(runs: list[Run], jobs: int) -> Generator[tuple[Run, Product], None,
         for future in as_completed(pending):
             yield pending.pop(future), future.result()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        workers.is_cancelled = True
+        pool.shutdown(cancel_futures=True)
         workers.close()

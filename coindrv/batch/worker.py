@@ -6,14 +6,10 @@ import contextlib
 import io
 import json
 import os
-import pickle
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
-from io import BufferedReader
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,10 +21,11 @@ from coindrv.contract.settings import AUTO
 from coindrv.contract.status import ENDINGS, Stop, defused
 from coindrv.engines.table import SOLVERS, preload
 from coindrv.output.summary import summary
+from coindrv.process import inside
+from coindrv.process.mailbox import Mailbox
 from coindrv.strategy import pipeline
-from coindrv.supervise.child import die_with_parent, wait_for_data
 from coindrv.supervise.console import Console
-from coindrv.supervise.interrupts import Interrupts
+from coindrv.supervise.watch import Watch, serve
 from nlio.sol import Solution, sol_text
 
 Row = dict[str, Any]
@@ -70,7 +67,7 @@ def without_result(run: Run, stop: Stop, cause: str, log: str = "") -> Product:
     )
 
 
-def _execute(run: Run, interrupts: Interrupts) -> Product:
+def _execute(run: Run) -> Product:
     for solver in SOLVERS.values():
         if run.solver in (solver.name, AUTO):
             with contextlib.suppress(ImportError, OSError):  # the run itself will say so
@@ -78,7 +75,7 @@ def _execute(run: Run, interrupts: Interrupts) -> Product:
     log = io.StringIO()
     try:
         result = pipeline.run(
-            run.request(time.monotonic()), Console(log, log), lambda: interrupts.seen
+            run.request(time.monotonic()), Console(log, log), inside.stop_requested
         )
     except Refusal as refusal:
         return without_result(run, Stop.REFUSED, str(refusal), log.getvalue())
@@ -87,64 +84,38 @@ def _execute(run: Run, interrupts: Interrupts) -> Product:
     return Product(_row_of(result), files)
 
 
-def serve() -> None:
-    die_with_parent()
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    with Interrupts() as interrupts:
-        while not interrupts.seen and cast(BufferedReader, sys.stdin.buffer).peek(1):
-            run, folder = pickle.load(sys.stdin.buffer)
-            os.chdir(folder)
-            product = _execute(run, interrupts)
-            if not interrupts.seen:
-                pickle.dump(product, answers)
-                answers.flush()
+def _serve(scratch: str) -> None:
+    while letter := inside.wait_for_letter(Mailbox(scratch), "run"):
+        os.rmdir(scratch)  # a Dask worker may end without closing this one
+        run, folder = letter
+        os.chdir(folder)
+        inside.send("value", _execute(run))
 
 
 class Workers:
     """One worker process for each thread that asks for a run."""
 
     def __init__(self) -> None:
-        self._processes: dict[int, subprocess.Popen[bytes]] = {}
-        self._closed = False
-
-    def _process(self) -> subprocess.Popen[bytes]:
-        thread = threading.get_ident()
-        if thread not in self._processes or self._processes[thread].poll() is not None:
-            self._processes[thread] = subprocess.Popen(
-                [sys.executable, "-P", "-c", "from coindrv.batch.worker import serve; serve()"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-                start_new_session=True,
-            )
-        return self._processes[thread]
+        self._idle: dict[int, Watch] = {}
+        self.is_cancelled = False  # a busy worker then stops its engine, and tidies up
 
     def execute(self, run: Run, folder: str, is_cancelled: Callable[[], bool] = bool) -> Product:
-        if self._closed:
+        watch = self._idle.pop(thread := threading.get_ident(), None)
+        if watch is None or watch.child.has_ended():
+            watch = Watch(_serve, fresh=True)
+        watch.value = None
+        watch.child.send("run", (run, folder))
+        watch.child.resume()
+        while not serve([watch], lambda: self.is_cancelled or is_cancelled()):
+            if watch.value and not watch.cause:
+                watch.child.pause()
+                self._idle[thread] = watch
+                return watch.value
+        watch.child.close()
+        if watch.cause:
             return without_result(run, Stop.INTERRUPT, "the batch was interrupted")
-        process = self._process()
-        assert process.stdin and process.stdout
-        try:
-            pickle.dump((run, folder), process.stdin)
-            process.stdin.flush()
-            while not wait_for_data([process.stdout.fileno()], 0.2):
-                if is_cancelled():
-                    process.terminate()
-                    process.wait()
-            return pickle.load(process.stdout)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            cause = f"the worker process ended with code {process.wait()}"
-            return without_result(run, Stop.FAILURE, cause)
+        return without_result(run, Stop.FAILURE, f"the worker process ended with {watch.death()}")
 
     def close(self) -> None:
-        """A busy worker stops its engine and tidies up; an idle one sees the end of its input."""
-        self._closed = True
-        for process in list(self._processes.values()):
-            process.terminate()
-            with contextlib.suppress(OSError):
-                if process.stdin:
-                    process.stdin.close()
-        for process in list(self._processes.values()):
-            process.wait()
+        while self._idle:
+            self._idle.popitem()[1].child.close()

@@ -106,7 +106,7 @@ def _ipopt_on_refusal(cause: str) -> list[str]:
 def ipopt_documentation(mode: str) -> str:
     """The answer to `ipopt --print-options`."""
     from coindrv.engines.ipopt.registry import print_documentation
-    from coindrv.supervise.child import output_of
+    from coindrv.supervise.watch import output_of
 
     if mode not in ("text", "latex", "doxygen"):
         raise Refusal(f"--print-options takes text, latex or doxygen, not {mode!r}")

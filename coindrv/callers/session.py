@@ -22,6 +22,7 @@ from coindrv.contract.status import Stop
 from coindrv.options.resolve import resolve
 from coindrv.options.sources import COMMAND_LINE, Assignment
 from coindrv.output.summary import summary_rows
+from coindrv.process.signals import Interrupts
 from coindrv.run.parent.request import (
     Request,
     read_model,
@@ -31,7 +32,6 @@ from coindrv.run.parent.request import (
 )
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import Console, emit, printable
-from coindrv.supervise.interrupts import Interrupts
 from coindrv.verify.gap import noise
 from nlio.arrays import Array
 from nlio.files import compressed_for, write

@@ -7,6 +7,7 @@ import time
 from coindrv.callers.links import DIALECTS
 from coindrv.cli.start import run_here
 from coindrv.cli.usage import COMMANDS, help_text, version_line
+from coindrv.contract.version import __version__
 
 
 def _served(started: float) -> int | None:
@@ -15,9 +16,9 @@ def _served(started: float) -> int | None:
         print(f"coindrv: warning: COINDRV_SERVER is auto or off, not {wish!r}", file=sys.stderr)
     if wish != "auto" or "".join(sys.argv[1:2]) in COMMANDS:
         return None
-    from coindrv.resident.client import hand_over
+    from coindrv.process.resident.client import hand_over
 
-    return hand_over(started)
+    return hand_over(started, __version__)
 
 
 def main() -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import signal
 import sys
 from collections.abc import Callable, Iterator
 
@@ -21,9 +20,9 @@ from coindrv.cli.shared import SOLVER, show
 from coindrv.cli.solve import MEETS
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
+from coindrv.process.signals import end_as_by_ctrl_c
 from coindrv.run.parent.request import claiming, refuse_to_overwrite_a_model, refusing
 from coindrv.supervise.console import Console, complain
-from coindrv.supervise.interrupts import ending_signals
 from nlio.output import write_file
 
 
@@ -102,8 +101,7 @@ def batch(
         raise click.UsageError("--only-wrong-fails needs --reference")
     settings = [word for word in words if "=" in word and not os.path.exists(word)]
     assignments = from_arguments(settings)
-    for number in ending_signals():
-        signal.signal(number, signal.default_int_handler)
+    end_as_by_ctrl_c()
     with refusing(), contextlib.ExitStack() as connection:
         models = find_models([word for word in words if word not in settings])
         runs = plan(models, solvers or ["auto"], optfiles, assignments, os.environ)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import signal
 import sys
 from importlib import import_module
 
@@ -15,6 +14,7 @@ from coindrv.cli.usage import COMMANDS, help_text
 from coindrv.contract.errors import Refusal
 from coindrv.contract.settings import AUTO
 from coindrv.engines.table import SOLVERS, solver_named
+from coindrv.process.signals import heed_children
 from coindrv.supervise.console import complain, emit, failed_write
 
 
@@ -93,7 +93,7 @@ def _hint_for(flag: str, arguments: list[str]) -> str:
 
 
 def dispatch(program: str, arguments: list[str], started: float) -> int:
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it is ignored, a crash has no cause
+    heed_children()
     program = SAME_AS.get(program, program)
     call = Invocation(
         program, solver_named(SOLVER_OF.get(program, program.removeprefix("coindrv-"))), started

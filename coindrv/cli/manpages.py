@@ -18,8 +18,8 @@ from coindrv.contract.status import result_codes
 from coindrv.contract.version import __version__
 from coindrv.engines.table import SOLVERS
 from coindrv.options import listing
-from coindrv.resident import address
-from coindrv.supervise.child import START_VARIABLE
+from coindrv.process.child import START_VARIABLE
+from coindrv.process.resident import address
 from nlio.source import DEFAULT_SIZE_LIMIT_MB, SIZE_LIMIT_VARIABLE
 
 _DESCRIPTION = """\

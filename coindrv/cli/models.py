@@ -25,12 +25,12 @@ from coindrv.engines.fit import other_solvers
 from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import from_arguments
+from coindrv.process.signals import Interrupts
 from coindrv.reformulate.variants import relaxed, with_fixed_choices
 from coindrv.run.parent.request import Request, read_model, refusing
 from coindrv.strategy import pipeline
 from coindrv.strategy.runner import Runner
 from coindrv.supervise.console import Console
-from coindrv.supervise.interrupts import Interrupts
 from coindrv.supervise.progress import view_from
 from coindrv.verify.duals import reduced_costs_at
 from coindrv.verify.point import check_point, with_ties

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import os
 import pkgutil
-import signal
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -20,10 +17,9 @@ import click
 from coindrv.cli.shared import show
 from coindrv.cli.start import run_here
 from coindrv.contract.errors import Refusal
-from coindrv.resident import address, client, host
+from coindrv.process.resident import host, servers
 
 _TINY = "min\n x + [ 2 x^2 ] / 2\nst\n c: x + y >= 1\ngeneral\n y\nend\n"
-_SECONDS_TO_STOP = 20  # a server that is starting first finishes that
 _NOT_FOR_A_SOLVE = ("coindrv.batch", "coindrv.cli.", "coindrv.explain", ".library", "__main__")
 
 
@@ -51,10 +47,9 @@ def _limber_up(tiny: bytes) -> None:
     from coindrv.analysis.units import units_for
     from coindrv.cli.solve import solve
 
-    with contextlib.suppress(Exception), open(os.memfd_create("tiny"), "wb", 0) as model:
-        model.write(tiny)
+    with contextlib.suppress(Exception), host.file_in_memory(tiny) as path:
         solve.make_context("coindrv", ["tiny", "-AMPL", "-s"])
-        units_for(nlio.read(f"/proc/self/fd/{model.fileno()}"))
+        units_for(nlio.read(path))
 
 
 def _load() -> host.Program:
@@ -86,42 +81,6 @@ def reside() -> None:
     host.serve(sys.argv[1], sys.argv[2], _load)
 
 
-def _addresses() -> list[str]:
-    """The socket of each server that runs, or is starting, or has been killed."""
-    try:
-        names = sorted(os.listdir(folder := address.folder()))
-    except FileNotFoundError:
-        return []
-    except OSError as error:
-        raise Refusal(str(error)) from None
-    stems = dict.fromkeys(map(address.lock_path, names))
-    return [os.path.join(folder, stem + address.ENDING) for stem in stems]
-
-
-def _lock_holder(path: str) -> int | None:
-    try:
-        with open(address.lock_path(path)) as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            except BlockingIOError:
-                return int(lock.read())
-    except (OSError, ValueError):
-        pass
-    return None
-
-
-def _servers(also_starting: bool) -> Iterator[tuple[int, str, str]]:
-    for path in _addresses():
-        try:
-            connection, pid, _, identity = client.greeted(path)
-        except OSError:
-            if also_starting and (holder := _lock_holder(path)):
-                yield holder, path, "which was starting"
-            continue
-        connection.close()
-        yield pid, path, identity.rpartition(" ")[0]
-
-
 @click.command()
 @click.argument("action", type=click.Choice(["status", "stop"]))
 def server(action: str) -> int:
@@ -129,14 +88,13 @@ def server(action: str) -> int:
 
     Calls that are under way finish. The exit code of status is 1 if no server runs.
     """
-    found = list(_servers(also_starting=action == "stop"))
+    try:
+        found = list(servers.running(also_starting=action == "stop"))
+    except OSError as error:
+        raise Refusal(str(error)) from None
     for pid, path, identity in found:
         if action == "stop":
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGTERM)
-            deadline = time.monotonic() + _SECONDS_TO_STOP
-            while os.path.exists(address.lock_path(path)) and time.monotonic() < deadline:
-                time.sleep(0.01)
+            servers.stop(pid, path)
         show(f"{'Stopped' if action == 'stop' else 'Running'}: process {pid} at {path}, {identity}")
     if not found:
         show("No server is running.")

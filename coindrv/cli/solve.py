@@ -19,10 +19,10 @@ from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.options.resolve import general_settings, resolve
 from coindrv.options.sources import from_arguments
 from coindrv.output.summary import summary
+from coindrv.process.signals import Interrupts
 from coindrv.run.parent.request import Request, claiming, refusing
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import complain, emit, printable
-from coindrv.supervise.interrupts import Interrupts
 from coindrv.supervise.progress import view_from
 from nlio.source import split_name
 

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import math
-import os
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from coindrv.contract.option import PASS, STANDS_FOR, Option, Scope
 from coindrv.contract.option_table import ROUTINES, general_options
 from coindrv.contract.solver import Solver
+from coindrv.process.machine import usable_cores
 
 T = TypeVar("T")
 AUTO = "auto"  # the solver that chooses among the others; also the source of what it sets
 LINK = "the link"  # as the source of a setting
 _ROOT_STARTS = 8  # under multistart=-1
 CLASSIC = {"optcr": 0.1, "iterlim": 10000, "reslim": 1000.0}
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Setting(NamedTuple):

@@ -16,10 +16,10 @@ from coindrv.contract.status import SOLVED
 from coindrv.engines.fit import lacking_in, rewritten_for
 from coindrv.engines.ranking import ranked
 from coindrv.imported.libraries import in_this_process
+from coindrv.process import inside
 from coindrv.reformulate.variants import elastic, relaxed, without_objective, without_rows
 from coindrv.run.child.engine import new_job
 from coindrv.run.child.iis import Finder
-from coindrv.supervise import child
 from nlio.arrays import Array
 from nlio.model import Complements, Model
 
@@ -66,7 +66,7 @@ class _AnyModel(Finder):
 
     def on_smaller_set(self, members: Array) -> None:
         super().on_smaller_set(members)
-        child.send("value", self.conflict(members, Evidence.INFEASIBLE))
+        inside.send("value", self.conflict(members, Evidence.INFEASIBLE))
 
     def suspects(self) -> Array | None:
         if self.is_linear:
@@ -87,7 +87,7 @@ class _AnyModel(Finder):
         members = np.intersect1d(
             np.flatnonzero(np.abs(prices) > _LOCALLY_PRICED), self.candidates()
         )
-        child.send("value", self.conflict(members, Evidence.LOCAL))
+        inside.send("value", self.conflict(members, Evidence.LOCAL))
         return members
 
     def is_infeasible(self, members: Array) -> bool:

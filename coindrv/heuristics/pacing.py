@@ -12,8 +12,8 @@ from typing import NoReturn
 from coindrv.contract.job import Job, PrimalHeuristic
 from coindrv.heuristics.host import Host, HostFactory
 from coindrv.heuristics.local_search import LocalSearch
-from coindrv.supervise import threads
-from coindrv.supervise.child import die_with_parent
+from coindrv.process import threads
+from coindrv.process.inside import die_with_parent
 from nlio.arrays import Array
 
 _HEAD_START = 0.3  # seconds, in which the engine settles an easy model alone

@@ -8,22 +8,22 @@ import os
 import runpy
 import shlex
 import shutil
-import signal
 import sys
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from coindrv.supervise.child import stop_requested
-from coindrv.supervise.programs import start_program
+from coindrv.process.inside import stop_requested
+from coindrv.process.programs import run_program
+from coindrv.process.signals import Alarm, alarm
 
 
 class RoutineError(Exception):
     """A routine has failed. The solve goes on."""
 
 
-class RoutineTimeout(BaseException):
-    """Not an Exception, so that the routine's own handlers let it through."""
+class RoutineTimeout(Exception):
+    """A routine has run out of its time."""
 
 
 class Files(NamedTuple):
@@ -69,21 +69,16 @@ class Function:
         self._function: Callable[[dict], Any] | None = None
 
     def __call__(self, question: dict[str, Any], seconds: float) -> Any:
-        def expire(*_: object) -> None:
-            raise RoutineTimeout
-
-        before = signal.signal(signal.SIGALRM, expire)
         try:
-            signal.setitimer(signal.ITIMER_REAL, seconds)
-            if self._function is None:
-                sys.path.insert(0, os.path.dirname(os.path.abspath(self._path)))
-                self._function = runpy.run_path(self._path)[self._name]
-            return self._function(question)
+            with alarm(seconds, lambda: True):
+                if self._function is None:
+                    sys.path.insert(0, os.path.dirname(os.path.abspath(self._path)))
+                    self._function = runpy.run_path(self._path)[self._name]
+                return self._function(question)
+        except Alarm:
+            raise RoutineTimeout from None
         except (Exception, SystemExit) as error:
             raise RoutineError(f"{type(error).__name__}: {error}") from None
-        finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
-            signal.signal(signal.SIGALRM, before)
 
 
 class Command:
@@ -111,14 +106,16 @@ class Command:
             "COINDRV_ANSWER": files.answer,
         }
         command = [*self._words, "--ncalls", str(call)]
-        with start_program(command, cwd=files.folder, env=os.environ | names) as process:
-            while process.poll() is None:
-                if time.monotonic() > deadline or stop_requested():
-                    process.kill()
-                    raise RoutineTimeout
-                time.sleep(0.002)
-        if process.returncode:
-            raise RoutineError(f"it ended with exit code {process.returncode}")
+
+        def is_over() -> bool:
+            return time.monotonic() > deadline or stop_requested()
+
+        if (
+            code := run_program(command, is_over, cwd=files.folder, env=os.environ | names)
+        ) is None:
+            raise RoutineTimeout
+        if code:
+            raise RoutineError(f"it ended with exit code {code}")
 
     def __call__(self, question: dict[str, Any], seconds: float) -> Any:
         try:

@@ -8,6 +8,8 @@ import sys
 from ctypes import CFUNCTYPE, c_char_p, c_double, c_int, c_long, c_size_t, c_ulong, c_void_p
 from typing import Any, NamedTuple
 
+from coindrv.process.libraries import c_library
+
 _P = c_void_p
 _DATE = 20160307  # libraries judge by it which of the members below exist
 _NOT_A_NUMBER = 2 | 4 | 32  # bits of a function's type: its value is a string, random, or a tuple
@@ -53,7 +55,7 @@ class Loader:
         self.functions: dict[str, Offered] = {}
         self.temporary: list[Any] = []  # memory that a function has asked for; clear it after calls
         self._at_reset, self._at_exit = list[tuple[int, int]](), list[tuple[int, int]]()
-        libc, self._exports = ctypes.CDLL(None), _Exports(ASLdate=_DATE)
+        libc, self._exports = c_library(), _Exports(ASLdate=_DATE)
         self.address = ctypes.addressof(self._exports)
         self._own: dict[str, Any] = {
             "Addfunc": CFUNCTYPE(None, c_char_p, _P, c_int, c_int, _P, _P)(self._add),

@@ -10,9 +10,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from coindrv.contract.errors import Refusal
-from coindrv.supervise.child import Child, send, wait_for_data
-from coindrv.supervise.watch import cause_of_death
+from coindrv.contract.status import Stop
+from coindrv.supervise.watch import Watch
 from nlio.arrays import Array
 from nlio.imports import Site
 from nlio.model import Model
@@ -42,9 +41,9 @@ def named_libraries(environment: Mapping[str, str], flags: Sequence[str] = ()) -
     return list(dict.fromkeys(_file_for(name) for name in names if name))
 
 
-def _evaluate(libraries: Libraries, task: Callable[[Array], Any], x: Array, _: str) -> None:
+def _evaluate(libraries: Libraries, task: Callable[[Array], Any], x: Array, _: str) -> tuple:
     with libraries.entered() as calls:
-        send("result", task(x), calls.complaints)
+        return task(x), calls.complaints
 
 
 class Libraries:
@@ -90,26 +89,19 @@ class Libraries:
     def guarded(self, task: Callable[[Array], T], x: Array) -> T | None:
         if self._calls is not None:
             return task(x)
-        child, started, seconds = Child(_evaluate, self, task, x), time.monotonic(), self._seconds()
-        messages: dict[str, list[Any]] = {}
-        try:
-            while not (has_ended := child.has_ended()) or child.open_pipes:
-                seconds = min(seconds, _AFTER_THE_END) if self._interrupted() else seconds
-                if time.monotonic() > started + seconds:
-                    break
-                wait_for_data(child.open_pipes, 0.02 * bool(child.open_pipes))
-                child.read_log()
-                messages |= {kind: payload for kind, *payload in child.read_messages()}
-        finally:
-            child.close()
-        if "refusal" in messages:
-            raise Refusal(messages["refusal"][0])
-        if "result" in messages:
-            result, self._complaints = messages["result"]
+        watch, started, seconds = Watch(_evaluate, self, task, x), time.monotonic(), self._seconds()
+
+        def end_a_hang() -> None:
+            limit = min(seconds, _AFTER_THE_END) if self._interrupted() else seconds
+            if time.monotonic() > started + limit:
+                watch.stop(Stop.DOMAIN)
+
+        if watch.wait(meanwhile=end_a_hang).value:
+            result, self._complaints = watch.value
             self._mishap = ""
             return result
-        self._has_hung |= not has_ended
-        how = f"crashed with {cause_of_death(child.exit_code)}" if has_ended else "did not return"
+        self._has_hung |= watch.cause is Stop.DOMAIN
+        how = "did not return" if watch.cause is Stop.DOMAIN else f"crashed with {watch.death()}"
         self._mishap = f"an imported function {how}"
         return None
 

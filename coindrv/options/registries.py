@@ -9,7 +9,7 @@ from functools import cache, partial
 from coindrv.contract.option import Option
 from coindrv.contract.solver import Solver
 from coindrv.engines.table import part_of
-from coindrv.supervise.child import output_of
+from coindrv.supervise.watch import output_of
 
 
 def _print_in_private(print_listing: Callable[[], None], scratch: str) -> None:

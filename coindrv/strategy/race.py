@@ -9,16 +9,16 @@ import numpy as np
 
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
-from coindrv.contract.settings import Settings, usable_cores
+from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS, solver_named
+from coindrv.process.machine import usable_cores
 from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.strategy.auto import with_choice
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
-from coindrv.supervise.mailbox import Mailbox
-from coindrv.supervise.watch import Watch, next_to_end
+from coindrv.supervise.watch import Watch, serve
 from coindrv.verify.combine import VERDICTS, combined, contradiction
 from nlio.model import Model
 
@@ -65,7 +65,7 @@ class _Exchange:
                 self._best = value
                 for other, rival in self._running.items():
                     if other is not watch and rival.loaded.num_cols == len(x):
-                        Mailbox(other.child.scratch).leave(x)
+                        other.child.send("point", x)
 
 
 def race(runner: Runner, model: Model, general: Settings) -> Result:
@@ -85,7 +85,10 @@ def race(runner: Runner, model: Model, general: Settings) -> Result:
                 running[attempt.start(console.without_log(), echo=False)] = attempt
             if not running:
                 break
-            watch = next_to_end(list(running), runner.interrupted, _Exchange(running))
+            exchange = _Exchange(running)
+            while not (ended := serve(list(running), runner.interrupted)):
+                exchange()
+            watch = ended[0]
             watch.child.close()
             attempt = running.pop(watch)
             if watch.refusal:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -12,26 +11,22 @@ from functools import partial
 import numpy as np
 
 from coindrv.contract.result import Result
-from coindrv.contract.settings import AUTO, Settings, usable_cores
+from coindrv.contract.settings import AUTO, Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
 from coindrv.options.catalog import catalog
 from coindrv.options.resolve import Resolved, resolve
+from coindrv.process.machine import load_of_others, usable_cores
 from coindrv.run.parent.attempt import Attempt
 from coindrv.run.parent.request import Request
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import halt_at, haltable
-from coindrv.supervise.watch import Watch, next_to_end
+from coindrv.supervise.watch import Watch
 from coindrv.verify.combine import combined
 
 _LONG_RUN = 10.0  # seconds
 _SECONDS_TO_COMPLETE = 5.0
 _SECONDS_AFTER_A_STOP = 0.4
-
-
-def _load_of_others() -> float:
-    """The cores that other programs have kept busy of late."""
-    return max(os.getloadavg()[0] - 1, 0)
 
 
 @dataclass
@@ -60,11 +55,7 @@ class Runner:
             return
         self._has_mentioned_cores, cores = True, usable_cores()
         would_gain = self.request.solver == AUTO and not attempt.loaded.normal.num_atoms
-        if (
-            would_gain
-            and not attempt.settings.is_set("threads")
-            and cores > 1.5 + _load_of_others()
-        ):
+        if would_gain and not attempt.settings.is_set("threads") and cores > 1.5 + load_of_others():
             self.console.log(f"This run uses one of {cores} cores; threads=0 would use them all.")
 
     def halt(self, attempt: Attempt) -> Stop | None:
@@ -93,11 +84,7 @@ class Runner:
         )
         if self.halt(attempt):
             rest.deadline = time.monotonic() + _SECONDS_AFTER_A_STOP
-        inner = rest.start(self.console.mute(), echo=False)
-        try:
-            next_to_end([inner], bool)
-        finally:
-            inner.child.close()
+        inner = rest.start(self.console.mute(), echo=False).wait()
         if (x := rest.result(inner).x) is None:
             return None
         watch.points.append(x)
@@ -108,10 +95,7 @@ class Runner:
             attempt.announce(self.console, self.request.echo)
             return attempt.unfinished(stop)
         watch = attempt.start(self.console, self.request.echo)
-        try:
-            next_to_end([watch], self.interrupted, partial(self._mention_idle_cores, attempt))
-        finally:
-            watch.child.close()
+        watch.wait(self.interrupted, partial(self._mention_idle_cores, attempt))
         result = attempt.result(watch)
         if result.objective is None and watch.points and np.isnan(watch.points[-1]).any():
             result = self._completed(attempt, watch) or result

@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
-from coindrv.supervise.child import Child, send_value_of
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import halt_at
-from coindrv.supervise.watch import Watch, next_to_end
+from coindrv.supervise.watch import Watch
 from nlio.model import Model
 
 
@@ -36,20 +34,21 @@ class Study(NamedTuple):
         """function(*arguments, scratch), or None with a warning if it fails or is halted."""
         detail = "the run was stopped first"
         if not self.halt():
-            child, progress = Child(send_value_of, function, *arguments), self.console.progress
-            watch = Watch(child, self.console.without_log(), self.deadline, self.settings.memlim)
+            console, progress = self.console.without_log(), self.console.progress
+            watch = Watch(
+                function,
+                *arguments,
+                console=console,
+                deadline=self.deadline,
+                memlim=self.settings.memlim,
+            )
 
             def name_the_phase() -> None:
                 progress.phase = watch.phase or f"looking for {what}"
 
-            try:
-                with progress.part(""):
-                    next_to_end([watch], self.interrupted, name_the_phase)
-            finally:
-                child.close()
-            if watch.refusal:
-                raise Refusal(watch.refusal)
-            if watch.value is not None or not (self.halt() or child.exit_code):
+            with progress.part(""):
+                watch.wait(self.interrupted, name_the_phase)
+            if watch.value is not None or not (self.halt() or watch.child.exit_code):
                 return watch.value
             if not self.halt():
                 detail = watch.outcome().detail

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-import select
 import sys
 from typing import BinaryIO, TextIO
 
+from coindrv.process.machine import wait_until_writable
 from coindrv.supervise.progress import Progress
 
 _failed_writes: list[str] = []
@@ -32,7 +32,7 @@ def _write_all(stream: BinaryIO, data: bytes) -> None:
                 return
         except BlockingIOError as error:
             unsent = unsent[getattr(error, "characters_written", 0) :]
-        select.select([], [stream], [])
+        wait_until_writable(stream)
 
 
 def emit(stream: TextIO | None, data: bytes | str) -> None:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 from coindrv.contract.tolerances import GAP_FLOOR
+from coindrv.process.machine import is_in_the_background
 
 _SHORT_RUN = 1.5  # seconds; a terminal shows nothing before
 _REDRAW = 0.2
@@ -149,17 +150,11 @@ class _RedrawnLine(_View):
         if not os.environ.get("NO_COLOR"):
             self._line = f"{_BOLD}{line}{_NORMAL}"
 
-    def _is_in_the_background(self) -> bool:
-        try:
-            return os.tcgetpgrp(2) not in (0, os.getpgrp())
-        except OSError:  # it is not our controlling terminal
-            return False
-
     def tick(self) -> None:
         now = time.monotonic()
         is_stale = now >= max(self._shown + _REDRAW, self._started + _SHORT_RUN)
         is_erased = self._line and not self._is_drawn and now >= self._last_output + self._delay
-        if not (is_stale or is_erased) or self._is_in_the_background():
+        if not (is_stale or is_erased) or is_in_the_background(2):
             return
         if self._is_line_open and now < self._last_output + _OPEN_LINE:
             return

@@ -2,37 +2,54 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
-import signal
 import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
 from coindrv.contract.status import Stop
-from coindrv.supervise.child import Child, wait_for_data
+from coindrv.process.child import Child, cause_of_death, wait_for_data
+from coindrv.process.inside import send
 from coindrv.supervise.console import Console
 from nlio.arrays import Array
 
 _NUDGE = 0.05  # seconds past the deadline at which an engine is asked to stop
 _GRACE = {Stop.TIME: 0.4, Stop.INTERRUPT: 2.0}  # and how long it then has
 _KEPT_POINTS = 8
-_CRASHES = {
-    signal.SIGSEGV: "a segmentation fault",
-    signal.SIGABRT: "an abort",
-    signal.SIGKILL: "a kill signal, perhaps for lack of memory",
-    signal.SIGFPE: "an arithmetic fault",
-    signal.SIGBUS: "a bus error",
-}
+_POLL_SECONDS = 0.02
+
+
+def _reporting(function: Callable[..., object], *arguments: object) -> None:
+    """A value of None leaves in place what the function may have sent on its way."""
+    try:
+        if (value := function(*arguments)) is not None:
+            send("value", value)
+    except Refusal as refusal:
+        send("refusal", str(refusal))
 
 
 class Watch:
-    """One child, with everything that it has reported so far."""
+    """function(*arguments, scratch) in a child, with everything that it has reported so far."""
 
-    def __init__(self, child: Child, console: Console, deadline: float, memlim: float) -> None:
-        self.child, self.console, self.deadline, self.memlim = child, console, deadline, memlim
+    def __init__(
+        self,
+        function: Callable[..., object],
+        *arguments: object,
+        console: Console | None = None,
+        deadline: float = math.inf,
+        memlim: float = math.inf,
+        fresh: bool = False,
+    ) -> None:
+        try:
+            self.child = Child(_reporting, function, *arguments, fresh=fresh)
+        except OSError as error:
+            raise Refusal(f"cannot start a process for the engine: {error.strerror}") from None
+        self.console, self.deadline, self.memlim = console or Console(), deadline, memlim
         self.points: deque[Array] = deque(maxlen=_KEPT_POINTS)
         self.objective: float | None = None  # of the last point, as the engine states it
         self.bound: float | None = None
@@ -41,15 +58,15 @@ class Watch:
         self.engine = self.phase = ""
         self.value: Any = None
         self._outcome: Outcome | None = None
-        self._cause: Stop | None = None
+        self.cause: Stop | None = None
         self._exception, self._tail = "", b""
         self._kill_at = math.inf
 
     def stop(self, cause: Stop) -> None:
-        if self._cause is None:
-            self._cause = cause
+        if self.cause is None:
+            self.cause = cause
             self._kill_at = time.monotonic() + _GRACE.get(cause, 0)
-            self.child.signal(signal.SIGINT)
+            self.child.request_stop()
 
     def _take(self, kind: str, *payload: Any) -> None:
         if kind == "incumbent":
@@ -61,7 +78,7 @@ class Watch:
             if kind == "bound":
                 self.bound = payload[0]
         elif kind == "out of memory":
-            self._cause = Stop.MEMORY
+            self.cause = Stop.MEMORY
         elif kind == "warning":
             self.console.warn(payload[0])
         elif kind == "outcome":
@@ -92,7 +109,7 @@ class Watch:
         if log := self.child.read_log():
             self.console.relay(log)
             self._tail = (self._tail + log)[-8000:]
-        for message in self.child.read_messages():
+        for message in self.child.receive():
             self._take(*message)
         if not ended:
             self.console.progress.tick()
@@ -101,26 +118,39 @@ class Watch:
             if time.monotonic() > self.deadline + _NUDGE:
                 self.stop(Stop.TIME)
             if time.monotonic() >= min(self._kill_at, self.deadline + _NUDGE + _GRACE[Stop.TIME]):
-                self.child.signal(signal.SIGKILL)
+                self.child.kill()
         return ended
+
+    def wait(
+        self, interrupted: Callable[[], bool] = bool, meanwhile: Callable[[], object] = bool
+    ) -> Watch:
+        """Serve the child to its end. `meanwhile` is called many times a second."""
+        try:
+            while not serve([self], interrupted):
+                meanwhile()
+        finally:
+            self.child.close()
+        if self.refusal:
+            raise Refusal(self.refusal)
+        return self
 
     def outcome(self) -> Outcome:
         """The child's last word, or else what became of it."""
         if outcome := self._outcome:
             if outcome.stop in (Stop.INTERRUPT, Stop.TIME):
-                outcome.stop = self._cause or outcome.stop
+                outcome.stop = self.cause or outcome.stop
             return outcome
-        stop, detail = self._cause or Stop.FAILURE, ""
+        stop, detail = self.cause or Stop.FAILURE, ""
         if stop is Stop.FAILURE and b"bad_alloc" in self._tail + self._exception.encode():
             stop = Stop.MEMORY
         if stop is Stop.MEMORY:
             limit = f" (memlim is {self.memlim:g} MB)" if self.memlim < math.inf else ""
             detail = f"the engine ran out of memory{limit}"
         elif stop is Stop.FAILURE:
-            detail = f"the engine crashed with {self._death()}"
+            detail = f"the engine crashed with {self.death()}"
         return Outcome(stop, bound=self.bound, detail=detail, engine=self.engine)
 
-    def _death(self) -> str:
+    def death(self) -> str:
         if self._exception:
             return " ".join(self._exception.split())[:300]
         if thrown := re.search(rb"throwing an instance of '(.*)'", self._tail):
@@ -128,23 +158,18 @@ class Watch:
         return cause_of_death(self.child.exit_code)
 
 
-def cause_of_death(exit_code: int | None) -> str:
-    if (code := exit_code or 0) >= 0:
-        return f"exit code {code}" if code else "a cause that is not known"
-    name = signal.Signals(-code)
-    return f"{_CRASHES[name]} ({name.name})" if name in _CRASHES else f"the signal {name.name}"
+def serve(watches: list[Watch], interrupted: Callable[[], bool]) -> list[Watch]:
+    """Wait a moment for news, take it in, and give those that have ended."""
+    wait_for_data([watch.child for watch in watches], _POLL_SECONDS)
+    for watch in watches if interrupted() else ():
+        watch.stop(Stop.INTERRUPT)
+    return [watch for watch in watches if watch.poll()]
 
 
-def next_to_end(
-    watches: list[Watch], interrupted: Callable[[], bool], meanwhile: Callable[[], object] = bool
-) -> Watch:
-    """Serve the children until one of them has ended. `meanwhile` is called many times a second."""
-    while True:
-        meanwhile()
-        for watch in watches:
-            if interrupted():
-                watch.stop(Stop.INTERRUPT)
-            if watch.poll():
-                return watch
-        if all(watch.child.open_pipes for watch in watches):
-            wait_for_data([pipe for w in watches for pipe in w.child.open_pipes], 0.02)
+def output_of(function: Callable[..., None], *arguments: object, fresh: bool = False) -> str:
+    """What a function prints when it runs in a child. Raises Refusal if it fails."""
+    output = io.TextIOWrapper(io.BytesIO())
+    watch = Watch(function, *arguments, console=Console(output), fresh=fresh).wait()
+    if watch.child.exit_code:
+        raise Refusal(f"an engine could not be started ({watch.death()}); try `coindrv doctor`")
+    return output.buffer.getvalue().decode(errors="replace")

@@ -187,7 +187,10 @@ def test_our_own_command_line_works_under_these_names_too(name, call):
 def test_a_downgraded_result_reads_as_optimal_in_no_dialect(text):
     model = nlio.read(write("m.lp", text))
     claim = Outcome(Stop.OPTIMAL, "optimal", 0 * model.col_lower, 0.0, 0.0)
-    for outcome, is_optimal in ((claim, True), (replace(claim, doubt=Reason.NO_DUALS.doubt()), False)):
+    for outcome, is_optimal in (
+        (claim, True),
+        (replace(claim, doubt=Reason.NO_DUALS.doubt()), False),
+    ):
         result = judge(model, Settings(SOLVERS["cbc"]), outcome, [])
         for lines in (
             [*cbc_files.solution_lines(result, "all"), *cbc_files.closing_lines(result)],

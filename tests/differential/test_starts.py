@@ -18,10 +18,9 @@ from coindrv.contract.job import Listener
 from coindrv.contract.settings import Settings
 from coindrv.engines.fit import other_solvers
 from coindrv.engines.table import SOLVERS
+from coindrv.process.inside import send
 from coindrv.run.child.engine import new_job
-from coindrv.supervise.child import Child, send
-from coindrv.supervise.console import Console
-from coindrv.supervise.watch import Watch, next_to_end
+from coindrv.supervise.watch import Watch
 from nlio.arrays import Sparse
 from nlio.model import Objective, linear_model
 from tests.differential import draws
@@ -152,6 +151,5 @@ def _scip_to_the_end_of_its_memory(model, scratch):
 
 def test_the_tree_that_scip_frees_gives_no_bound():
     drawn, model, _, _ = plants(random.Random(5005))
-    watch = Watch(Child(_scip_to_the_end_of_its_memory, model), Console(), math.inf, math.inf)
-    next_to_end([watch], bool).child.close()
+    watch = Watch(_scip_to_the_end_of_its_memory, model).wait()
     assert 0.95 * drawn.answer < watch.bound < drawn.answer

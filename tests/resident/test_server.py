@@ -171,7 +171,7 @@ def test_it_ends_when_idle_or_told_to_and_is_off_by_default():
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="it takes root to be a second user")
 def test_a_peer_of_another_user_is_turned_away():
-    from coindrv.resident.address import peer
+    from coindrv.process.resident.address import peer
 
     ours, theirs = socket.socketpair()
     with ours, theirs:

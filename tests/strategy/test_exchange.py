@@ -11,7 +11,6 @@ from coindrv.options.sources import Assignment
 from coindrv.run.parent.attempt import Attempt
 from coindrv.strategy.race import _Exchange
 from coindrv.supervise.console import Console
-from coindrv.supervise.watch import next_to_end
 from tests.support import market_split
 
 
@@ -29,8 +28,8 @@ def test_a_rivals_point_settles_what_a_solver_cannot_find(solver):
     running = {attempt.start(Console(), echo=False): attempt for attempt in (finder, taker)}
     first, second = running
     try:
-        next_to_end([first], bool)
-        next_to_end([second], bool, _Exchange(running))
+        first.wait()
+        second.wait(meanwhile=_Exchange(running))
     finally:
         for watch in running:
             watch.child.close()

@@ -154,9 +154,9 @@ ThreadPoolExecutor().submit(coindrv.solve, "split.lp", "glpk", log=Log()).result
 def test_a_program_that_an_engine_with_threads_starts_dies_with_it(tmp_path):
     lines = printed_by(
         f"""{THREADED}
-from coindrv.supervise.programs import start_program
-program = start_program(["sh", "-c", "echo started; exec sleep 600"], stdout=-1, stderr=-3)
-print(program.stdout.readline().decode(), end="", flush=True)
+from coindrv.process.programs import run_program
+def leave(): os.path.exists("started") and (print("started", flush=True), os._exit(0))
+run_program(["sh", "-c", "touch started; exec sleep 600"], leave, stdout=-3, stderr=-3)
 os._exit(0)
 """
     )

@@ -3,16 +3,13 @@
 The point lives in a C++ object, and in the columns that preprocessing has left. Reading it rests on
 that object's layout, so a forked copy of this process does it: if the layout is another, only the
 copy dies. Columns that were removed are NaN, and the parent completes them if it has to.
-
-The search may have threads of its own. The copy waits for none of them, and an alarm ends it.
 """
 
 from __future__ import annotations
 
 import ctypes
-import os
-import signal
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +18,7 @@ from mip.cbc import ffi
 
 from coindrv.contract.job import Job
 from coindrv.engines.cbc.program import library
+from coindrv.process.inside import in_a_copy
 
 _SECONDS_BETWEEN = 0.25  # so that a quick solve pays nothing
 MEETING = "int(*)(void *, double, int, char **, double *, void *)"  # the type of the callback
@@ -59,12 +57,5 @@ class Incumbents:
         if not self._search or objective >= self._sent or time.monotonic() < self._due:
             return
         started, self._sent = time.monotonic(), objective
-        if not (copy := os.fork()):
-            try:
-                signal.signal(signal.SIGALRM, signal.SIG_DFL)
-                signal.alarm(5)
-                self._send(objective)
-            finally:
-                os._exit(0)
-        os.waitpid(copy, 0)
+        in_a_copy(partial(self._send, objective))
         self._due = time.monotonic() + max(_SECONDS_BETWEEN, 20 * (time.monotonic() - started))

@@ -5,9 +5,6 @@ from __future__ import annotations
 import ctypes
 import os
 import re
-import signal
-import subprocess
-import sys
 from functools import cache
 
 import cbcbox
@@ -19,7 +16,9 @@ from coindrv.contract.status import Stop
 from coindrv.engines.cbc.basis import basis_lines
 from coindrv.engines.cbc.common import clp_arrays, insist, parameters
 from coindrv.engines.common.loading import given_basis, int_limit
-from coindrv.supervise.programs import start_program
+from coindrv.process import libraries
+from coindrv.process.child import cause_of_death
+from coindrv.process.programs import NOWHERE, run_program
 from nlio.arrays import Array
 
 _FIRST_WORDS = {
@@ -43,8 +42,7 @@ _NEED_INITIAL_SOLVE = {"lpMethod", "idiotCrash", "sprintCrash", "crash"}
 
 @cache
 def library() -> ctypes.CDLL:
-    name = "libCbc.dylib" if sys.platform == "darwin" else "libCbc.so"
-    loaded = ctypes.CDLL(os.path.join(cbcbox.cbc_lib_dir(), name))
+    loaded = ctypes.CDLL(os.path.join(cbcbox.cbc_lib_dir(), libraries.file_name("Cbc")))
     loaded.Clp_newModel.restype = ctypes.c_void_p
     loaded.Cbc_getVersion.restype = ctypes.c_char_p
     return loaded
@@ -102,21 +100,13 @@ def solve_lp(job: Job) -> Outcome:
     with open(job.file("commands"), "w") as commands:
         commands.write(re.sub(r"(?:^| )-(?=[a-zA-Z])", "\n", " ".join(words)).lstrip() + "\n")
     command = [cbcbox.cbc_bin_path(), *([] if typed else words)]
-    output = subprocess.DEVNULL if job.quiet else None
-    with (
-        open(job.file("commands")) as script,
-        start_program(command, cwd=job.scratch, stdin=script, stdout=output) as program,
-    ):
-        before = signal.signal(signal.SIGINT, lambda *_: program.send_signal(signal.SIGINT))
-        program.wait()
-        signal.signal(signal.SIGINT, before)
-    if program.returncode == -signal.SIGINT:
+    with open(job.file("commands")) as script:
+        streams = {"stdin": script, "stdout": NOWHERE if job.quiet else None}
+        code = run_program(command, job.is_interrupted, gently=True, cwd=job.scratch, **streams)
+    if code is None:
         return Outcome(job.halt() or Stop.INTERRUPT)
-    if program.returncode < 0:
-        return Outcome(
-            Stop.FAILURE,
-            detail=f"the engine crashed with {signal.Signals(-program.returncode).name}",
-        )
+    if code < 0:
+        return Outcome(Stop.FAILURE, detail=f"the engine crashed with {cause_of_death(code)}")
     with open(job.file("status")) as status:
         said = status.readline().partition(" - ")[0]
     stop = next(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import subprocess
 from collections.abc import Iterator
 
 from coindrv.contract.option import CHOICE, INT, REAL, TEXT, Option, Range
@@ -42,15 +41,10 @@ def parse(listing: str) -> Iterator[Option]:
 def print_listing() -> None:
     import cbcbox
 
+    from coindrv.process.programs import answer_of
+
     def ask(*commands: str) -> str:
-        script = "".join(f"{command}\n" for command in commands)
-        return subprocess.run(
-            [cbcbox.cbc_bin_path()],
-            input=script,
-            capture_output=True,
-            encoding="utf-8",
-            errors="replace",
-        ).stdout
+        return answer_of([cbcbox.cbc_bin_path()], "".join(f"{command}\n" for command in commands))
 
     names = ask("???")
     valued = re.sub(

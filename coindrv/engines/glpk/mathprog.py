@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ import swiglpk as glp
 
 from coindrv.contract.errors import Refusal
 from coindrv.engines.glpk.problem import model_of
+from coindrv.process import libraries
 from nlio.model import Model
 
 
@@ -25,7 +25,7 @@ def terminal_output(copy: Callable[[bytes], None] | None) -> Iterator[None]:
         try:
             yield
         finally:
-            ctypes.CDLL(None).fflush(None)
+            libraries.flush_c_streams()
             if copy and is_copied:
                 glp.glp_close_tee()
                 copy(Path(path).read_bytes())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 from collections.abc import Mapping
 from functools import cache
@@ -17,6 +16,7 @@ from coindrv.contract.job import Job
 from coindrv.contract.status import AT_UPPER, BASIC
 from coindrv.contract.tolerances import SEARCH_RESOLUTION
 from coindrv.engines.common.loading import CAREFUL_TOLERANCE, given_basis, given_start, int_limit
+from coindrv.process import libraries
 from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse
 from nlio.model import Model
 
@@ -37,13 +37,13 @@ def is_large(model: Model) -> bool:
 @cache
 def _drop_banner() -> None:
     """With HiPO installed, a process's first instance prints one before it can be silenced."""
-    flush, output = ctypes.CDLL(None).fflush, os.dup(1)
-    flush(None)
+    output = os.dup(1)
+    libraries.flush_c_streams()
     with open(os.devnull, "w") as nowhere:
         os.dup2(nowhere.fileno(), 1)
     try:
         highspy.Highs()
-        flush(None)
+        libraries.flush_c_streams()
     finally:
         os.dup2(output, 1)
         os.close(output)

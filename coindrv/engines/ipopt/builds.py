@@ -6,6 +6,7 @@ import os
 from typing import TYPE_CHECKING
 
 from coindrv.contract.errors import Refusal
+from coindrv.process import libraries
 
 if TYPE_CHECKING:
     from coindrv.engines.ipopt.interface import Build
@@ -50,8 +51,7 @@ def clashes(library: str | None) -> bool:
 def _path_of(name: str) -> str:
     if name != CASADI:
         return name
-    paths = [os.path.join(folder_of(name) or "", f) for f in ("libipopt.so.3", "libipopt.3.dylib")]
-    return next(filter(os.path.exists, paths), paths[0])
+    return os.path.join(folder_of(name) or "", libraries.file_name("ipopt", "3"))
 
 
 def load(library: str | None) -> Build:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
 
 from coindrv.contract.settings import Setting, Settings
 from coindrv.contract.solver import Review
 from coindrv.engines.ipopt.builds import VARIABLE, complaint
+from coindrv.process import libraries
 
 STAND_IN = "MUMPS runs instead"
 # Values of Ipopt's options that load a library: the option that names it, and its usual name.
-_HSL = ("hsl_library", "libhsl")
-_PARDISO = ("pardiso_library", "libpardiso")
+_HSL = ("hsl_library", "hsl")
+_PARDISO = ("pardiso_library", "pardiso")
 _NEEDS_LIBRARY = dict.fromkeys(("ma27", "ma57", "ma77", "ma86", "ma97", "mc19"), _HSL)
 _NEEDS_LIBRARY |= {"equilibration-based": _HSL, "pardiso": _PARDISO}
 
@@ -25,7 +25,7 @@ def _missing_libraries(settings: Settings, review: Review) -> Iterator[tuple[Set
             import ctypes
 
             holder, usual = _NEEDS_LIBRARY[value]
-            path = settings[holder] or usual + (".dylib" if sys.platform == "darwin" else ".so")
+            path = settings[holder] or libraries.file_name(usual)
             # A build with HSL linked in has one of those solvers as its default.
             linear_solver = review.find("linear_solver")
             if settings[holder] or (linear_solver and linear_solver.default == "mumps"):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import ctypes
 import os
 import re
-import sys
 from collections.abc import Mapping
 from ctypes import POINTER, Structure, byref, c_double, c_int, c_void_p
 from functools import cache
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coindrv.contract.errors import Refusal
+from coindrv.process import libraries
 from nlio.arrays import Array, Sparse
 
 _KNOWN_LAYOUT = "0.6."  # the structures below differ in other releases
@@ -108,8 +108,7 @@ def version() -> str:
 @cache
 def load() -> ctypes.CDLL:
     version()
-    name = "libpiqpc.dylib" if sys.platform == "darwin" else "libpiqpc.so"
-    return ctypes.CDLL(os.path.join(_folder(), name))
+    return ctypes.CDLL(os.path.join(_folder(), libraries.file_name("piqpc")))
 
 
 def solve(qp: Qp, options: Mapping[str, Any]) -> Answer:

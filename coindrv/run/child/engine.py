@@ -11,9 +11,9 @@ from coindrv.contract.job import Job, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.engines.table import part_of
+from coindrv.process.inside import stop_requested
 from coindrv.reformulate.tightening import uncrossed, with_whole_bounds
 from coindrv.run.child import degenerate
-from coindrv.supervise.child import stop_requested
 from coindrv.verify.point import tolerances_for
 from nlio.model import Model
 

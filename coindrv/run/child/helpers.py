@@ -9,10 +9,9 @@ from coindrv.contract.job import Helper, Job, Listener, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Kind, Solver
 from coindrv.engines.ranking import ranked
+from coindrv.process import inside
 from coindrv.run.child.engine import new_job
-from coindrv.supervise import child
-from coindrv.supervise.console import Console
-from coindrv.supervise.watch import Watch, next_to_end
+from coindrv.supervise.watch import Watch
 from nlio.arrays import Array
 from nlio.model import Model
 
@@ -21,23 +20,22 @@ _ENGINES = 3  # the best of the ranking
 
 class _Points(Listener):
     def incumbent(self, x: Array, objective: float) -> None:
-        child.send("incumbent", x, objective)
+        inside.send("incumbent", x, objective)
 
 
 def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -> None:
     job = replace(new_job(model, settings, deadline, scratch), listener=_Points(), quiet=True)
-    child.send("outcome", job.solve(job))
+    inside.send("outcome", job.solve(job))
 
 
 def _solve(job: Job, solver: Solver, model: Model, nodes: int, deadline: float) -> Outcome:
     # The subproblem's gap counts from the whole objective, of which it can change only a little.
     limits = {"nodlim": nodes, "optcr": job.settings.optcr / 2}
-    process = child.Child(_carry_out, model, Settings(solver).changed(limits), deadline)
-    watch = Watch(process, Console(), deadline, job.settings.memlim)
-    try:
-        next_to_end([watch], job.is_interrupted)
-    finally:
-        process.close()
+    settings = Settings(solver).changed(limits)
+    watch = Watch(
+        _carry_out, model, settings, deadline, deadline=deadline, memlim=job.settings.memlim
+    )
+    watch.wait(job.is_interrupted)
     outcome = replace(watch.outcome(), engine=solver.title)
     if outcome.x is None and watch.points:
         outcome.x = watch.points[-1]

@@ -21,8 +21,8 @@ from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Kind
 from coindrv.contract.status import Stop
 from coindrv.engines.ranking import ranked
+from coindrv.process import inside
 from coindrv.reformulate.variants import elastic, relaxed, without_objective
-from coindrv.supervise import child
 from nlio.arrays import Array
 from nlio.model import Indicators, Model, linear_model
 
@@ -109,7 +109,7 @@ class Finder:
         return np.intersect1d(np.flatnonzero(priced), self.candidates())
 
     def on_smaller_set(self, members: Array) -> None:
-        child.send("phase", f"a conflict of {len(members)} rows and bounds so far")
+        inside.send("phase", f"a conflict of {len(members)} rows and bounds so far")
 
     def deletion_filter(self, members: Array) -> Array:
         """The members that are left, once none can be dropped with the rest staying infeasible."""

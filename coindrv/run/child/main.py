@@ -16,11 +16,11 @@ from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import NO_BOUND
 from coindrv.engines.table import SOLVERS, part_of
 from coindrv.imported.libraries import in_this_process
+from coindrv.process import inside
+from coindrv.process.mailbox import Mailbox
 from coindrv.run.child.engine import new_job
 from coindrv.run.child.retry import solve_with_retries
 from coindrv.run.child.trial import completed
-from coindrv.supervise import child
-from coindrv.supervise.mailbox import Mailbox
 from nlio.arrays import Array
 from nlio.errors import WriteError
 from nlio.model import Model
@@ -34,26 +34,26 @@ class _ToParent(Listener):
         self._bound: float | None = None
 
     def incumbent(self, x: Array, objective: float) -> None:
-        child.send("incumbent", np.array(x[: self._width]), float(objective))
+        inside.send("incumbent", np.array(x[: self._width]), float(objective))
 
     def rivals_point(self) -> Array | None:
-        return self._mailbox.collect()
+        return self._mailbox.collect("point")
 
     def bound(self, value: float) -> None:
         if abs(value) < NO_BOUND and (
             self._bound is None or abs(value - self._bound) > _NEW_BOUND * abs(value)
         ):
             self._bound = float(value)
-            child.send("bound", self._bound)
+            inside.send("bound", self._bound)
 
     def iterate(self, objective: float, primal: float, dual: float) -> None:
-        child.send("iterate", float(objective), float(primal), float(dual))
+        inside.send("iterate", float(objective), float(primal), float(dual))
 
     def logs_in_other_units(self) -> None:
-        child.send("other units")
+        inside.send("other units")
 
     def warn(self, text: str) -> None:
-        child.send("warning", text)
+        inside.send("warning", text)
 
 
 def _completer(solver: Solver) -> Solver:
@@ -72,7 +72,7 @@ def _local_search(job: Job) -> PrimalHeuristic:
 def carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -> None:
     with in_this_process(model) as failures:
         for failure in failures:
-            child.send("warning", failure)
+            inside.send("warning", failure)
         _carry_out(model, settings, deadline, scratch)
 
 
@@ -83,7 +83,7 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
     )
     job = replace(new_job(model, settings, deadline, scratch), listener=_ToParent(model, scratch))
     engine = part_of(settings.solver, "adapter").title(job)
-    child.send("engine", engine)
+    inside.send("engine", engine)
     if settings["writemps"]:
         _write_mps(job)
     hooks = None
@@ -99,14 +99,14 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
         job.helpers = helpers_for(job)
 
     def report(sofar: Outcome) -> None:
-        child.send("outcome", replace(sofar, engine=engine))
+        inside.send("outcome", replace(sofar, engine=engine))
 
     with np.errstate(all="ignore"):
         outcome = solve_with_retries(job, report)
         if settings.random_starts and settings.solver.is_local and not model.is_discrete:
             from coindrv.heuristics.multistart import from_more_starts
 
-            child.send("phase", "other starts")
+            inside.send("phase", "other starts")
             outcome = from_more_starts(job, outcome, completed, report)
         outcome.engine = engine
         if hooks:
@@ -114,9 +114,9 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
         if outcome.stop is Stop.INFEASIBLE and settings.iisfind:
             from coindrv.run.child.iis import suffixes
 
-            child.send("outcome", outcome)
+            inside.send("outcome", outcome)
             outcome.iis = suffixes(job)
-    child.send("outcome", outcome)
+    inside.send("outcome", outcome)
 
 
 def _write_mps(job: Job) -> None:

@@ -21,7 +21,6 @@ from coindrv.reformulate.rewritten import restore
 from coindrv.reformulate.variants import relaxed
 from coindrv.run.child.main import carry_out
 from coindrv.run.parent.standing import Standing
-from coindrv.supervise.child import Child
 from coindrv.supervise.console import Console
 from coindrv.supervise.watch import Watch
 from coindrv.verify.point import with_ties
@@ -155,11 +154,10 @@ class Attempt:
         self.announce(console, echo)
         rules = [engine.options for engine in self.solver.engines]
         fresh = any(r.needs_fresh_process(self.settings[r.library_option or ""]) for r in rules)
-        try:
-            child = Child(carry_out, self.loaded, self.settings, self.deadline, fresh=fresh)
-        except OSError as error:
-            raise Refusal(f"cannot start a process for the engine: {error.strerror}") from None
-        watch = Watch(child, console, self.deadline, self.settings.memlim)
+        job = carry_out, self.loaded, self.settings, self.deadline
+        watch = Watch(
+            *job, console=console, deadline=self.deadline, memlim=self.settings.memlim, fresh=fresh
+        )
         console.progress.follow(Standing(self.model, self.settings, watch))
         return watch
 
@@ -188,8 +186,6 @@ class Attempt:
         return replace(result, notes=[*result.notes, note])
 
     def result(self, watch: Watch) -> Result:
-        if watch.refusal:
-            raise Refusal(watch.refusal)
         result = self.judged(watch.outcome(), watch)
         result.history = [(clock - self.started, *entry) for clock, *entry in watch.history]
         return result

@@ -10,7 +10,7 @@ import marshal
 import os
 import sys
 
-from coindrv.resident import address
+from coindrv.process.resident import address
 
 _SECONDS_TO_GREET = 1.0
 _OWN_DESCRIPTORS = ("/dev/fd/", "/proc/self/", "/dev/tty")  # paths that mean this process alone
@@ -83,7 +83,7 @@ def _wait(connection: _socket.socket, worker: int, numbers: list[int]) -> int:
             pass
 
     def suspend(*_: object) -> None:
-        from coindrv.supervise.pause import suspend_with
+        from coindrv.process.tree import suspend_with
 
         suspend_with([worker])
 
@@ -102,7 +102,7 @@ def _wait(connection: _socket.socket, worker: int, numbers: list[int]) -> int:
         return 1
 
 
-def hand_over(started: float) -> int | None:
+def hand_over(started: float, version: str) -> int | None:
     """The call's exit code; None if nothing has been done, so it has to run the ordinary way."""
     words = [*sys.argv, *(text for name, text in os.environ.items() if name.endswith("_options"))]
     has_streams = sys.stdin and sys.stdout and sys.stderr
@@ -111,7 +111,7 @@ def hand_over(started: float) -> int | None:
     if any(path in word for word in words for path in _OWN_DESCRIPTORS):
         return None
     try:
-        own = address.identity()
+        own = address.identity(version)
         path = address.socket_path(own)
         try:
             connection, _, worker, identity = greeted(path)

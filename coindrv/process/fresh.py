@@ -16,7 +16,7 @@ from typing import IO, Any
 
 _PROGRAM = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from coindrv.supervise.child import serve_spawned; serve_spawned()"
+    "from coindrv.process.inside import serve_spawned; serve_spawned()"
 )
 _HOME = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 

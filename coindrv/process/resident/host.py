@@ -14,10 +14,10 @@ import socket
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, NoReturn
 
-from coindrv.resident import address
+from coindrv.process.resident import address
 
 
 class _SystemCalls(NamedTuple):
@@ -32,6 +32,13 @@ _OF_A_PROCESS = 1
 class Program(NamedTuple):
     run: Callable[[float], int]  # carries out sys.argv, given when the call began
     limber_up: Callable[[], object]  # has no effect but to touch the memory that a call will touch
+
+
+@contextlib.contextmanager
+def file_in_memory(content: bytes) -> Iterator[str]:
+    with open(os.memfd_create("coindrv"), "wb", 0) as file:
+        file.write(content)
+        yield f"/proc/self/fd/{file.fileno()}"
 
 
 def _idle_seconds() -> float:

@@ -7,8 +7,6 @@ import _socket  # `socket` would import enum and selectors, and cost a tenth of 
 import os
 import sys
 
-from coindrv.contract.version import __version__
-
 VARIABLE = "COINDRV_SERVER"
 IDLE_VARIABLE = "COINDRV_SERVER_IDLE"
 IDLE_SECONDS = 600
@@ -53,9 +51,9 @@ def _content(path: str) -> bytes:
         return stream.read()
 
 
-def identity() -> str:
+def identity(version: str) -> str:
     """The installation, and all of this process that a fork of a server would not take over."""
-    package = os.path.dirname(os.path.dirname(__file__))
+    package = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
     installed = [path for path in sys.path if path.endswith("-packages") and os.path.isdir(path)]
     variables = sorted(
         (name, value)
@@ -72,7 +70,7 @@ def identity() -> str:
         [_content(f"/proc/self/{name}") for name in ("limits", "cgroup", "oom_score_adj")],
     )
     digest = int.from_bytes(repr(facts).encode(errors="backslashreplace")) % (2**127 - 735)
-    return f"coindrv {__version__} in {package}, for {sys.executable} [{digest:032x}]"
+    return f"coindrv {version} in {package}, for {sys.executable} [{digest:032x}]"
 
 
 def socket_path(own: str) -> str:

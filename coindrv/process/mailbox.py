@@ -1,0 +1,35 @@
+"""Letters from the parent to a child. They are files, so a busy or paused child blocks nobody."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+from typing import Any
+
+
+class Mailbox:
+    """It holds one letter of each kind: a later one replaces it."""
+
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
+
+    def leave(self, kind: str, content: object) -> None:
+        path = os.path.join(self._folder, f"{kind}.letter")
+        os.makedirs(self._folder, mode=0o700, exist_ok=True)
+        with open(f"{path}.new", "wb") as letter:
+            pickle.dump(content, letter, pickle.HIGHEST_PROTOCOL)
+        os.replace(f"{path}.new", path)
+
+    def collect(self, kind: str) -> Any:
+        """None if there is no new one."""
+        path = os.path.join(self._folder, f"{kind}.letter")
+        try:
+            os.replace(path, f"{path}.taken")
+        except OSError:
+            return None
+        with open(f"{path}.taken", "rb") as letter:
+            content = pickle.load(letter)
+        with contextlib.suppress(OSError):
+            os.remove(f"{path}.taken")
+        return content

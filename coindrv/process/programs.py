@@ -1,0 +1,60 @@
+"""Another program, started so that it dies with this process."""
+
+from __future__ import annotations
+
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from coindrv.process import threads
+from coindrv.process.fresh import interpreter
+from coindrv.process.inside import PR_SET_PDEATHSIG, die_with_parent
+
+NOWHERE = subprocess.DEVNULL
+_SECONDS_BETWEEN_LOOKS = 0.002
+# Python ignores two signals, and a program would inherit that.
+_LAUNCHER = f"""\
+import ctypes, os, signal, sys
+ctypes.CDLL(None).prctl({PR_SET_PDEATHSIG}, signal.SIGKILL)
+for number in (signal.SIGPIPE, signal.SIGXFSZ):
+    signal.signal(number, signal.SIG_DFL)
+try:
+    os.execvp(sys.argv[1], sys.argv[1:])
+except OSError as error:
+    sys.exit(f"{{sys.argv[1]}}: {{error.strerror}}")
+"""
+
+
+def _start(command: list[str], **keywords: Any) -> subprocess.Popen[bytes]:
+    if sys.platform != "linux":
+        return subprocess.Popen(command, **keywords)  # it ends with our process group
+    if threads.has_other_threads():  # no Python may run between fork and exec
+        return subprocess.Popen([interpreter(), "-I", "-S", "-c", _LAUNCHER, *command], **keywords)
+    return subprocess.Popen(command, preexec_fn=die_with_parent, **keywords)
+
+
+def run_program(
+    command: list[str], is_over: Callable[[], bool], gently: bool = False, **keywords: Any
+) -> int | None:
+    """Its exit code; None if it was ended. `gently` is by Ctrl-C, which it may answer.
+
+    The keywords are those of Popen.
+    """
+    number = signal.SIGINT if gently else signal.SIGKILL
+    with _start(command, **keywords) as program:
+        while program.poll() is None:
+            if is_over():
+                program.send_signal(number)
+                return None if program.wait() == -number else program.returncode
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+    return program.returncode
+
+
+def answer_of(command: list[str], typed: str) -> str:
+    done = subprocess.run(
+        command, input=typed, capture_output=True, encoding="utf-8", errors="replace"
+    )
+    return done.stdout
