@@ -24,6 +24,7 @@ from coindrv.verify.point import least_sizes
 from nlio.arrays import Array, Sparse
 from nlio.model import Model
 
+_UNREACHABLE = 1e-11  # a miss that no interior-point method would remove
 _RELATIVE_MOVE = 1e-3  # of a large value: what counts as 1 in the distance to a row
 
 
@@ -64,7 +65,7 @@ def leaning(model: Model, x: Array) -> float:
     (columns, rows), (misses, sides, slopes) = least_sizes(model), _row_misses(model, x)
     outside = np.abs(x - np.clip(x, model.col_lower, model.col_upper)) * ~(model.semi & (x == 0))
     worst = max((misses / rows).max(initial=0), (outside / columns).max(initial=0))
-    share = worst / trace if worst > RESIDUE else 0.0
+    share = worst / trace if worst > _UNREACHABLE else 0.0
     if (missed := is_nonlinear & (misses > 0)).any():
         by_distance = slopes.dot(np.maximum(columns, _RELATIVE_MOVE * np.abs(x)))
         by_terms = np.where(sides > 0, sides + slopes.dot(np.abs(x)), np.inf)

@@ -134,6 +134,8 @@ def needs_polish(job: Job, outcome: Outcome) -> bool:
         return False
     if model.is_conditional:  # its conditions have tolerances and margins of their own
         return False
+    if not model.normal.degree[model.num_rows] and passes(job, x):  # all points have one value
+        return False
     usual = tolerances_for(Settings(job.settings.solver))
     if tolerances_for(job.settings).feasibility > usual.feasibility:  # the user wants it rough
         return False
