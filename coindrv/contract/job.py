@@ -6,7 +6,9 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from coindrv.contract.evidence import Certificate, Doubt, Form, Trait
 from coindrv.contract.settings import Settings
@@ -17,6 +19,7 @@ from nlio.model import Model
 if TYPE_CHECKING:
     from coindrv.contract.routines import Routines
 
+WORK_PER_SECOND = 10_000  # about; see `Effort.work`
 _WORK_PER_NODE = 20
 _LEAST_SECONDS = 1e-3  # some engines take a limit of zero for none
 
@@ -129,25 +132,49 @@ class Listener:
     def warn(self, text: str) -> None:
         """Something that the user has to know."""
 
-    def rivals_point(self) -> Array | None:
-        """In a race: another solver's better point, if there is a new one."""
-        return None
+    def finder(self, name: str) -> None:
+        """The move that finds the next points; none, if the name is empty."""
 
+    def offered(self) -> list[Array]:
+        """The one inlet: the points that other subsolvers have found since the last call."""
+        return []
 
-class PrimalHeuristic(Protocol):
-    """A local search that finds points for an engine that proves bounds."""
+    def checkpoint(self, work: float, is_idle: bool = False) -> None:
+        """Here the search may have to wait for its next turn. An idle one waits for a point.
 
-    def turn(self, incumbent: Array | None, effort: int) -> Array | None:
-        """Search, if its share of the run allows, and give a checked point if it has a better one.
-
-        `incumbent` is the engine's, if that is new; `effort` is its own so far.
+        `work` is all that it has done, as `Effort` counts it.
         """
 
-    def finish(self) -> Array | None:
-        """End the search, and give its last checked point, if it has one at hand."""
 
+class Relay(Listener):
+    """Passes everything on."""
 
-Helper = Callable[[Model, int, float], Outcome]  # solves a MIP within a node limit and a deadline
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+
+    def incumbent(self, x: Array, objective: float) -> None:
+        self._listener.incumbent(x, objective)
+
+    def bound(self, value: float) -> None:
+        self._listener.bound(value)
+
+    def iterate(self, objective: float, primal: float, dual: float) -> None:
+        self._listener.iterate(objective, primal, dual)
+
+    def logs_in_other_units(self) -> None:
+        self._listener.logs_in_other_units()
+
+    def warn(self, text: str) -> None:
+        self._listener.warn(text)
+
+    def finder(self, name: str) -> None:
+        self._listener.finder(name)
+
+    def offered(self) -> list[Array]:
+        return self._listener.offered()
+
+    def checkpoint(self, work: float, is_idle: bool = False) -> None:
+        self._listener.checkpoint(work, is_idle)
 
 
 @dataclass
@@ -164,9 +191,8 @@ class Job:
     started: float = field(default_factory=time.monotonic)
     units: Units | None = None  # in which the engine gets the model; None for the user's own
     careful: bool = False  # the engine's tightest sound tolerances, where the user has set none
-    # Makes one for the job that the engine gets.
-    primal_heuristic: Callable[[Job], PrimalHeuristic] | None = None
-    helpers: tuple[Helper, ...] = ()  # for the search for a MIP's points, where that is asked for
+    has_company: bool = False  # other subsolvers work on the model, and may offer points
+    runs_moves: bool = False  # the local search runs in place of the engine
 
     @property
     def may_rescale(self) -> bool:
@@ -189,6 +215,14 @@ class Job:
             return Stop.TIME
         return Stop.INTERRUPT if self.is_interrupted() else None
 
+    def offered(self) -> list[Array]:
+        """From the inlet. The columns that a rewrite has added for this engine are NaN."""
+        width = self.model.num_cols
+        return [
+            np.append(x[:width], np.full(max(width - len(x), 0), np.nan))
+            for x in self.listener.offered()
+        ]
+
     def file(self, name: str) -> str:
         os.makedirs(self.scratch, mode=0o700, exist_ok=True)
         return os.path.join(self.scratch, name)
@@ -204,7 +238,7 @@ class Job:
             "listener": Listener(),
             "quiet": True,
             "units": None,
-            "primal_heuristic": None,
-            "helpers": (),
+            "has_company": False,
+            "runs_moves": False,
         }
         return replace(self, model=model, hooks=None, **(usual | fields))

@@ -121,9 +121,9 @@ class Solver:
     is_local: bool = False  # without shown convexity, its results are local ones
     has_ranging: bool = False  # its ranging.py gives an LP's sensitivity
     completes_points: bool = False  # it can run inside a callback, on a routine's partial point
-    hosts_local_search: bool = False  # its host.py makes the solves of a local search
-    takes_primal_heuristic: bool = False  # under multistart, such a search runs beside its own
-    takes_helpers: bool = False  # under multistart, other engines improve its points of a MIP
+    # Under multistart: whose host.py serves a local search beside it, and on which models.
+    moves_by: str = ""
+    has_moves_for: Callable[[Any], bool] | None = None
     threads_in_blas: bool = False
     nonlinear_duals_by: Solver | None = None  # for an engine that has none of its own
     shares_code_with: tuple[str, ...] = ()  # so their agreement is not that of two engines

@@ -1,151 +1,124 @@
-"""Neighbourhoods of a point: smaller or simpler models, whose solutions are worth a look."""
+"""Which columns a large-neighbourhood search leaves free, and the model of those alone."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
 from coindrv.analysis.intervals import Interval
-from coindrv.analysis.units import natural_units
-from coindrv.derivatives import derivatives_of
-from coindrv.reformulate.extend import Extension
-from nlio.arrays import NO_INDICES, Array, Sparse, distinct, sums
+from coindrv.analysis.linear import LinearData
+from coindrv.contract.tolerances import FEASIBILITY
+from coindrv.verify.duals import linearised
+from coindrv.verify.point import excess
+from nlio.arrays import NO_INDICES, Array, Sparse, distinct
 from nlio.model import Model, Objective, linear_model
 
-_STEEPEST = 1e7
-_NOT_ZERO = 1e-300  # so that an infinite share of a fixed column's range is a number
-_WHOLE = 1e-6  # a value this near to a whole number is not rounded away from it
-_FLAT = 1e-11  # a smaller slope would only harm the MIP
-_LEAST_COST = 1e-9  # as a divisor, where there are no costs
+_LINKING_ROWS = 100  # a column in more rows than this, and than 20 times the mean, links the model
+_ALL_FREE = 80_000  # nonzeros of the continuous columns, up to which a part has all of them
+_NEARBY = 30_000  # those that it has otherwise
+_MOST_SEEDS = 200
+_MOST_STEPS = 1000
+_LONG_ROW = 30  # entries; a longer one says little of nearness, unless the model is large
+_SHORT_ROW = 12  # entries; such rows tie a unit's own columns, and longer ones tie units together
+
+
+def linking_columns(model: Model) -> Array:
+    """A mask of the columns that tie the whole model together, as a plant's size ties all hours."""
+    counts = np.bincount(model.matrix.index, minlength=model.num_cols)
+    return counts > max(_LINKING_ROWS, 20 * counts.mean())
 
 
 class Neighbourhoods:
+    """Distances are those in the graph of the columns that share a row."""
+
     def __init__(self, model: Model, box: Interval, random: np.random.Generator) -> None:
-        self.model, self.box, self.random = model, box, random
-        self._derivatives = derivatives_of(model.normal)
-        self._unit = np.exp2(natural_units(model).columns)
-        left, right = self._derivatives.hessian_pattern
-        both, width = (np.append(left, right), np.append(right, left)), model.num_cols
-        self._partners = Sparse.of(*both, np.ones(2 * len(left)), width, width)
-        self._squared = np.zeros(width, bool)
-        self._squared[left[left == right]] = True
-        self.is_nonlinear = self._partners.counts > 0
+        self._model, self._lower, self._random = model, box[0], random
+        self._rows = linearised(model, np.clip(0.0, *box))[1].head(model.num_rows)
+        self._columns, self._is_linking = self._rows.transposed(), linking_columns(model)
         self.choices = model.integer & (box[0] < box[1])
-        self.binary = self.choices & (box[1] - box[0] == 1)
-        pattern = self._derivatives.pattern.head(model.num_rows)
-        self._rows = pattern.where((pattern.counts <= max(30, width // 8))[pattern.row])
-        self._columns = self._rows.transposed()
+        self._longest_row = max(_LONG_ROW, model.num_cols // 8)
 
-    def cover(self, rather_free: Array) -> Array:
-        """A mask of columns that leave the model linear once they are fixed."""
-        fixed, movable = self._squared.copy(), self.box[0] < self.box[1]
-        candidates = np.flatnonzero(self.is_nonlinear & ~fixed & movable)
-        # Going from neighbour to neighbour keeps all factors of one kind on the same side.
-        rank = self.random.random(len(candidates)) - rather_free[candidates]
-        seen = fixed | ~movable
-        for first in candidates[np.argsort(rank)].tolist():
-            waiting = [first]
-            while waiting:
-                if seen[column := waiting.pop()]:
-                    continue
-                partners = self._partners.line(column)[0]
-                partners = partners[~seen[partners]]
-                seen[column] = fixed[partners] = seen[partners] = True
-                further = self._partners.index[self._partners.entries(partners)]
-                waiting += distinct(further[~seen[further]]).tolist()
-        return fixed
+    def _nearest(
+        self,
+        seeds: Array,
+        weights: Array,
+        total: float,
+        longest_row: float,
+        radius: float = math.inf,
+    ) -> Array:
+        """Columns whose weights reach the total. The next seed follows at a dead end."""
+        rows, columns, order = self._rows, self._columns, [NO_INDICES]
+        is_reached, is_used, left = np.zeros(rows.width, bool), rows.counts > longest_row, total
+        for seed in seeds[:_MOST_SEEDS].tolist():
+            front, distance = np.array([] if is_reached[seed] else [seed], int), 0
+            while len(front) and distance < radius and left > 0 and len(order) < _MOST_STEPS:
+                order.append(self._random.permutation(front))
+                is_reached[front], left, distance = True, left - weights[front].sum(), distance + 1
+                near = distinct(columns.index[columns.entries(front[~self._is_linking[front]])])
+                near = near[~is_used[near]]
+                is_used[near] = True
+                front = distinct(rows.index[rows.entries(near)])
+                front = front[~is_reached[front]]
+        nearest = np.concatenate([*order, self._random.permutation(np.flatnonzero(~is_reached))])
+        nearest = nearest[weights[nearest] > 0]
+        return nearest[np.cumsum(weights[nearest]) - weights[nearest] < total]
 
-    def around(self, x: Array, columns: Array, share: float) -> Interval:
-        """The box in which these columns stay within a share of their range."""
-        lower, upper = self.box
-        reach = share * np.clip(upper - lower, _NOT_ZERO, 10 * np.maximum(np.abs(x), self._unit))
-        reach = np.where(columns, np.where(self.model.integer, np.ceil(reach), reach), np.inf)
-        x = np.clip(np.where(self.model.integer, np.rint(x), x), lower, upper)
-        return np.maximum(lower, x - reach), np.minimum(upper, x + reach)
+    def ball(
+        self,
+        seeds: Array,
+        candidates: Array,
+        count: float,
+        is_narrow: bool = False,
+        radius: float = math.inf,
+    ) -> Array:
+        """A mask of this many of the candidates, around some of the seeds.
 
-    def _connected(self, count: int) -> Array:
-        """About this many of the choices, near each other by the rows that they share."""
-        reached, order = np.zeros(self.model.num_cols, bool), [NO_INDICES]
-        while (reached & self.choices).sum() < count:
-            front = self.random.choice(np.flatnonzero(self.choices & ~reached), 1)
-            for _ in range(self.random.integers(2, 6)):
-                reached[front] = True
-                order.append(self.random.permutation(front[self.choices[front]]))
-                rows = distinct(self._columns.index[self._columns.entries(front)])
-                front = distinct(self._rows.index[self._rows.entries(rows)])
-                front = front[~reached[front]]
-        return np.concatenate(order)[:count]
+        A narrow ball follows short rows only, and so takes a few units over all their periods.
+        """
+        seeds, free = self._random.permutation(np.flatnonzero(seeds)), np.zeros(len(seeds), bool)
+        longest_row = _SHORT_ROW if is_narrow else self._longest_row
+        free[self._nearest(seeds, candidates, max(count, 2), longest_row, radius)] = True
+        return free
 
-    def with_fewer_choices(self, x: Array, share: float, box: Interval) -> Interval:
-        """The box with the integers fixed at a point, but for about this share of them."""
-        fixed, x = self.choices.copy(), np.rint(x)
-        used = np.flatnonzero(self.choices & (x != self.box[0]))
-        if self.random.random() < 0.5 or len(used) < 2:
-            fixed[self._connected(int(np.ceil(share * fixed.sum())))] = False
-        else:  # what is off may come on, as far as the rest allows
-            fixed &= x != self.box[0]
-            fixed[self.random.permutation(used)[: max(2, round(share * len(used)))]] = False
-        return np.where(fixed, x, box[0]), np.where(fixed, x, box[1])
+    def scattered(self, share: float) -> Array:
+        """Several small balls."""
+        count, radius = share * self.choices.sum(), int(self._random.integers(2, 6))
+        return self.ball(self.choices, self.choices, count, radius=radius)
 
-    def rounded_safely(self, x: Array) -> Array:
-        """Each integer goes to the side on which fewer rows are in the way."""
-        model = self.model
-        slopes = self._derivatives.pattern.with_values(self._derivatives.jacobian(x))
-        slopes = slopes.head(model.num_rows)
-        sides = 1.0 * np.isfinite(model.row_upper) - np.isfinite(model.row_lower)
-        locks = sums(slopes.index, np.sign(slopes.value) * sides[slopes.row], model.num_cols)
-        whole = np.select(
-            [locks < 0, locks > 0], [np.ceil(x - _WHOLE), np.floor(x + _WHOLE)], np.rint(x)
-        )
-        return np.where(model.integer, whole, x)
+    def some_in_use(self, x: Array, share: float) -> Array:
+        """This share of the integers that are on. What is off may come on, as the rest allows."""
+        is_off = self.choices & (np.rint(x) == self._lower)
+        used = self._random.permutation(np.flatnonzero(self.choices & ~is_off))
+        is_off[used[: max(2, round(share * len(used)))]] = True
+        return is_off
 
-    def linearised(self, x: Array, box: Interval) -> Model:
-        model, derivatives, height = self.model, self._derivatives, self.model.num_rows
-        values, slopes = derivatives.values(x), derivatives.jacobian(x)
-        steep = ~(np.abs(slopes) < _STEEPEST) & model.normal.is_nonlinear[derivatives.pattern.row]
-        slopes = np.where(steep, 0.0, slopes)
-        tangents = derivatives.pattern.with_values(slopes).where(np.abs(slopes) > _FLAT)
-        shift = values - tangents.dot(x)
-        known = np.abs(shift[:height]) < 1e15
-        sides = (
-            np.where(known, model.row_lower - shift[:height], -np.inf),
-            np.where(known, model.row_upper - shift[:height], np.inf),
-        )
-        columns, costs = tangents.line(height)
-        goal = Objective("", False, columns, model.sense * costs, model.sense * shift[height])
-        goal = goal._replace(constant=float(np.nan_to_num(goal.constant)))
-        fields = {"integer": model.integer, "sos": model.sos, "objectives": (goal,)}
-        return linear_model(tangents.head(height), sides, box, **fields)
+    def with_continuous(self, free: Array) -> Array:
+        """All continuous columns, or on a large linear model only those near the free integers."""
+        sizes = self._columns.counts * ~self._model.integer
+        if sizes.sum() <= _ALL_FREE or self._model.normal.num_atoms:
+            return free | ~self._model.integer
+        seeds, free = self._random.permutation(np.flatnonzero(free)), free.copy()
+        free[self._nearest(seeds, sizes * ~self._is_linking, _NEARBY, self._longest_row)] = True
+        return free
 
-    def elastic(self, x: Array, box: Interval, penalty: float, heeds_costs: bool) -> Model:
-        """The nonlinear rows may give, at a price. So do the costs, or binaries that leave x."""
-        linear, is_nonlinear = self.linearised(x, box), self.model.normal.is_nonlinear[:-1]
-        matrix, extension = linear.matrix, Extension(linear)
-        sizes = matrix.reduced(np.maximum, np.abs(matrix.value), 1.0)
-        for sign, bounds in ((1, linear.row_lower), (-1, linear.row_upper)):
-            rows = np.flatnonzero(is_nonlinear & np.isfinite(bounds))
-            extension.entries(rows, extension.columns(len(rows), 0, np.inf), sign * sizes[rows])
-        _, _, columns, costs, *_ = linear.objective
-        if not heeds_costs:
-            columns = np.flatnonzero(self.binary)
-            costs = (self.box[0][columns] + self.box[1][columns]) / 2 - x[columns]
-        slacks = np.arange(linear.num_cols, extension.width)
-        costs = np.append(
-            costs / np.abs(costs).max(initial=_LEAST_COST), np.full(len(slacks), penalty)
-        )
-        return extension.build(
-            objectives=(Objective("", False, np.append(columns, slacks), costs),)
-        )
 
-    def away_from(self, model: Model, points: list[Array], most: float = np.inf) -> Model:
-        """Each point's binaries are ruled out, and at most this many of the last one's change."""
-        extension, columns = Extension(model), np.flatnonzero(self.binary)
-        for k, x in enumerate(points if len(columns) else (), 1):
-            is_up = np.rint(x[columns]) > self.box[0][columns]
-            signs = np.where(is_up, -1.0, 1.0)
-            base = float(signs @ np.where(is_up, self.box[1][columns], self.box[0][columns]))
-            least = float((self.binary == self.choices).all())
-            (row,) = extension.empty_rows(
-                1, base + least, base + most if k == len(points) else np.inf
-            )
-            extension.entries(np.full(len(columns), row), columns, signs)
-        return extension.build()
+def part_of(model: Model, x: Array, free: Array) -> Model:
+    """The linear model of the free columns, with the others at the point, which is its start."""
+    data = LinearData.of(model)
+    moved, matrix = data.matrix.dot(np.where(free, 0.0, x)), data.matrix
+    matrix = matrix.where(free[matrix.index])
+    is_broken = excess(moved, data.row_lower, data.row_upper) > FEASIBILITY
+    rows = np.flatnonzero((matrix.counts > 0) | is_broken)
+    matrix, width = matrix.take(rows), int(free.sum())
+    matrix = Sparse(matrix.start, (np.cumsum(free) - 1)[matrix.index], matrix.value, width)
+    constant = data.offset + float(data.cost[~free] @ x[~free])
+    goal = Objective("", model.objective.maximize, np.arange(width), data.cost[free], constant)
+    return linear_model(
+        matrix,
+        ((data.row_lower - moved)[rows], (data.row_upper - moved)[rows]),
+        (model.col_lower[free], model.col_upper[free]),
+        integer=model.integer[free],
+        objectives=(goal,),
+        start=x[free],
+    )

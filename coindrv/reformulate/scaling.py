@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from coindrv.analysis.sizes import degrees
-from coindrv.contract.job import Duals, Job, Listener, Outcome, Units
+from coindrv.contract.job import Duals, Job, Outcome, Relay, Units
 from coindrv.contract.tolerances import NO_BOUND
 from nlio import ops
 from nlio.arrays import Array, Sparse, offsets, sums
@@ -72,10 +72,11 @@ def _bounds(bounds: Array, unit: Array) -> Array:
     return np.where(np.abs(scaled) >= INFINITE_BOUND, np.copysign(np.inf, scaled), scaled)
 
 
-class Scaling(Listener):
+class Scaling(Relay):
     """Passes on what the engine reports, in the user's units."""
 
     def __init__(self, job: Job, units: Units) -> None:
+        super().__init__(job.listener)
         self._job, self._units, height = job, units, job.model.num_rows
         self._columns, self._rows = np.exp2(units.columns), np.exp2(units.forms[:height])
         self._objective = float(np.exp2(units.forms[height]))
@@ -127,12 +128,9 @@ class Scaling(Listener):
     def iterate(self, objective: float, primal: float, dual: float) -> None:
         self._job.listener.iterate(objective * self._objective, primal, dual)
 
-    def warn(self, text: str) -> None:
-        self._job.listener.warn(text)
-
-    def rivals_point(self) -> Array | None:
-        x = self._job.listener.rivals_point()
-        return None if x is None else x / self._columns
+    def offered(self) -> list[Array]:
+        columns = self._columns
+        return [x[: len(columns)] / columns[: len(x)] for x in super().offered()]
 
     def restore(self, outcome: Outcome) -> Outcome:
         unit, columns, duals = self._objective, self._columns, outcome.duals

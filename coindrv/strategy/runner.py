@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from coindrv.contract.job import Outcome
 from coindrv.contract.result import Result
 from coindrv.contract.settings import AUTO, Settings
 from coindrv.contract.solver import Solver
@@ -19,6 +20,7 @@ from coindrv.options.resolve import Resolved, resolve
 from coindrv.process.machine import load_of_others, usable_cores
 from coindrv.run.parent.attempt import Attempt
 from coindrv.run.parent.request import Request
+from coindrv.search.scheduler import Pace
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import halt_at, haltable
 from coindrv.supervise.watch import Watch
@@ -90,15 +92,38 @@ class Runner:
         watch.points.append(x)
         return attempt.result(watch)
 
-    def run(self, attempt: Attempt) -> Result:
-        if stop := self.halt(attempt):
-            attempt.announce(self.console, self.request.echo)
-            return attempt.unfinished(stop)
+    def _alone(self, attempt: Attempt) -> Result:
         watch = attempt.start(self.console, self.request.echo)
         watch.wait(self.interrupted, partial(self._mention_idle_cores, attempt))
         result = attempt.result(watch)
         if result.objective is None and watch.points and np.isnan(watch.points[-1]).any():
-            result = self._completed(attempt, watch) or result
+            return self._completed(attempt, watch) or result
+        return result
+
+    def _in_company(self, attempt: Attempt) -> Result | None:
+        """None where the attempt gets none."""
+        from coindrv.strategy.members import Member, moves_beside
+        from coindrv.strategy.portfolio import Portfolio
+
+        with self.preparing(attempt.settings):
+            moves = moves_beside(attempt, self.console)
+        if moves is None:
+            self.console.log("The model is convex, so it needs no local search.")
+            return None
+        lanes = min(attempt.settings.thread_count(), 2)
+        self.console.log(
+            f"A local search looks for points, {'on a second core' if lanes > 1 else 'in turns'}."
+        )
+        members = [Member(attempt, Pace(floor=lanes - 1), self.console, self.request.echo), moves]
+        portfolio = Portfolio(members, lanes, self.console, self.interrupted)
+        return portfolio.run(partial(self._mention_idle_cores, attempt))
+
+    def run(self, attempt: Attempt) -> Result:
+        if stop := self.halt(attempt):
+            attempt.announce(self.console, self.request.echo)
+            return attempt.judged(Outcome(stop))
+        may_have_company = attempt.settings.most_moves and attempt.solver.moves_by
+        result = (self._in_company(attempt) if may_have_company else None) or self._alone(attempt)
         find = attempt.solver.fallback if result.status == "error" else None
         if find and (fallback := find(attempt.settings, attempt.model)) and not self.halt(attempt):
             self.console.warn(f"{result.message}; {fallback.announcement}")

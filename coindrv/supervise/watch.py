@@ -55,7 +55,8 @@ class Watch:
         self.bound: float | None = None
         self.history: list[tuple[Any, ...]] = []  # (clock, kind, numbers...)
         self.refusal: str | None = None
-        self.engine = self.phase = ""
+        self.engine = self.phase = self.finder = ""
+        self.work, self.is_waiting, self.is_idle = 0.0, False, False  # as of its last checkpoint
         self.value: Any = None
         self._outcome: Outcome | None = None
         self.cause: Stop | None = None
@@ -71,12 +72,14 @@ class Watch:
     def _take(self, kind: str, *payload: Any) -> None:
         if kind == "incumbent":
             self.points.append(payload[0])
-            self.objective = payload[1]
+            self.objective, self.finder = payload[1:]
             self.history.append((time.monotonic(), kind, payload[1]))
         elif kind in ("bound", "iterate"):
             self.history.append((time.monotonic(), kind, *payload))
             if kind == "bound":
                 self.bound = payload[0]
+        elif kind == "yield":
+            self.work, self.is_waiting, self.is_idle = self.work + payload[0], True, payload[1]
         elif kind == "out of memory":
             self.cause = Stop.MEMORY
         elif kind == "warning":

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import nlio
+from coindrv.contract.job import Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.engines.table import SOLVERS
@@ -125,4 +126,6 @@ def test_a_result_names_only_a_limit_that_the_user_set():
         resolved = Resolved(settings.changed({"iterlim": 5, "reslim": 9}, source), [], [])
         attempt = Attempt(nlio.read(model), resolved, 0)
         attempt.deadline = min(attempt.deadline, seconds)
-        assert [attempt.unfinished(stop).stop for stop in (Stop.ITERATIONS, Stop.TIME)] == stops
+        assert [
+            attempt.judged(Outcome(stop)).stop for stop in (Stop.ITERATIONS, Stop.TIME)
+        ] == stops

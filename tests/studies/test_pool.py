@@ -1,5 +1,6 @@
 """pool=N, against enumeration."""
 
+import math
 import signal
 import subprocess
 from pathlib import Path
@@ -7,6 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import nlio
+from coindrv.contract.settings import Settings
+from coindrv.contract.status import Stop
+from coindrv.engines.table import SOLVERS
+from coindrv.studies.plan import carry_out
+from coindrv.studies.study import Study
+from coindrv.supervise.console import Console
 from nlio.sol import read_sol
 from tests.studies.models import all_points, random_integer_program, suffix
 from tests.support import (
@@ -67,7 +75,19 @@ def endless_pool():
 
 
 def test_a_time_limit_keeps_the_solutions_so_far():
-    result = solve(endless_pool(), "cbc", pool=10**6, reslim=1)
+    model, solves = nlio.read(endless_pool()), []
+
+    def counted(part, deadline=None):
+        solves.append(solve(part, "cbc"))
+        return solves[-1]
+
+    class Limited(Study):
+        def halt(self):
+            return Stop.TIME if len(solves) >= 2 else None
+
+    settings = Settings(SOLVERS["cbc"]).changed({"pool": 10**6})
+    study = Limited(settings, Console(), counted, math.inf, bool)
+    result = carry_out(study, model, lambda: counted(model), is_ranked=False)
     assert (result.objective, result.solutions[1].objective) == (345, 344)
     assert "was stopped with" in result.notes[-1]
 

@@ -7,6 +7,7 @@ import json
 import os
 import signal
 import subprocess
+import time
 import tracemalloc
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from tests.support import (
     random_lp,
     run,
     run_json,
+    solve,
     wait_for,
     write,
     write_nl,
@@ -38,13 +40,11 @@ def slow_logic():
     return logical_nl([(0, 10)] * COUNT, "v0", *rules)
 
 
-@pytest.mark.parametrize(
-    "words", [[], *(pytest.param([w], marks=pytest.mark.long) for w in ("highs", "race=yes"))]
-)
-def test_the_deadline_holds_while_logic_is_rewritten(words):
-    result = run_json(*words, slow_logic(), "reslim=1")
-    assert (result["solve_result_num"], result["seconds"] < 5) == (472, True)
-    assert nlio.read_sol("m.sol").num_cols == COUNT
+@pytest.mark.parametrize(("solver", "race"), [("auto", "no"), ("highs", "no"), ("auto", "yes")])
+def test_the_deadline_holds_while_logic_is_rewritten(solver, race, monkeypatch):
+    monkeypatch.setattr("coindrv.reformulate.logic.with_binaries", lambda *_: time.sleep(100))
+    model = logical_nl([(0, 10)] * 2, "v0", "o20;o23;v0;n2;o28;v1;n4")
+    assert solve(model, solver, race=race, reslim=0.4).solve_result_num == 472
 
 
 @pytest.mark.long

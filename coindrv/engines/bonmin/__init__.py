@@ -49,7 +49,6 @@ SOLVER = Solver(
     own_sos=IF_UNBOUNDED,
     is_local=True,
     completes_points=True,
-    hosts_local_search=True,
     shares_code_with=("cbc", "highs", "ipopt", "scip"),
     places=(
         Place(Kind.CONVEX_MINLP, 10),

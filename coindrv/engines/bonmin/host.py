@@ -13,5 +13,5 @@ from coindrv.heuristics.host import Host
 
 def host_for(job: Job) -> Host:
     given = {name: job.settings[name] for name in ("seed", "cutoff")}
-    inner = job.inner(job.model, settings=Settings(SOLVER).changed(given))
+    inner = job.inner(job.model, settings=Settings(SOLVER).changed(given), listener=job.listener)
     return NlpHost(Relaxations(State(inner)))

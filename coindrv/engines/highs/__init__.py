@@ -1,5 +1,7 @@
 """HiGHS: what it can do."""
 
+from operator import attrgetter
+
 from coindrv.contract.solver import (
     CONVEX_QP,
     DISCRETE,
@@ -24,7 +26,8 @@ SOLVER = Solver(
     parameters=(*SEARCH_PARAMETERS, "threads", *RANDOM_STARTS),
     hints=("start", "sstatus"),
     has_ranging=True,
-    takes_helpers=True,
+    moves_by="highs",
+    has_moves_for=attrgetter("is_discrete"),
     places=(
         Place(Kind.LINEAR, 10),
         Place(Kind.MIP, 10, {"multistart": -1}),

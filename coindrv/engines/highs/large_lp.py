@@ -9,7 +9,7 @@ from typing import Any
 from coindrv.contract.job import Effort, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.engines.highs.loading import load, run_in_time
-from coindrv.engines.highs.methods import Contest
+from coindrv.engines.highs.methods import Methods
 from coindrv.engines.highs.outcomes import ending, outcome_of
 
 _DEPENDENT_EQUATIONS = 1 << 10  # a search that can take longer than the solve; no method needs it
@@ -28,7 +28,7 @@ def solve(job: Job, options: Mapping[str, Any]) -> Outcome:
         return outcome_of(job, highs)
     is_reduced = presolved == "kReduced"
     lp = highs.getPresolvedLp() if is_reduced else highs.getLp()
-    if (finish := Contest(job, lp, options, job.deadline).run()) is None:
+    if (finish := Methods(job, lp, options, job.deadline).run()) is None:
         return Outcome(job.halt() or Stop.INTERRUPT)
     outcome = ending(job, finish.highs)
     job.log(f"\n{finish.method}: {outcome.words}, after {finish.iterations} iterations in all.")

@@ -1,27 +1,29 @@
-"""The methods for a large LP: one after another on one thread, and side by side on several.
+"""The methods for a large LP as subsolvers, each on a thread that waits between its turns.
 
-Each thread takes the next method that nobody has begun. A method that is going badly gives way,
-as long as an interior-point method is left.
+So the simplex method keeps its basis while an interior-point method runs, and the reverse. What a
+method predicts of itself sets only the shares. HiGHS releases Python's lock while it runs.
 """
 
 from __future__ import annotations
 
 import math
-import queue
 import re
 import threading
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job
 from coindrv.engines.highs.loading import FEASIBLE, new_instance, run_in_time, set_options
 from coindrv.engines.highs.simplex_watch import SimplexWatch
+from coindrv.search.scheduler import Pace, Scheduler, Subsolver
 
 DUAL_SIMPLEX = "dual simplex"
-_PRIMAL_SIMPLEX = "primal simplex"
+_HIPO = "HiPO"
 VERDICTS = ("kOptimal", "kInfeasible", "kUnbounded", "kUnboundedOrInfeasible")
 _LIMITS = ("kTimeLimit", "kIterationLimit")
 _ROUNDS_PER_ROW = 0.1  # iterations between two looks at the simplex
@@ -31,11 +33,21 @@ _USUAL_ROUND = 3000
 _LIGHT_FACTOR = 1000  # up to here, dense blocks and a better ordering cost more than they save
 _HEAVY_FACTOR = 100_000  # beyond, IPX's iterative solves are cheaper
 _FOR_LIGHT_FACTORS = {"hipo_ordering": "amd", "hipo_factor": "uplooking"}
-_PRIMAL = 4  # HiGHS's simplex_strategy
+_PRIMAL = {"simplex_strategy": 4}
 # With this many rows for each column, few constraints make a vertex, and the primal simplex often
 # needs about one iteration for each column.
 _TALL = 2
 _PRIMAL_ITERATIONS_PER_COLUMN = 1.5
+_ASIDE = Pace(patience=0)  # for idle cores only
+# The dual simplex's share against an interior-point method, by the work that it has still to do.
+_FAIR_WORK_TO_COME = 2.0
+_LEAST_SHARE, _MOST_SHARE = 0.15, 1.0
+# Seconds for each nonzero between two callbacks, and the speed of a factorisation.
+_HIPO_STEP, _IPX_STEP, _FLOPS = 3e-7, 1e-8, 2e10
+_GIVING_UP = {
+    "": "it is not installed",
+    "kInterrupt": "the factors of this matrix fill in too much",
+}
 _POLL_SECONDS = 0.02
 _STUCK_ITERATIONS = 15  # of HiPO, in which its infeasibility has not halved
 _CLEAN = 1e-8  # an infeasibility that need not fall any further
@@ -46,7 +58,7 @@ _ITERATION = re.compile(r" *\d+ +(?:\S+e\S+ +){2}" + r"(\S+e\S+) +" * 3)
 class Finish(NamedTuple):
     method: str
     highs: Any  # the instance that holds the answer
-    iterations: int  # of the methods before it on its thread too
+    iterations: int  # of all methods
 
 
 class _Headway:
@@ -69,77 +81,135 @@ class _Headway:
         return self._idle >= _STUCK_ITERATIONS
 
 
-class _Lane:
-    """What one thread does."""
+class _Method(Subsolver):
+    def __init__(self, methods: Methods, name: str, pace: Pace) -> None:
+        super().__init__(name, pace)
+        self._methods, self._job, self._work = methods, methods.timed_job, 0.0
+        self._may_go_on, self._is_waiting, self._turn_ends = threading.Semaphore(0), True, 0.0
+        self._thread: threading.Thread | None = None
+        self.end: Any = None  # the instance that holds its answer, or what it has raised
+        self.has_ended, self.iterations = False, 0
 
-    def __init__(self, contest: Contest, method: str) -> None:
-        self._contest, self._job = contest, contest.timed_job
-        self._next: str | None = method
-        self._method, self._iterations = method, 0
+    @property
+    def is_ready(self) -> bool:
+        return not self.has_ended
 
-    def _instance(self, options: Mapping[str, Any]) -> Any:
+    @property
+    def has_yielded(self) -> bool:
+        return self._is_waiting
+
+    @property
+    def work(self) -> float:
+        return self._work
+
+    def _reading(self) -> float:
+        return self._work if self._methods.counts_work else time.monotonic()
+
+    def take_turn(self, length: float) -> None:
+        self._is_waiting, self._turn_ends = False, self._reading() + length
+        if self._thread:
+            self._may_go_on.release()
+        else:
+            self._thread = threading.Thread(target=self._run, daemon=True)
+            self._thread.start()
+
+    def _yield(self) -> None:
+        self._is_waiting = True
+        self._methods.news.set()
+
+    def checkpoint(self, work: float) -> None:
+        self._work += work
+        if self._reading() >= self._turn_ends and not self._methods.is_over:
+            self._yield()
+            self._may_go_on.acquire()
+
+    def wake(self) -> None:
+        self._may_go_on.release()
+
+    def _run(self) -> None:
+        try:
+            self.end = self.solve()
+        except BaseException as error:
+            self.end = error
+        self.has_ended = True
+        self._yield()
+
+    def instance(self, options: Mapping[str, Any]) -> Any:
         """The user's options prevail over those of the method."""
-        highs = new_instance({**options, **self._contest.options})
-        highs.passModel(self._contest.lp)
+        highs = new_instance({**options, **self._methods.options})
+        highs.passModel(self._methods.lp)
         return highs
 
-    def _gives_way(self, why: str) -> bool:
-        self._next = self._contest.successor()
-        if self._next:
-            self._contest.log(f"Changing from {self._method} to {self._next}: {why}.")
-        return self._next is not None
+    def solve(self) -> Any:
+        raise NotImplementedError
 
-    def _simplex(
-        self, options: Mapping[str, Any], goes_badly: Callable[[SimplexWatch], bool]
-    ) -> Any:
-        highs = self._instance({**options, "solver": "simplex"})
-        watch = SimplexWatch(highs, int(np.diff(self._contest.lp.a_matrix_.start_).max(initial=0)))
+
+class _Simplex(_Method):
+    def solve(self) -> Any:
+        methods, is_dual = self._methods, self.name == DUAL_SIMPLEX
+        highs = self.instance({"solver": "simplex"} | ({} if is_dual else _PRIMAL))
+        watch = SimplexWatch(highs, int(np.diff(methods.lp.a_matrix_.start_).max(initial=0)))
         usual = min(int(_ROUNDS_PER_ROW * highs.getNumRow()), _USUAL_ROUND)
-        while not self._contest.is_over:
+        while not methods.is_over:
             # Each round ends with a new factorisation, so they get longer as the run goes on.
-            length = max(_FIRST_ROUND, min(usual, watch.iterations), watch.iterations // 8)
+            length = max(_FIRST_ROUND, min(usual, watch.iterations), watch.iterations // 16)
             set_options(highs, {"simplex_iteration_limit": length})
             is_unfinished = run_in_time(highs, self._job) == "kIterationLimit"
             watch.note_round()
+            self.iterations = watch.iterations
             if not is_unfinished:
                 break
             if highs.getInfo().dual_solution_status == FEASIBLE:
-                self._contest.bound = highs.getObjectiveValue()
-            self._contest.log(
-                f"{self._method}: {watch.iterations} iterations, "
-                f"{watch.infeasibilities} primal infeasibilities"
-            )
-            why = "it has much work still to do"
-            if goes_badly(watch) and self._gives_way(why):
-                break
-        self._iterations += watch.iterations
+                methods.bound = int(methods.lp.sense_) * highs.getObjectiveValue()
+            left = f"{watch.infeasibilities} primal infeasibilities"
+            methods.log(f"{self.name}: {watch.iterations} iterations, {left}")
+            if is_dual:
+                self._set_share(watch.work_to_come())
+            elif watch.iterations > _PRIMAL_ITERATIONS_PER_COLUMN * methods.lp.num_col_:
+                methods.set_aside(self, "it has taken longer than it does where it wins")
+            self.checkpoint(length * watch.seconds_per_iteration)
         return highs
 
-    def _interior(self, options: Mapping[str, Any], gives_up: Callable[[float], bool]) -> Any:
-        """`gives_up` hears the flops for each nonzero, before the first factorisation."""
-        highs, contest, flops = self._instance(options), self._contest, list[float]()
+    def _set_share(self, to_come: float) -> None:
+        """`to_come` is its work, as a multiple of that of an interior-point method."""
+        if to_come > 1:
+            self._methods.call_another(self, "it has much work still to do")
+        self.pace = Pace(min(max(_FAIR_WORK_TO_COME / max(to_come, 1), _LEAST_SHARE), _MOST_SHARE))
+
+
+class _Interior(_Method):
+    def _solve(self, options: Mapping[str, Any], most_flops: float = math.inf) -> Any:
+        """It is interrupted before the first factorisation, if that has more for each nonzero."""
+        highs, methods, headway, flops = self.instance(options), self._methods, _Headway(), 0.0
         held: list[str] | None = []  # the log, until the method has truly begun
-        headway = _Headway()
 
         def read(event: Any) -> None:
-            if options["solver"] == "hipo":
+            nonlocal flops
+            if self.name == _HIPO:
                 headway.read(event.message)
             if found := re.search(r"Flops: +(\S+)", event.message):
-                flops.append(float(found[1]) / highs.getNumNz())
+                flops = float(found[1])
             if held is None:
-                contest.relay(event.message)
+                methods.relay(event.message)
             else:
                 held.append(event.message)
 
         def poll(event: Any) -> None:
             nonlocal held
-            if headway.is_lost and not self._next:
-                self._gives_way("it comes no nearer to a feasible point")
-            if contest.is_over or self._next or (flops and gives_up(flops.pop())):
-                event.interrupt()
-            elif held is not None and event.data_out.ipm_iteration_count > 0:
-                contest.relay("".join(held))
+            if headway.is_lost:
+                methods.set_aside(self, "it comes no nearer to a feasible point")
+            if methods.is_over or flops > most_flops * methods.size:
+                return event.interrupt()
+            if held is not None and event.data_out.ipm_iteration_count > 0:
+                methods.relay("".join(held))
                 held = None
+            is_factorising = flops and event.data_out.ipm_iteration_count >= 0
+            step = (
+                _HIPO_STEP * methods.size + flops / _FLOPS
+                if is_factorising
+                else _IPX_STEP * methods.size
+            )
+            self.checkpoint(step)
 
         set_options(highs, {"output_flag": True, "log_to_console": False})
         highs.cbLogging += read
@@ -147,72 +217,44 @@ class _Lane:
         run_in_time(highs, self._job)
         highs.clearCallbacks()
         info = highs.getInfo()
-        self._iterations += max(info.ipm_iteration_count, 0) + max(info.simplex_iteration_count, 0)
+        self.iterations += max(info.ipm_iteration_count, 0) + max(info.simplex_iteration_count, 0)
         return highs
 
-    def dual_simplex(self) -> Any:
-        return self._simplex({}, lambda watch: watch.work_to_come() > 1)
-
-    def primal_simplex(self) -> Any:
-        most = _PRIMAL_ITERATIONS_PER_COLUMN * self._contest.lp.num_col_
-        return self._simplex({"simplex_strategy": _PRIMAL}, lambda watch: watch.iterations > most)
-
-    def hipo(self) -> Any:
-        options = {"solver": "hipo"}
-        highs = self._interior(options | _FOR_LIGHT_FACTORS, lambda flops: flops > _LIGHT_FACTOR)
-        if highs.getModelStatus().name != "kInterrupt" or self._contest.is_over or self._next:
+    def solve(self) -> Any:
+        if self.name != _HIPO:
+            return self._solve({"solver": "ipx"})
+        try:
+            highs = self._solve({"solver": "hipo"} | _FOR_LIGHT_FACTORS, _LIGHT_FACTOR)
+        except Refusal:  # it is a package of its own, which has to match highspy's version
+            return None
+        if highs.getModelStatus().name != "kInterrupt" or self._methods.is_over:
             return highs
         del highs
-        self._contest.log("HiPO's factors are large, so it looks for a better ordering.")
-        why = "the factors of this matrix fill in too much"
-        return self._interior(options, lambda flops: flops > _HEAVY_FACTOR and self._gives_way(why))
-
-    def ipx(self) -> Any:
-        return self._interior({"solver": "ipx"}, lambda _: False)
-
-    def run(self) -> Finish:
-        while True:
-            assert self._next
-            self._method, self._next = self._next, None
-            highs = _METHODS[self._method](self)
-            status = highs.getModelStatus()
-            has_ended = status.name in (*VERDICTS, *_LIMITS) or self._contest.is_over
-            if not self._next and (
-                has_ended or not self._gives_way(f"it said {highs.modelStatusToString(status)!r}")
-            ):
-                return Finish(self._method, highs, self._iterations)
-            del highs
+        self._methods.log("HiPO's factors are large, so it looks for a better ordering.")
+        return self._solve({"solver": "hipo"}, _HEAVY_FACTOR)
 
 
-_METHODS: dict[str, Callable[[_Lane], Any]] = {
-    DUAL_SIMPLEX: _Lane.dual_simplex,
-    "HiPO": _Lane.hipo,
-    "IPX": _Lane.ipx,
-    _PRIMAL_SIMPLEX: _Lane.primal_simplex,  # on a tall LP, or on a thread of its own
-}
-_INTERIOR = ("HiPO", "IPX")
-
-
-class Contest:
-    """The methods on one presolved LP. HiGHS releases Python's lock while it runs.
-
-    At `deadline` the methods stop, and keep what they have. A halt of the job waits for nothing.
-    """
+class Methods:
+    """On one presolved LP. At `deadline` they stop, and keep what they have."""
 
     def __init__(self, job: Job, lp: Any, options: Mapping[str, Any], deadline: float) -> None:
-        self.job, self.lp, self.is_over = job, lp, False
-        self.timed_job = replace(job, deadline=deadline)
-        self.bound: float | None = None  # from the last basis that was dual feasible
+        self.job, self.lp, self.size, self.is_over = job, lp, lp.a_matrix_.start_[-1], False
+        self.timed_job, self.news = replace(job, deadline=deadline), threading.Event()
+        self.bound = -math.inf  # as a minimisation, from the last basis that was dual feasible
         self.options = {**options, "presolve": "off", "output_flag": False, "threads": 1}
-        names, count = list(_METHODS), job.settings.thread_count()
-        self._first, self._lock = names[:count], threading.Lock()
-        self._waiting = [name for name in names[count:] if name in _INTERIOR]
-        if self._waiting and lp.num_row_ >= _TALL * lp.num_col_:
-            self._waiting.insert(0, _PRIMAL_SIMPLEX)
-
-    def successor(self) -> str | None:
-        with self._lock:
-            return self._waiting.pop(0) if self._waiting else None
+        self._lanes = job.settings.thread_count()
+        self.counts_work = deadline == math.inf and self._lanes == 1
+        dual, primal = (
+            _Simplex(self, DUAL_SIMPLEX, Pace()),
+            _Simplex(self, "primal simplex", _ASIDE),
+        )
+        interior = [_Interior(self, name, _ASIDE) for name in (_HIPO, "IPX")]
+        self._all: list[_Method] = [dual, *interior, primal]
+        self._reserve: list[_Method] = [
+            *([primal] if lp.num_row_ >= _TALL * lp.num_col_ else []),
+            *interior,
+        ]
+        self._have_called: set[_Method] = set()
 
     def log(self, text: str) -> None:
         if not self.is_over:
@@ -220,35 +262,61 @@ class Contest:
 
     def relay(self, text: str) -> None:
         """An interior-point method's own log, unless it would mingle with another's."""
-        if len(self._first) <= len(_INTERIOR) and not (self.is_over or self.job.quiet):
+        if self._lanes <= 2 and not (self.is_over or self.job.quiet):
             print(text, end="")
 
-    def run(self) -> Finish | None:
+    def call_another(self, method: _Method, why: str) -> None:
+        """Each method may bring in one more of the reserve."""
+        self._reserve = [other for other in self._reserve if other is not method and other.is_ready]
+        if self._reserve and method not in self._have_called:
+            self._have_called.add(method)
+            (other := self._reserve.pop(0)).pace = Pace()
+            self.log(f"{other.name} takes turns with {method.name}: {why}.")
+
+    def set_aside(self, method: _Method, why: str) -> None:
+        self.call_another(method, why)
+        method.pace = _ASIDE
+
+    def _finish(self, method: _Method) -> Finish | None:
+        """What a method that has ended gives, unless the others have to go on."""
+        if isinstance(highs := method.end, BaseException):
+            raise highs
+        status = highs.getModelStatus().name if highs else ""
+        is_last = highs and not any(other.is_ready for other in self._all)
+        if status in VERDICTS or is_last or (status in _LIMITS and self._is_furthest(method)):
+            return Finish(method.name, highs, sum(each.iterations for each in self._all))
+        said = (
+            _GIVING_UP.get(status)
+            or f"it said {highs.modelStatusToString(highs.getModelStatus())!r}"
+        )
+        self.call_another(method, said)
+        return None
+
+    def _is_furthest(self, method: _Method) -> bool:
+        """At a limit, an interior point is worth more than a basis that is not feasible."""
+        return isinstance(method, _Interior) or not any(
+            isinstance(other, _Interior) and other.is_ready and other.spent for other in self._all
+        )
+
+    def run(self, meanwhile: Callable[[], object] = bool) -> Finish | None:
         """The first to reach a verdict, or else the last to end. None if the job is halted."""
-        ends = queue.SimpleQueue[Finish | BaseException]()
-
-        def run_lane(method: str) -> None:
-            try:
-                ends.put(_Lane(self, method).run())
-            except BaseException as error:
-                ends.put(error)
-
-        if len(self._first) > 1:
-            self.log(f"Side by side: {', '.join(self._first)}.")
-        for method in self._first:
-            threading.Thread(target=run_lane, args=(method,), daemon=True).start()
-        running = len(self._first)
+        scheduler = Scheduler(self._all, None if self.counts_work else time.monotonic, self._lanes)
+        if self._lanes > 1:
+            self.log(f"Side by side: {', '.join(m.name for m in self._all[: self._lanes])}.")
+        unended = list(self._all)
         try:
-            while not self.job.halt():
-                try:
-                    end = ends.get(timeout=_POLL_SECONDS)
-                except queue.Empty:
-                    continue
-                if isinstance(end, BaseException):
-                    raise end
-                running -= 1
-                if not running or end.highs.getModelStatus().name in VERDICTS:
-                    return end
+            while unended and not self.job.halt():
+                self.news.clear()
+                for method in [each for each in unended if each.has_ended]:
+                    unended.remove(method)
+                    if finish := self._finish(method):
+                        return finish
+                    method.end = None
+                scheduler.step()
+                self.news.wait(_POLL_SECONDS)
+                meanwhile()
             return None
         finally:
             self.is_over = True
+            for method in self._all:
+                method.wake()

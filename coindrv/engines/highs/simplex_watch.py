@@ -17,6 +17,8 @@ _WORK_PER_ROW_ENTRY = 0.6  # of the inverse
 _WORK_PER_COLUMN_ENTRY = 0.06
 _INTERIOR_WORK = 18  # for each nonzero; it is on the low side, as iterations only get dearer
 _SLOWEST_FALL = 0.15  # infeasibilities for each iteration, assumed where they do not fall
+_LEAST_WORK = 30  # of an iteration
+_SECONDS_PER_WORK = 1e-6
 _SAMPLES = 4
 _ROWS_PER_SAMPLE = 2  # more would hide the dense rows, which overlap
 
@@ -27,6 +29,7 @@ class SimplexWatch:
         self._longest_column = longest_column
         self.iterations = self.infeasibilities = 0
         self._peak = self._peak_at = 0
+        self._work = 0.0  # of an iteration in the last round
 
     def _work_per_iteration(self) -> float:
         highs, work = self._highs, 0.0
@@ -44,8 +47,14 @@ class SimplexWatch:
         info = self._highs.getInfo()
         self.iterations += info.simplex_iteration_count
         self.infeasibilities = info.num_primal_infeasibilities
+        if self._highs.getModelStatus().name == "kIterationLimit":
+            self._work = self._work_per_iteration()
         if self.infeasibilities >= self._peak:
             self._peak, self._peak_at = self.infeasibilities, self.iterations
+
+    @property
+    def seconds_per_iteration(self) -> float:
+        return _SECONDS_PER_WORK * (self._work + _LEAST_WORK)
 
     def work_to_come(self) -> float:
         """As a multiple of that of an interior-point method."""
@@ -54,7 +63,7 @@ class SimplexWatch:
             self.infeasibilities / max(fall, _SLOWEST_FALL),
             self.iterations * self.infeasibilities / max(self._peak, 1),
         )
-        work = self._work_per_iteration()
+        work = self._work
         if not fall:  # a few dear rows, which the samples miss, come with a long column
             work = max(work, _WORK_PER_COLUMN_ENTRY * self._longest_column)
         return to_come * work / (_INTERIOR_WORK * self._highs.getNumNz())

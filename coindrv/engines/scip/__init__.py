@@ -14,6 +14,7 @@ from coindrv.contract.solver import (
     Solver,
 )
 from coindrv.engines.ipopt import SOLVER as IPOPT
+from nlio.model import Model
 
 _WITH_LOCAL_SEARCH = {"multistart": -1}
 
@@ -22,6 +23,12 @@ def _suit(settings: Settings, model: object, warnings: list[str]) -> Settings:
     if (threads := settings.given.get("threads")) and not settings.most_moves:
         warnings.append(f"{threads.source}: scip cannot use threads, but for multistart")
     return settings
+
+
+def _may_be_nonconvex(model: Model) -> bool:
+    from coindrv.verify.certificates import is_shown_convex
+
+    return model.normal.num_atoms > 0 and not is_shown_convex(model)
 
 
 SOLVER = Solver(
@@ -39,7 +46,8 @@ SOLVER = Solver(
     own_sos=ALWAYS,
     own_indicators=True,
     completes_points=True,
-    takes_primal_heuristic=True,
+    moves_by="bonmin",
+    has_moves_for=_may_be_nonconvex,
     nonlinear_duals_by=IPOPT,
     places=(
         Place(Kind.LINEAR, 20),

@@ -6,7 +6,7 @@ import ctypes
 import time
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyscipopt
@@ -20,9 +20,6 @@ from coindrv.engines.scip.c_calls import without_error_lines
 from coindrv.engines.scip.problem import Problem
 from coindrv.verify.certificates import is_shown_convex
 from nlio.arrays import Array
-
-if TYPE_CHECKING:
-    from coindrv.engines.scip.heuristic import HeuristicPlugin
 
 _PATIENCE = 200  # nodes without a better point
 _PATIENCE_WITHOUT_BOUND = 10_000  # the same, where nothing else would end the search
@@ -54,7 +51,6 @@ class _Events(pyscipopt.Eventhdlr):
         self.job, self.problem = job, problem
         self.iterlim, self.stop = job.settings.iterlim, Stop.INTERRUPT
         self._next_bound = 0.0
-        self.heuristic: HeuristicPlugin | None = None
         self.ends_a_stall = False
         self.is_over = False  # as SCIP frees its tree, it gives its point as the bound
 
@@ -80,8 +76,7 @@ class _Events(pyscipopt.Eventhdlr):
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             if (x := self.problem.best_point()) is not None:
                 objective = scip.getSolObjVal(scip.getBestSol())
-                if not self.heuristic or job.model.sense * objective < self.heuristic.value:
-                    job.listener.incumbent(x, objective)
+                job.listener.incumbent(x, objective)
                 if job.hooks:
                     job.hooks.new_incumbent(x, objective)
         elif event.getType() != SCIP_EVENTTYPE.DUALBOUNDIMPROVED:
@@ -186,16 +181,10 @@ def run(job: Job) -> Outcome:
         from coindrv.engines.scip.routines import connect
 
         connect(problem, job.hooks)
-    if job.primal_heuristic and model.normal.num_atoms and not is_shown_convex(model):
-        from coindrv.engines.scip.heuristic import HeuristicPlugin
+    if job.has_company:
+        from coindrv.engines.scip.inlet import Inlet
 
-        events.heuristic = HeuristicPlugin(job, problem, job.primal_heuristic(job))
-    elif job.primal_heuristic:
-        job.log("The model is convex, so it needs no local search.")
-    if settings.is_set("race") and model.is_discrete and not job.quiet:
-        from coindrv.engines.scip.heuristic import RivalsPlugin
-
-        RivalsPlugin(job, problem)
+        Inlet(job, problem)
     if stop := job.halt():
         return Outcome(stop)
     scip.setParam("limits/time", job.remaining())
@@ -228,8 +217,6 @@ def run(job: Job) -> Outcome:
         outcome.x, outcome.objective = x, scip.getSolObjVal(scip.getBestSol())
         if is_lp and stop is Stop.OPTIMAL:
             outcome.duals = Duals(_duals(problem, x))
-    if events.heuristic:
-        outcome = events.heuristic.finish(outcome)
     if model.normal.num_atoms and stop not in (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED):
         from coindrv.engines.scip.doubts import doubt
 

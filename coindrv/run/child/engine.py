@@ -10,7 +10,7 @@ from coindrv.contract.evidence import Form
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
-from coindrv.engines.table import part_of
+from coindrv.engines.table import SOLVERS, part_of
 from coindrv.process.inside import stop_requested
 from coindrv.reformulate.tightening import uncrossed, with_whole_bounds
 from coindrv.run.child import degenerate
@@ -22,6 +22,13 @@ def new_job(model: Model, settings: Settings, deadline: float, scratch: str) -> 
     return Job(model, settings, deadline, scratch, solve_in_process, stop_requested)
 
 
+def _run_moves(job: Job) -> Outcome:
+    from coindrv.heuristics.local_search import search_in_turns
+
+    host = part_of(SOLVERS[job.settings.solver.moves_by], "host").host_for(job)
+    return search_in_turns(job, host)
+
+
 def _solve(job: Job) -> Outcome:
     model, solver = job.model, job.settings.solver
     loaded = without_residue(reformulate.for_engine(model, solver))
@@ -31,7 +38,8 @@ def _solve(job: Job) -> Outcome:
     if not solver.is_local and (outcome := degenerate.oversized(loaded)):
         return outcome
     loaded = with_whole_bounds(uncrossed(loaded))
-    outcome = part_of(solver, "adapter").run(replace(job, model=loaded))
+    run = _run_moves if job.runs_moves else part_of(solver, "adapter").run
+    outcome = run(replace(job, model=loaded))
     if outcome.stop is Stop.INTERRUPT and not job.is_interrupted():
         outcome.stop = job.halt() or outcome.stop  # our own callback stopped it, at the deadline
     return reformulate.restore(outcome, model)

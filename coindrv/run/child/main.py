@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from coindrv import reformulate
 from coindrv.contract.errors import Refusal
-from coindrv.contract.job import Job, Listener, Outcome, PrimalHeuristic
+from coindrv.contract.job import Job, Listener, Outcome
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
@@ -28,16 +30,38 @@ from nlio.model import Model
 _NEW_BOUND = 1e-6  # the relative change that is worth a message to the parent
 
 
+class Role(NamedTuple):
+    """What a child does in a portfolio."""
+
+    has_company: bool = False
+    runs_moves: bool = False
+    first_turn: float = math.inf  # the work after which it waits for the next
+
+
 class _ToParent(Listener):
-    def __init__(self, model: Model, scratch: str) -> None:
+    def __init__(self, model: Model, scratch: str, role: Role) -> None:
         self._width, self._mailbox = model.num_cols, Mailbox(scratch)
         self._bound: float | None = None
+        self._finder, self._has_company = "", role.has_company
+        self._turn, self._turn_began = role.first_turn, 0.0
+
+    def finder(self, name: str) -> None:
+        self._finder = name
 
     def incumbent(self, x: Array, objective: float) -> None:
-        inside.send("incumbent", np.array(x[: self._width]), float(objective))
+        inside.send("incumbent", np.array(x[: self._width]), float(objective), self._finder)
 
-    def rivals_point(self) -> Array | None:
-        return self._mailbox.collect("point")
+    def offered(self) -> list[Array]:
+        letters = map(self._mailbox.collect, ("point", "near miss") if self._has_company else ())
+        return [x for x in letters if x is not None]
+
+    def checkpoint(self, work: float, is_idle: bool = False) -> None:
+        done = work - min(self._turn_began, work)  # a retry counts from zero again
+        self._turn_began = work - done
+        if done >= self._turn:
+            inside.send("yield", done, is_idle)
+            turn = inside.wait_for_letter(self._mailbox, "turn")
+            self._turn, self._turn_began = math.inf if turn is None else turn, work
 
     def bound(self, value: float) -> None:
         if abs(value) < NO_BOUND and (
@@ -62,26 +86,22 @@ def _completer(solver: Solver) -> Solver:
     return next(each for each in (solver, *others) if each.completes_points)
 
 
-def _local_search(job: Job) -> PrimalHeuristic:
-    from coindrv.heuristics.pacing import paced_local_search
-
-    owner = next(solver for solver in SOLVERS.values() if solver.hosts_local_search)
-    return paced_local_search(part_of(owner, "host").host_for, job)
-
-
-def carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -> None:
+def carry_out(model: Model, settings: Settings, deadline: float, role: Role, scratch: str) -> None:
     with in_this_process(model) as failures:
         for failure in failures:
             inside.send("warning", failure)
-        _carry_out(model, settings, deadline, scratch)
+        _carry_out(model, settings, deadline, role, scratch)
 
 
-def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) -> None:
+def _carry_out(model: Model, settings: Settings, deadline: float, role: Role, scratch: str) -> None:
     """Sends the outcome as soon as there is one, and again once it has been improved."""
     os.environ["OPENBLAS_NUM_THREADS"] = str(
         settings.thread_count() if settings.solver.threads_in_blas else 1
     )
-    job = replace(new_job(model, settings, deadline, scratch), listener=_ToParent(model, scratch))
+    job = replace(
+        new_job(model, settings, deadline, scratch), listener=_ToParent(model, scratch, role)
+    )
+    job.has_company, job.runs_moves = role.has_company, role.runs_moves
     engine = part_of(settings.solver, "adapter").title(job)
     inside.send("engine", engine)
     if settings["writemps"]:
@@ -91,12 +111,6 @@ def _carry_out(model: Model, settings: Settings, deadline: float, scratch: str) 
         from coindrv.hooks.session import Hooks
 
         job.hooks = hooks = Hooks(job, _completer(settings.solver))
-    if settings.most_moves and settings.solver.takes_primal_heuristic:
-        job.primal_heuristic = _local_search
-    if settings.most_moves and settings.solver.takes_helpers:
-        from coindrv.run.child.helpers import helpers_for
-
-        job.helpers = helpers_for(job)
 
     def report(sofar: Outcome) -> None:
         inside.send("outcome", replace(sofar, engine=engine))

@@ -19,7 +19,7 @@ from coindrv.engines.fit import lacking_in, other_solvers, rewritten_for
 from coindrv.options.resolve import Resolved
 from coindrv.reformulate.rewritten import restore
 from coindrv.reformulate.variants import relaxed
-from coindrv.run.child.main import carry_out
+from coindrv.run.child.main import Role, carry_out
 from coindrv.run.parent.standing import Standing
 from coindrv.supervise.console import Console
 from coindrv.supervise.watch import Watch
@@ -32,6 +32,7 @@ from nlio.model import Model
 _HINTS = ["priority", "direction", "scaling_factor", "sstatus", "ipopt_zL_in", "ipopt_zU_in"]
 _HINTS += ["upPseudocost", "downPseudocost"]
 _LIMITS = {Stop.ITERATIONS: "iterlim", Stop.NODES: "nodlim"}
+_ALONE = Role()
 _SECONDS_PER_LEVEL = 2e-5  # of an expression, in the check
 
 
@@ -150,14 +151,16 @@ class Attempt:
         for warning in self._warnings():
             console.warn(warning)
 
-    def start(self, console: Console, echo: bool) -> Watch:
+    def start(self, console: Console, echo: bool, role: Role = _ALONE) -> Watch:
         self.announce(console, echo)
         rules = [engine.options for engine in self.solver.engines]
         fresh = any(r.needs_fresh_process(self.settings[r.library_option or ""]) for r in rules)
-        job = carry_out, self.loaded, self.settings, self.deadline
+        job = carry_out, self.loaded, self.settings, self.deadline, role
         watch = Watch(
             *job, console=console, deadline=self.deadline, memlim=self.settings.memlim, fresh=fresh
         )
+        if role.runs_moves:
+            watch.phase = "moves"
         console.progress.follow(Standing(self.model, self.settings, watch))
         return watch
 
@@ -185,11 +188,11 @@ class Attempt:
         note = f"{margin} (the option margin); the result says nothing of points inside it"
         return replace(result, notes=[*result.notes, note])
 
+    def so_far(self, watch: Watch) -> Result:
+        """Of the points that a running child has sent."""
+        return self.judged(Outcome(Stop.UNPROVEN), watch)
+
     def result(self, watch: Watch) -> Result:
         result = self.judged(watch.outcome(), watch)
         result.history = [(clock - self.started, *entry) for clock, *entry in watch.history]
         return result
-
-    def unfinished(self, stop: Stop, watch: Watch | None = None) -> Result:
-        """The result of a run that has not begun, or of the points that a running one has sent."""
-        return self.judged(Outcome(stop), watch)

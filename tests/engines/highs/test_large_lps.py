@@ -1,13 +1,21 @@
 """The choice among HiGHS's methods, whose answers our certificate confirms."""
 
+import math
+
 import numpy as np
 import pytest
 
 import nlio
 from benchmarks import large_lps
+from coindrv.contract.settings import Settings
+from coindrv.contract.status import Stop
+from coindrv.engines.highs.methods import Methods
+from coindrv.engines.table import SOLVERS
+from coindrv.run.child.engine import new_job
+from coindrv.supervise.watch import Watch
 from nlio.arrays import Sparse
 from nlio.model import Objective, linear_model
-from tests.support import random_lp, run_json, solve
+from tests.support import random_lp, solve
 
 
 def written(kind, size):
@@ -29,7 +37,7 @@ def test_the_method_suits_the_model_and_the_answer_is_a_vertex(kind, size, metho
     written(kind, size)
     result = solve("model.mps", "auto")
     assert f"{method}: Optimal" in result.log
-    assert ("Changing from dual simplex" in result.log) == (method != "dual simplex")
+    assert ("takes turns with dual simplex" in result.log) == (method != "dual simplex")
     assert (result.status, result.proof) == ("optimal", "certificate")
     assert has_a_basis(result)
 
@@ -42,7 +50,7 @@ def test_a_tall_lp_gets_a_turn_of_the_primal_simplex():
     result = solve(
         linear_model(Sparse.from_dense(matrix), rows, columns, objectives=(goal,)), "auto"
     )
-    assert "from dual simplex to primal simplex" in result.log and result.proof == "certificate"
+    assert "primal simplex takes turns with dual" in result.log and result.proof == "certificate"
 
 
 @pytest.mark.long
@@ -77,10 +85,20 @@ def test_a_large_lp_without_a_point_gets_a_certificate():
     assert (result.status, result.proof) == ("infeasible", "certificate")
 
 
+def _with_the_deadline_passing(model, scratch):
+    job, real = new_job(model, Settings(SOLVERS["highs"]), math.inf, scratch), Methods.log
+
+    def log(methods, text):
+        methods.job.deadline = 0  # after the first round of the simplex method
+        real(methods, text)
+
+    Methods.log = log
+    return job.solve(job)
+
+
 def test_a_large_lp_keeps_its_deadline():
-    written(large_lps.cover, 1)
-    result = run_json("model.mps", "reslim=1")
-    assert result["solve_result_num"] == 472 and result["seconds"] < 2
+    watch = Watch(_with_the_deadline_passing, written(large_lps.cover, 0.4)).wait()
+    assert watch.value.stop is Stop.TIME
 
 
 @pytest.mark.parametrize("method", ["pdlp", "hipo"])

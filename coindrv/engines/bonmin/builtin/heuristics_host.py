@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from functools import cached_property
+
+import numpy as np
 
 from coindrv.analysis.intervals import Interval
 from coindrv.contract.job import Outcome
@@ -13,7 +14,7 @@ from coindrv.engines.bonmin.builtin.scip_tuning import SLOW_HEURISTICS, as_setti
 from coindrv.engines.bonmin.builtin.tree import dive, solve_fixed_nlp
 from coindrv.engines.ipopt import SOLVER as IPOPT
 from coindrv.engines.scip.functions import lacking_functions
-from coindrv.heuristics.host import Incumbent, LocalOptimum
+from coindrv.heuristics.host import LocalOptimum, NonlinearHost
 from coindrv.heuristics.starts import Starts
 from nlio.arrays import Array
 from nlio.model import Model
@@ -39,31 +40,41 @@ _QUICK = {
 }
 _BRIEF = {"limits/stallnodes": 50}
 _LIMITS: dict[str, object] = {"nodlim": 600, "iterlim": 15_000}
+_WORK_PER_SOLVE = 500  # of a subproblem, as so many iterations of an LP
+_WORK_PER_NLP_ITERATION = 15
 _SUBPROBLEM_GAP = 1e-5  # tighter than that of the search, or it would hide gains that matter
 
 
-class NlpHost:
-    """A `Host` on the relaxations of a search."""
+class NlpHost(NonlinearHost):
+    """On the relaxations of a search."""
 
     def __init__(self, relaxations: Relaxations) -> None:
-        self._relaxations = relaxations
-        self.incumbent: Incumbent = relaxations.state
-        self.random = relaxations.random
+        self._relaxations, self._work, state = relaxations, 0, relaxations.state
+        self.job, self.incumbent, self.box, self.random = (
+            state.job,
+            state,
+            state.box,
+            relaxations.random,
+        )
+        self.takes_the_model = not lacking_functions(state.model)
         self._variations = itertools.cycle(reversed(IPOPT.variations))
+
+    @property
+    def work(self) -> float:
+        return self._work + _WORK_PER_NLP_ITERATION * self._relaxations.state.iterations
+
+    def offer(self, x: Array) -> bool:
+        return self.incumbent.offer(x)
 
     @property
     def starts(self) -> Starts:
         return self._relaxations.starts
 
-    @cached_property
-    def takes_the_model(self) -> bool:
-        return not lacking_functions(self.incumbent.model)
-
     def fixed_box(self, x: Array) -> Interval:
         return self._relaxations.assignment_box(x)
 
     def solve_fixed(self, x: Array) -> LocalOptimum | None:
-        found = solve_fixed_nlp(self._relaxations, x)
+        found = solve_fixed_nlp(self._relaxations, np.nan_to_num(x))
         if found.status is not NodeStatus.SOLVED or found.x is None:
             return None
         return LocalOptimum(found.x, found.value)
@@ -74,7 +85,7 @@ class NlpHost:
     def _relaxed(self, start: Array) -> Relaxed:
         options = {**next(self._variations), "max_iter": 250, "expect_infeasible_problem": "no"}
         options["bound_relax_factor"] = 0.0  # or its optimum may fail the check
-        return self._relaxations.solve(self.incumbent.box, start, retries=False, options=options)
+        return self._relaxations.solve(self.box, start, retries=False, options=options)
 
     def solve_relaxation(self, start: Array) -> Array:
         x = self._relaxed(start).x
@@ -84,14 +95,21 @@ class NlpHost:
         dive(self._relaxations, self._relaxed(start))
 
     def solve_subproblem(self, model: Model, cutoff: float | None, is_brief: bool) -> Outcome:
-        job, seed = self.incumbent.job, int(self.random.integers(2**20))
+        job, seed = self.job, int(self.random.integers(2**20))
         limits = _LIMITS | {"cutoff": cutoff, "seed": seed, "optcr": _SUBPROBLEM_GAP}
         settings = as_settings(_QUICK | _BRIEF if is_brief else _QUICK).changed(limits)
         inner = job.inner(model, settings=settings)
         inner.deadline -= 0.2 * job.remaining()  # for the NLP that follows
         try:
-            return Outcome(Stop.TIME) if job.halt() else job.solve(inner)
+            outcome = Outcome(Stop.TIME) if job.halt() else job.solve(inner)
         except Exception as error:  # PySCIPOpt has no class for these, and a guess may well fail
             if not str(error).startswith("SCIP:"):
                 raise
-            return Outcome(Stop.FAILURE)
+            outcome = Outcome(Stop.FAILURE)
+        self._work += _WORK_PER_SOLVE + outcome.effort.work
+        return outcome
+
+    def solve_around(self, x: Array, free: Array, cutoff: float) -> Outcome:
+        model, (lower, upper) = self.job.model, (np.where(free, end, x) for end in self.box)
+        part = model.changed(col_lower=lower, col_upper=upper, start=None)
+        return self.solve_subproblem(part, model.sense * cutoff, is_brief=False)

@@ -12,50 +12,42 @@ from coindrv.analysis.convexity import Convexity
 from coindrv.contract.check import Tolerances
 from coindrv.contract.evidence import Trait
 from coindrv.contract.job import Effort, Job, Outcome
+from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import LOCAL_FEASIBILITY, REFUTING_FACTOR, SEARCH_RESOLUTION
 from coindrv.engines.bonmin.builtin.controls import Controls, node_limit
+from coindrv.search.incumbent import Incumbent
 from coindrv.verify.gap import noise
-from coindrv.verify.point import check_point, rounded, tolerances_for
+from coindrv.verify.point import rounded, tolerances_for
 from nlio.arrays import Array
 
 _INCUMBENT_FEASIBILITY = 2e-6  # tighter than the check, so that no point wins by its violation
-_BETTER = 1e-9  # relative; a smaller gain is the same point again
 
 
-class State:
+def _tolerances(settings: Settings) -> Tolerances:
+    loosened = tolerances_for(settings)
+    if loosened.feasibility > LOCAL_FEASIBILITY:
+        return Tolerances(loosened.feasibility, loosened.integrality)
+    return Tolerances(min(loosened.feasibility, _INCUMBENT_FEASIBILITY), loosened.integrality)
+
+
+class State(Incumbent):
     def __init__(self, job: Job) -> None:
-        self.job, self.model, self.controls = job, job.model, Controls(job.settings)
+        super().__init__(job.model, job.settings, _tolerances(job.settings))
+        self.job, self.controls = job, Controls(job.settings)
         self.convexity = Convexity(job.model)
         self.is_convex: bool = self.convexity.shown or self.controls["assume_convex"]
         self.box = self.convexity.box
-        self.x: Array | None = None
-        self.best, self.bound = math.inf, -math.inf
         self.unproven = math.inf  # the lowest bound of what was dropped without a proof
         self.nodes = self.iterations = self.solutions = 0
         self.started = time.monotonic()
-        settings = job.settings
-        self._optca, self._optcr, self.cheat = (settings[n] for n in ("optca", "optcr", "cheat"))
-        self._cutoff = math.inf if settings.cutoff is None else job.model.sense * settings.cutoff
-        self.node_limit = node_limit(settings)
-        loosened = tolerances_for(settings)
-        feasibility = (
-            loosened.feasibility
-            if loosened.feasibility > LOCAL_FEASIBILITY
-            else min(loosened.feasibility, _INCUMBENT_FEASIBILITY)
-        )
-        self._tolerances = Tolerances(feasibility, loosened.integrality)
-
-    @property
-    def allowed_gap(self) -> float:
-        relative = self._optcr * abs(self.best) if self.x is not None else 0.0
-        return max(self._optca, relative, SEARCH_RESOLUTION)
+        self.cheat, self.node_limit = job.settings.cheat, node_limit(job.settings)
 
     @property
     def threshold(self) -> float:
         """What cannot get below this is not worth a search."""
         margin = self.cheat if self.cheat < 0 else max(self.cheat, self.allowed_gap)
-        return min(self._cutoff, self.best - margin)
+        return min(self.cutoff, self.best - margin)
 
     @property
     def is_closed(self) -> bool:
@@ -73,31 +65,29 @@ class State:
         return x
 
     def offer(self, x: Array, source: str = "") -> bool:
-        """Take a point as the incumbent, if it is better and passes the check on the model."""
-        model = self.model
-        check = check_point(model, x := self._repaired(x), self._tolerances)
-        value = model.sense * check.objective
-        if not check.passed or value >= min(self.best - _BETTER * max(1, abs(value)), self._cutoff):
+        if not super().offer(self._repaired(x), source):
             return False
-        if self.is_convex and self.bound - value > max(
-            REFUTING_FACTOR * noise(value), REFUTING_FACTOR * SEARCH_RESOLUTION
+        assert self.x is not None
+        if self.is_convex and self.bound - self.best > REFUTING_FACTOR * max(
+            noise(self.best), SEARCH_RESOLUTION
         ):
             self.job.log("This point beats the bound, which is therefore withdrawn.")
             self.bound = self.unproven = -math.inf
-        self.x, self.best, self.solutions = x, value, self.solutions + 1
-        self.job.listener.incumbent(x, check.objective)
+        self.solutions += 1
+        self.job.listener.incumbent(self.x, objective := self.model.sense * self.best)
         if self.job.hooks:
-            self.job.hooks.new_incumbent(x, check.objective)
+            self.job.hooks.new_incumbent(self.x, objective)
         if self.controls["bb_log_level"]:
             self.log_progress(f"{source or '*'} new incumbent")
         return True
 
-    def raise_bound(self, value: float) -> None:
+    def raise_bound(self, value: float, source: str = "") -> bool:
         value = min(value, self.unproven, self.best - max(self.cheat, 0))
-        if value > self.bound:
+        if is_better := value > self.bound:  # an infinite one says that no point exists
             self.bound = value
-            if self.is_convex:
-                self.job.listener.bound(self.model.sense * value)
+        if is_better and self.is_convex:
+            self.job.listener.bound(self.model.sense * value)
+        return is_better
 
     def halt(self) -> Stop | None:
         for count, limit, stop in (

@@ -1,0 +1,1 @@
+"""What all searches share: the scheduler of their subsolvers, and the best checked point."""

@@ -1,0 +1,113 @@
+"""The members of a portfolio: an attempt as a subsolver, and the pace that each kind gets."""
+
+from __future__ import annotations
+
+import math
+
+from coindrv.contract.errors import Refusal
+from coindrv.contract.job import WORK_PER_SECOND
+from coindrv.contract.option import Scope
+from coindrv.contract.result import Result
+from coindrv.contract.status import Stop
+from coindrv.options.resolve import Resolved
+from coindrv.run.child.main import Role
+from coindrv.run.parent.attempt import Attempt
+from coindrv.search.scheduler import Pace, Subsolver
+from coindrv.supervise.console import Console
+from coindrv.supervise.watch import Watch
+from nlio.arrays import Array
+
+_OVERRUN = 2.5  # seconds, for a move: a pause would use up the time of its subproblem
+_NONLINEAR_MOVES = Pace(share=2.3, head_start=0.3, patience=1.0)
+_LINEAR_MOVES = Pace(share=1.0, head_start=1.0, patience=0.3)
+_LINEAR_MOVES_UNTIMED = Pace(share=0.5, head_start=10.0, patience=0.15)
+
+
+class Member(Subsolver):
+    """An engine, or the moves beside one. It is started at its first turn."""
+
+    def __init__(
+        self,
+        attempt: Attempt,
+        pace: Pace,
+        console: Console,
+        echo: bool = False,
+        runs_moves: bool = False,
+    ) -> None:
+        super().__init__("a local search" if runs_moves else attempt.solver.name, pace)
+        self.attempt, self.runs_moves, self._console, self._echo = (
+            attempt,
+            runs_moves,
+            console,
+            echo,
+        )
+        self.watch: Watch | None = None
+        self.has_ended, self.counts_work = False, False
+        self.overrun = _OVERRUN if runs_moves else 0.0
+        self.last_point: Array | None = None  # that the portfolio has seen
+        self._letters: dict[str, Array] = {}
+
+    @property
+    def is_ready(self) -> bool:
+        is_idle = self.watch is not None and self.watch.is_idle and not self._letters
+        return not (self.has_ended or is_idle)
+
+    @property
+    def has_yielded(self) -> bool:
+        return self.has_ended or self.watch is None or self.watch.is_waiting
+
+    @property
+    def work(self) -> float:
+        return self.watch.work / WORK_PER_SECOND if self.watch else 0.0
+
+    def tell(self, kind: str, x: Array, sender: Member) -> None:
+        """It gets the point with its next turn, and so only the latest."""
+        is_alike = sender.attempt.loaded.num_cols == self.attempt.loaded.num_cols
+        self._letters[kind] = x if is_alike else x[: self.attempt.model.num_cols]
+
+    def take_turn(self, length: float) -> None:
+        turn = (
+            0.0 if self.runs_moves else length * WORK_PER_SECOND if self.counts_work else math.inf
+        )
+        if self.watch is None:
+            # A local solver's claim is about its own point, so it takes no other.
+            role = Role(not self.attempt.solver.is_local, self.runs_moves, turn)
+            self.watch = self.attempt.start(self._console, self._echo, role)
+        self.deliver()
+        if self.watch.is_waiting:
+            self.watch.is_waiting = self.watch.is_idle = False
+            self.watch.child.send("turn", turn)
+        self.watch.child.resume()
+
+    def deliver(self) -> None:
+        while self.watch and self._letters and not self.has_ended:
+            self.watch.child.send(*self._letters.popitem())
+
+    def pause(self) -> None:
+        if self.watch and not self.has_ended:
+            self.watch.child.pause()
+
+    def end(self, cause: Stop | None = None) -> Result | None:
+        """With what it has reported, if it has begun. `cause` is for one that is still running."""
+        had_ended, self.has_ended = self.has_ended, True
+        if had_ended or self.watch is None:
+            return None
+        self.watch.cause = self.watch.cause or cause
+        self.watch.child.close()
+        if self.watch.refusal:
+            raise Refusal(self.watch.refusal)
+        return self.attempt.result(self.watch)
+
+
+def moves_beside(attempt: Attempt, console: Console) -> Member | None:
+    """The local search that `multistart` asks for, where it serves the attempt's model."""
+    settings, serves = attempt.settings, attempt.solver.has_moves_for
+    if not (settings.most_moves and serves and serves(attempt.loaded)):
+        return None
+    own = settings.for_solver(attempt.solver).within(Scope.MODEL)
+    own = own.changed({"multistart": settings["multistart"], "retry": False, "threads": None})
+    moves = Attempt(attempt.original, Resolved(own, [], []), attempt.started)
+    moves.deadline, pace = attempt.deadline, _NONLINEAR_MOVES
+    if not attempt.loaded.normal.num_atoms:
+        pace = _LINEAR_MOVES if attempt.deadline < math.inf else _LINEAR_MOVES_UNTIMED
+    return Member(moves, pace, console.mute(), runs_moves=True)
