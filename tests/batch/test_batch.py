@@ -98,7 +98,9 @@ def test_a_second_call_redoes_only_what_has_changed(models):
 
 @pytest.mark.long
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-def test_a_batch_that_is_cut_short_resumes(number, code, tmp_path):
+def test_a_batch_that_is_cut_short_resumes(number, code, tmp_path, monkeypatch):
+    if number == signal.SIGKILL:  # it cannot tidy up
+        monkeypatch.setenv("TMPDIR", str(tmp_path))
     command = [
         "batch",
         write("k.lp", KNAPSACK_LP),

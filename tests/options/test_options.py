@@ -254,7 +254,7 @@ def test_the_engine_accepts_each_option(solver, group):
         o for o in catalog(solver).documented() if o.group == group and o.owner not in SKIPPED
     ):
         assert option.description
-        assert "lacks it" not in option.target
+        assert "lacks it" not in option.target or "it needs HiGHS" in option.description
         for value in ["ipm"] if option.name == "solver" else other_values(option):
             contexts = [{}]
             if option.use:
@@ -271,6 +271,7 @@ def test_the_engine_accepts_each_option(solver, group):
                     result = solve(model, solver, **context | {option.name: value})
                 except Refusal as refusal:
                     needs = "needs (the library|the suffix|line_search_method)|no Ipopt library"
+                    needs += "|no (HiGHS basis )?file"
                     assert re.search(needs, str(refusal))
                     continue
                 assert not re.search(
