@@ -13,7 +13,7 @@ from nlio.errors import ReadError
 from nlio.output import write_file
 from nlio.source import clean_text, read_bytes
 
-_REAL = 4  # added to the kind of a suffix whose values are not whole
+_REAL = 4  # added to the kind of a suffix whose values are not integral
 
 
 class Suffix(NamedTuple):
@@ -106,7 +106,7 @@ class _TextReader:
             pass
         raise self.error(f"expected {count} number(s), found {' '.join(words)[:60]!r}")
 
-    def whole(self, count: int, words: list[str] | None = None) -> list[int]:
+    def integers(self, count: int, words: list[str] | None = None) -> list[int]:
         numbers = self.numbers(count, words)
         if not all(number.is_integer() and abs(number) < 2**31 for number in numbers):
             raise self.error("expected whole numbers")
@@ -116,7 +116,7 @@ class _TextReader:
         return np.array([self.numbers(1)[0] for _ in range(count)]) if count else None
 
     def suffix(self, words: list[str]) -> Suffix:
-        kind, count, _, _, table_lines = self.whole(5, words)
+        kind, count, _, _, table_lines = self.integers(5, words)
         name = " ".join(self.words())
         self.position += max(table_lines, 0)
         pairs = np.array([self.numbers(2) for _ in range(count)]).reshape(-1, 2)
@@ -132,11 +132,11 @@ class _TextReader:
             raise self.error("no line says Options: this is not a complete AMPL .sol file")
         message = "\n".join(line.rstrip() for line in self.lines[:start]).strip("\n\b")
         self.position = start + 1
-        (count,) = self.whole(1)
-        options = [self.whole(1)[0] for _ in range(min(count, 2))]
+        (count,) = self.integers(1)
+        options = [self.integers(1)[0] for _ in range(min(count, 2))]
         has_tolerance = options[1:] == [3]
-        options += [self.whole(1)[0] for _ in range(count - 2 - 2 * has_tolerance)]
-        rows, num_duals, columns, num_primals = (self.whole(1)[0] for _ in range(4))
+        options += [self.integers(1)[0] for _ in range(count - 2 - 2 * has_tolerance)]
+        rows, num_duals, columns, num_primals = (self.integers(1)[0] for _ in range(4))
         if num_duals not in (0, rows) or num_primals not in (0, columns) or min(rows, columns) < 0:
             raise self.error("the counts of rows, duals, variables and values disagree")
         vbtol = self.numbers(1)[0] if has_tolerance else None
@@ -146,7 +146,7 @@ class _TextReader:
             word, *rest = self.words()
             if word == "objno":
                 objective, code = (
-                    self.whole(2, rest) if rest[1:] else (self.whole(1, rest)[0], None)
+                    self.integers(2, rest) if rest[1:] else (self.integers(1, rest)[0], None)
                 )
             elif word == "suffix":
                 suffixes.append(self.suffix(rest))

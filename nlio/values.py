@@ -184,7 +184,7 @@ def read_values(path: str, model: Model) -> Values:
             0.0 if is_sparse else np.nan,
         )
     has_none = re.search(r"^(=infeas=|no solution available)", text, re.M | re.I)
-    is_whole = not has_none and any(
+    is_integral = not has_none and any(
         _CBC_HEAD.match(line) or _SCIP_HEAD.match(line) for line in lines[:9]
     )
-    return _by_name(_from_lines(lines, path), model, path, 0.0 if is_whole else np.nan)
+    return _by_name(_from_lines(lines, path), model, path, 0.0 if is_integral else np.nan)

@@ -46,7 +46,7 @@ def extreme_ranges(model: Model) -> list[str]:
 
 @per_model
 def pure_rows(model: Model) -> tuple[Array, Array]:
-    """Masks of the linear rows that have only integers, and of those with whole coefficients."""
+    """Masks of the linear rows that have only integers, and of those with integral coefficients."""
     normal, height = model.normal, model.num_rows
     if not model.integer.any():
         return np.zeros(height, bool), np.zeros(height, bool)

@@ -78,7 +78,7 @@ def degrees(normal: NormalForm) -> tuple[Sparse, Array]:
 def _remainders(model: Model, sides: Array) -> Array:
     """The least that is left of each side, other than nothing, once integers are 0 or 1."""
     matrix = model.normal.linear.head(model.num_rows)
-    whole = matrix.where(model.integer[matrix.index])
+    integral = matrix.where(model.integer[matrix.index])
 
     def left(side: Array, taken: Array | float) -> Array:
         rest = np.abs(side - taken)
@@ -86,9 +86,9 @@ def _remainders(model: Model, sides: Array) -> Array:
 
     found = [
         left(sides, 0.0),
-        whole.reduced(np.minimum, left(sides[whole.row], whole.value), np.inf),
-        left(sides, sums(whole.row, np.minimum(whole.value, 0), len(sides))),
-        left(sides, sums(whole.row, np.maximum(whole.value, 0), len(sides))),
+        integral.reduced(np.minimum, left(sides[integral.row], integral.value), np.inf),
+        left(sides, sums(integral.row, np.minimum(integral.value, 0), len(sides))),
+        left(sides, sums(integral.row, np.maximum(integral.value, 0), len(sides))),
     ]
     return np.where(np.abs(sides) > TINY, np.minimum.reduce(found), np.abs(sides))
 

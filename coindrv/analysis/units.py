@@ -68,8 +68,8 @@ def _with_forms(model: Model, columns: Array) -> Units:
     )
     spread = np.where(pure, _SPREAD_OF_INTEGERS, _SPREAD_OF_ROWS)
     forms[: height + 1] = np.floor(np.nan_to_num(np.maximum(low, high - spread)))
-    whole = np.flatnonzero(pure_rows(model)[1])
-    forms[whole] = np.maximum(np.ceil(high[whole]) - _SPREAD_OF_INTEGERS, 0)
+    integral = np.flatnonzero(pure_rows(model)[1])
+    forms[integral] = np.maximum(np.ceil(high[integral]) - _SPREAD_OF_INTEGERS, 0)
     return Units(columns, forms)
 
 

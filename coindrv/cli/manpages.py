@@ -34,7 +34,7 @@ Standard output carries the solver's log and then a summary. Warnings and errors
 error. The first Ctrl-C, SIGTERM or SIGHUP writes the best point so far; a \
 second one ends at once."""
 _PRECEDENCE = """\
-From the weakest to the strongest: the engine's default, the link's default, a general parameter, \
+From the weakest to the strongest: the engine's default, coindrv's default, a general parameter, \
 the option file, the options variables, the command line. Names and choices ignore case. Each \
 solver's own options are on its page; these are common to all."""
 _ENVIRONMENT = {
@@ -158,7 +158,7 @@ def _solver_page(solver: Solver) -> Iterator[str]:
     own = [
         o
         for o in listing.usable(name, natives=False)
-        if o.group != "The driver" and (o.owner not in included or o.is_link_default)
+        if o.group != "The driver" and (o.owner not in included or o.is_driver_default)
     ]
     yield from (".SH OPTIONS", *_options(solver, own), ".SH SEE ALSO")
     yield _escaped(

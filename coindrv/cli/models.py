@@ -181,10 +181,10 @@ def check(
     if features.has_conditions(read):
         tied = check_point(with_ties(read, tolerance), x, Tolerances(tolerance, tolerance))
         result = tied if tied.passed else result
-    has_prices = not (len(read.logical) or features.has_jumps(read))
+    has_dual_values = not (len(read.logical) or features.has_jumps(read))
     if (
         result.passed
-        and has_prices
+        and has_dual_values
         and solution
         and solution.duals is not None
         and (solution.code or 0) < 100

@@ -129,7 +129,7 @@ def doctor() -> int:
     from nlio.arrays import Sparse
     from nlio.model import Objective, linear_model
 
-    # max x + y with 2x + y <= 4 and x + 2y <= 4: 8/3 where the rows meet, and 2 in whole numbers.
+    # max x + y with 2x + y <= 4 and x + 2y <= 4: 8/3 where the rows meet, and 2 in integers.
     model = linear_model(
         Sparse.from_dense(np.array([[2.0, 1.0], [1.0, 2.0]])),
         (np.full(2, -np.inf), np.full(2, 4.0)),

@@ -190,7 +190,7 @@ class Job:
     hooks: Routines | None = None
     started: float = field(default_factory=time.monotonic)
     units: Units | None = None  # in which the engine gets the model; None for the user's own
-    careful: bool = False  # the engine's tightest sound tolerances, where the user has set none
+    tight: bool = False  # the engine's tightest sound tolerances, where the user has set none
     has_company: bool = False  # other subsolvers work on the model, and may offer points
     runs_moves: bool = False  # the local search runs in place of the engine
 

@@ -63,7 +63,7 @@ class Option(NamedTuple):
     range: Range = Range()
     choices: tuple[str, ...] = ()
     default: str = ""
-    is_link_default: bool = False  # the engine has another default, so this one is sent
+    is_driver_default: bool = False  # the engine has another default, so this one is sent
     route: str = PASS
     target: str = ""  # the engine's name, the general parameter, or why the option is lost
     translations: tuple[tuple[str, str], ...] = ()
@@ -107,12 +107,12 @@ class Option(NamedTuple):
             number = float(text.lower().replace("d", "e"))
         else:
             raise ValueError(f"takes {self.values()}, not {text!r}")
-        whole = self.kind == INT and math.isfinite(number)
-        if whole and not number.is_integer():
+        integral = self.kind == INT and math.isfinite(number)
+        if integral and not number.is_integer():
             raise ValueError(f"takes a whole number, not {text!r}")
         if not self.range.holds(number):
             raise ValueError(f"is out of range at {text}: it has to be {self.range or 'finite'}")
-        return int(number) if whole else number
+        return int(number) if integral else number
 
     def _choice(self, text: str) -> str:
         choices, word = self.all_choices(), _plain(text)

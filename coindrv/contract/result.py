@@ -250,9 +250,11 @@ def _finite(data: Any) -> Any:
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
-def _table(names: list[str], values: Array | None, key: str, prices: Array | None) -> list[dict]:
+def _table(
+    names: list[str], values: Array | None, key: str, dual_values: Array | None
+) -> list[dict]:
     first, second = (
         [None] * len(names) if v is None else np.where(np.isfinite(v), v, np.array(None)).tolist()
-        for v in (values, prices)
+        for v in (values, dual_values)
     )
     return [{"name": n, "value": v, key: p} for n, v, p in zip(names, first, second, strict=True)]

@@ -163,9 +163,9 @@ class Settings:
         return self[name] in (True, "yes")
 
     def natives(self, owner: str) -> dict[str, Any]:
-        """What an engine has to be told, in its own names: link defaults, then what was set."""
+        """What an engine has to be told, in its own names: driver defaults, then what was set."""
         rows = self.solver.rows.values()
-        entries = [(row, _default(row)) for row in rows if row.is_link_default]
+        entries = [(row, _default(row)) for row in rows if row.is_driver_default]
         entries += [(option, value) for option, value, _ in self.given.values()]
         return {
             option.target: option.native_value(value)

@@ -89,7 +89,7 @@ class OptionRules:
     routine_prefix: str | None = None  # of the user* options; None if it takes no routines
     namespace: str = ""  # the prefix of its own options, which users may leave out
     includes: Solver | None = None  # an engine that it runs, whose options it takes too
-    link_defaults: Mapping[str, str] = field(default_factory=dict)  # for options not its own
+    driver_defaults: Mapping[str, str] = field(default_factory=dict)  # for options not its own
     scopes: tuple[Prefix, ...] = ()
     withheld: Mapping[str, str] = field(default_factory=dict)  # native options, with the reason
     in_objective_units: tuple[str, ...] = ()  # native options that a rescaled objective changes
@@ -165,8 +165,8 @@ class Solver:
         if rules.includes:
             rows += rules.includes.own_options()
         for k, row in enumerate(rows):
-            if default := rules.link_defaults.get(row.name):
-                rows[k] = row._replace(default=default, is_link_default=row.route == PASS)
+            if default := rules.driver_defaults.get(row.name):
+                rows[k] = row._replace(default=default, is_driver_default=row.route == PASS)
         return {row.name: row for row in rows}
 
 

@@ -10,7 +10,7 @@ TIGHTEST_FEASIBILITY = 1e-7  # however tight that option is set: Ipopt relaxes b
 INTEGRALITY = 1e-5  # GLPK's, which is the loosest of the engines'
 DUAL_FEASIBILITY = 1e-4  # of the largest term of the gradient
 LOCAL_DUAL_FEASIBILITY = 1e-3  # an interior point leaves more, and Ipopt scales the objective
-WHOLE_ROW = 1e-9  # for a row of whole numbers, whose bound may be 2.9999999999999996
+INTEGRAL_ROW = 1e-9  # for a row of integers, whose bound may be 2.9999999999999996
 INTEGER_INEQUALITY = 1e-3  # of its largest coefficient: the size of an inequality of integers
 ROW_ROUNDING = 1e-11  # what a row may lose to cancellation, per unit of its continuous terms
 INTEGER_TERM_ROUNDING = 1e-15  # the same for its integer terms, which no engine has computed
@@ -57,7 +57,7 @@ NODE_FEASIBILITY = 1e-6  # Bonmin drops a node that violates a row of fixed colu
 FIXED_WIDTH = 1e-9  # there, so narrow a column is fixed, and a row that can miss by no more holds
 TRUSTED_PENALTY = 1e3  # times the objective: beside a larger cost, GLPK's bounds are not believed
 PAIR_ZERO = 1e-4  # a side of a complementary pair that counts as zero, at a local optimum
-PAIR_PRICE = 1e-6  # a price of such a pair that points to a better branch
+PAIR_DUAL = 1e-6  # a dual value of such a pair that points to a better branch
 
 # Convexity and implied bounds: analysis/.
 EIGENVALUE_ROUNDING = 2e-15  # of the largest eigenvalue, in the data and in the eigenvalues
@@ -65,4 +65,4 @@ CONE_TIP = 1e-10  # keeps a cone's divisor positive, and is small enough to set 
 HARMLESS_CURVATURE = 1e-7  # below the engines' tolerances, so rounding may hide this much
 DATA_ROUNDING = 1e-14  # relative; two ratios or sums of a model's numbers are then the same
 EXPONENT_ROUNDING = 1e-12  # in a sum of exponents that should be 1, such as 1/3 + 2/3
-IMPLIED_BOUND_SLACK = 1e-6  # an implied bound may pass a whole number, or the other bound, by this
+IMPLIED_BOUND_SLACK = 1e-6  # an implied bound may pass an integer, or the other bound, by this

@@ -24,7 +24,7 @@ class Rule(NamedTuple):
 
 
 def power(base: Column, exponent: Column) -> Column:
-    """np.power, but many times faster for the small whole exponents that models use."""
+    """np.power, but many times faster for the small integral exponents that models use."""
     if np.ndim(exponent) or exponent not in (1, 2, 3, 4, 5, 6):
         return np.power(base, exponent)
     result = base

@@ -218,7 +218,7 @@ def _shapes(normal: NormalForm) -> Array:
         op = normal.op[layer]
         position = np.arange(len(width)) - np.repeat(first, ops.ARITY[op])
         form_shape = np.diff(running[edges]) + (width * 4 + position).astype(np.uint64)
-        # Whole exponents belong to the shape, since they have a faster formula.
+        # Integral exponents belong to the shape, since they have a faster formula.
         powers = first[op == ops.FIXED_POWER] + 1
         form_shape[powers] += normal.constant[forms][powers].clip(0, 8).astype(
             np.uint64

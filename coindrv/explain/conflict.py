@@ -23,7 +23,7 @@ from coindrv.run.child.iis import Finder
 from nlio.arrays import Array
 from nlio.model import Complements, Model
 
-_LOCALLY_PRICED = 1e-5  # an interior-point method leaves no price at zero
+_LOCAL_DUAL = 1e-5  # an interior-point method leaves no dual value at zero
 _LOCALLY_VIOLATED = 1e-6
 
 
@@ -81,11 +81,11 @@ class _AnyModel(Finder):
             return None
         if (least.objective or 0) < _LOCALLY_VIOLATED:
             return None
-        prices = np.concatenate(
+        multipliers = np.concatenate(
             [least.duals.rows, *(z[: model.num_cols] for z in least.duals.bounds)]
         )
         members = np.intersect1d(
-            np.flatnonzero(np.abs(prices) > _LOCALLY_PRICED), self.candidates()
+            np.flatnonzero(np.abs(multipliers) > _LOCAL_DUAL), self.candidates()
         )
         inside.send("value", self.conflict(members, Evidence.LOCAL))
         return members

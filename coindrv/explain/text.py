@@ -29,7 +29,7 @@ from nlio.algebraic import number
 from nlio.arrays import Array, distinct
 from nlio.model import Model, Objective, linear_model
 
-_SMALL = 1e-7  # a violation or a price that is not worth a line
+_SMALL = 1e-7  # a violation or a dual value that is not worth a line
 _MOVING = 1e-9  # a component of a ray that is more than rounding
 _BINDING = 1e-6  # a row this near to its bound is shown as binding
 _MOST_LINES = 20  # of a list in which the first say the most
@@ -185,9 +185,9 @@ def _sensitivity(result: Result, scratch: str) -> list[str]:
         lines.append((model.row_name(i), rows.values[i], rows.duals[i], *ends))
     if lines:
         text = [
-            "Binding rows. The price is the change in the objective per unit of the bound, "
+            "Binding rows. The dual value is the change in the objective per unit of the bound, "
             "within its range:",
-            *_table(("row", "bound", "price", "from", "to"), lines),
+            *_table(("row", "bound", "dual value", "from", "to"), lines),
         ]
     text.append("Variables. The point stays optimal while one cost moves within its range:")
     figures = columns.values, columns.duals, data.cost, *costs
@@ -217,8 +217,8 @@ def _binding(result: Result) -> Iterator[str]:
     ]
     if lines:
         choices = " and its discrete choices" if model.is_discrete else ""
-        yield f"Binding rows, with their prices at this point{choices}:"
-        yield from _table(("row", "bound", "price"), lines)
+        yield f"Binding rows, with their dual values at this point{choices}:"
+        yield from _table(("row", "bound", "dual value"), lines)
     if conditions := _binding_conditions(model, result.x):
         yield "Binding conditions, in which the sides of a comparison are equal at this point:"
         yield from (f"  {Formulas(model).logical(k)}" for k in conditions[:_MOST_LINES])

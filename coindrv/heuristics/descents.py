@@ -1,7 +1,8 @@
 """Many rough local solves of a small model at once, by an augmented Lagrangian and Newton steps.
 
-Rows may be violated on the way, at a rising price. So a descent passes through places that stop an
-interior-point method, and needs no degrees of freedom. Its end is only ever a start for a solver.
+Rows may be violated on the way, at a rising penalty. So a descent passes through places that stop
+an interior-point method, and needs no degrees of freedom. Its end is only ever a start for a
+solver.
 """
 
 from __future__ import annotations

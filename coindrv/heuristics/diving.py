@@ -43,7 +43,7 @@ def rounded_by_rows(model: Model, x: Array) -> Array:
 
 
 def dive(resolve: Resolve, integer: Array, x: Array, box: Interval) -> Array | None:
-    """A point with whole integers, from the relaxation's optimum in the box."""
+    """A point with integral integers, from the relaxation's optimum in the box."""
     count = 0
     for _ in range(_MOST_SOLVES):
         fraction = x - np.floor(x + INTEGRALITY)

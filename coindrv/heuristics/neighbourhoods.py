@@ -14,7 +14,9 @@ from coindrv.verify.point import excess
 from nlio.arrays import NO_INDICES, Array, Sparse, distinct
 from nlio.model import Model, Objective, linear_model
 
-_LINKING_ROWS = 100  # a column in more rows than this, and than 20 times the mean, links the model
+_COUPLING_ROWS = (
+    100  # a column in more rows than this, and than 20 times the mean, couples the model
+)
 _ALL_FREE = 80_000  # nonzeros of the continuous columns, up to which a part has all of them
 _NEARBY = 30_000  # those that it has otherwise
 _MOST_SEEDS = 200
@@ -23,10 +25,10 @@ _LONG_ROW = 30  # entries; a longer one says little of nearness, unless the mode
 _SHORT_ROW = 12  # entries; such rows tie a unit's own columns, and longer ones tie units together
 
 
-def linking_columns(model: Model) -> Array:
+def coupling_columns(model: Model) -> Array:
     """A mask of the columns that tie the whole model together, as a plant's size ties all hours."""
     counts = np.bincount(model.matrix.index, minlength=model.num_cols)
-    return counts > max(_LINKING_ROWS, 20 * counts.mean())
+    return counts > max(_COUPLING_ROWS, 20 * counts.mean())
 
 
 class Neighbourhoods:
@@ -35,7 +37,7 @@ class Neighbourhoods:
     def __init__(self, model: Model, box: Interval, random: np.random.Generator) -> None:
         self._model, self._lower, self._random = model, box[0], random
         self._rows = linearised(model, np.clip(0.0, *box))[1].head(model.num_rows)
-        self._columns, self._is_linking = self._rows.transposed(), linking_columns(model)
+        self._columns, self._is_coupling = self._rows.transposed(), coupling_columns(model)
         self.choices = model.integer & (box[0] < box[1])
         self._longest_row = max(_LONG_ROW, model.num_cols // 8)
 
@@ -55,7 +57,7 @@ class Neighbourhoods:
             while len(front) and distance < radius and left > 0 and len(order) < _MOST_STEPS:
                 order.append(self._random.permutation(front))
                 is_reached[front], left, distance = True, left - weights[front].sum(), distance + 1
-                near = distinct(columns.index[columns.entries(front[~self._is_linking[front]])])
+                near = distinct(columns.index[columns.entries(front[~self._is_coupling[front]])])
                 near = near[~is_used[near]]
                 is_used[near] = True
                 front = distinct(rows.index[rows.entries(near)])
@@ -99,7 +101,7 @@ class Neighbourhoods:
         if sizes.sum() <= _ALL_FREE or self._model.normal.num_atoms:
             return free | ~self._model.integer
         seeds, free = self._random.permutation(np.flatnonzero(free)), free.copy()
-        free[self._nearest(seeds, sizes * ~self._is_linking, _NEARBY, self._longest_row)] = True
+        free[self._nearest(seeds, sizes * ~self._is_coupling, _NEARBY, self._longest_row)] = True
         return free
 
 

@@ -1,9 +1,9 @@
 """The moves for a nonlinear model, by local solves and by MIPs on its tangents.
 
 The feasibility pump is that of Bonami, Cornuejols, Lodi and Margot, "A feasibility pump for mixed
-integer nonlinear programs", Mathematical Programming 119 (2009): a MIP finds whole choices near a
-point, and an NLP the nearest point for those choices. Ours is for nonconvex models, so it keeps no
-cuts: each round has fresh, elastic tangents. Half the runs minimise the objective instead of the
+integer nonlinear programs", Mathematical Programming 119 (2009): a MIP finds integral choices near
+a point, and an NLP the nearest point for those choices. Ours is for nonconvex models, so it keeps
+no cuts: each round has fresh, elastic tangents. Half the runs minimise the objective instead of the
 distance. If all integers are binary, rows rule out the choices already seen.
 
 Local branching is that of Fischetti and Lodi, "Local branching", Mathematical Programming 98

@@ -18,7 +18,7 @@ from coindrv.contract.tolerances import INTEGRALITY
 from coindrv.heuristics import diving
 from coindrv.heuristics.ground import Ground
 from coindrv.heuristics.host import LinearHost
-from coindrv.heuristics.neighbourhoods import linking_columns
+from coindrv.heuristics.neighbourhoods import coupling_columns
 from nlio.arrays import Array
 
 Linear = Ground[LinearHost]
@@ -80,11 +80,11 @@ def dive(ground: Linear) -> None:
     host, model, x = ground.host, ground.model, _relaxed(ground)
     if not (host.root and host.root.is_hard):
         return _dive(ground, x, np.zeros(len(x), bool))
-    if not (linking := linking_columns(model)).any():
+    if not (coupling := coupling_columns(model)).any():
         return _dive(ground, x, model.integer & (np.abs(x - np.rint(x)) <= _NEARLY_INTEGRAL))
     before = ground.incumbent.best
-    _dive(ground, x, linking, _TIGHT_SHARE * host.job.remaining())
+    _dive(ground, x, coupling, _TIGHT_SHARE * host.job.remaining())
     if ground.incumbent.best == before:
-        _dive(ground, np.clip(_GENEROUS * x, *tightened_box(model)), linking)
+        _dive(ground, np.clip(_GENEROUS * x, *tightened_box(model)), coupling)
     if ground.incumbent.x is not None and not host.job.halt():
-        host.solve_within(ground.x, linking, host.box)
+        host.solve_within(ground.x, coupling, host.box)

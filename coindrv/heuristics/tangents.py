@@ -13,7 +13,7 @@ from nlio.model import Model, Objective, linear_model
 
 _STEEPEST = 1e7
 _NOT_ZERO = 1e-300  # so that an infinite share of a fixed column's range is a number
-_WHOLE = 1e-6  # a value this near to a whole number is not rounded away from it
+_INTEGRAL = 1e-6  # a value this near to an integer is not rounded away from it
 _FLAT = 1e-11  # a smaller slope would only harm the MIP
 _LEAST_COST = 1e-9  # as a divisor, where there are no costs
 
@@ -66,10 +66,10 @@ class Tangents:
         slopes = slopes.head(model.num_rows)
         sides = 1.0 * np.isfinite(model.row_upper) - np.isfinite(model.row_lower)
         locks = sums(slopes.index, np.sign(slopes.value) * sides[slopes.row], model.num_cols)
-        whole = np.select(
-            [locks < 0, locks > 0], [np.ceil(x - _WHOLE), np.floor(x + _WHOLE)], np.rint(x)
+        integral = np.select(
+            [locks < 0, locks > 0], [np.ceil(x - _INTEGRAL), np.floor(x + _INTEGRAL)], np.rint(x)
         )
-        return np.where(model.integer, whole, x)
+        return np.where(model.integer, integral, x)
 
     def linearised(self, x: Array, box: Interval) -> Model:
         model, derivatives, height = self.model, self._derivatives, self.model.num_rows
@@ -90,7 +90,7 @@ class Tangents:
         return linear_model(tangents.head(height), sides, box, **fields)
 
     def elastic(self, x: Array, box: Interval, penalty: float, heeds_costs: bool) -> Model:
-        """The nonlinear rows may give, at a price. So do the costs, or binaries that leave x."""
+        """The nonlinear rows may give, at a penalty. So do the costs, or binaries that leave x."""
         linear, is_nonlinear = self.linearised(x, box), self.model.normal.is_nonlinear[:-1]
         matrix, extension = linear.matrix, Extension(linear)
         sizes = matrix.reduced(np.maximum, np.abs(matrix.value), 1.0)

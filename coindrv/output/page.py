@@ -101,17 +101,17 @@ def run_page(result: Result) -> str:
         + "</dl>"
     )
     tables = list(_study_tables(result))
-    for title, price, lowers, uppers in (
+    for title, key, lowers, uppers in (
         ("Variables", "reduced_cost", model.col_lower, model.col_upper),
         ("Constraints", "dual", model.row_lower, model.row_upper),
     ):
         entries = zip(data[title.lower()], lowers.tolist(), uppers.tolist(), strict=True)
         rows = (
-            (entry["name"], lower, entry["value"], upper, entry[price])
+            (entry["name"], lower, entry["value"], upper, entry[key])
             for entry, lower, upper in entries
         )
         tables.append(
-            table(title, ("name", "lower", "value", "upper", price.replace("_", " ")), rows)
+            table(title, ("name", "lower", "value", "upper", key.replace("_", " ")), rows)
         )
     if result.options:
         tables.append(

@@ -18,12 +18,12 @@ _MOST_POINTS = 1500
 _FLAT = 1e-9  # relative; an axis with a smaller span is widened
 
 
-def _ticks(low: float, high: float, whole: bool) -> list[float]:
+def _ticks(low: float, high: float, integral: bool) -> list[float]:
     """Round values that enclose the range."""
     if high - low < _FLAT * max(1, abs(high)):
         low, high = low - max(1, abs(low)) / 100, high + max(1, abs(high)) / 100
     unit = 10.0 ** math.floor(math.log10((high - low) / 5))
-    step = max(next(unit * k for k in (1, 2, 5, 10) if unit * k * 6 >= high - low), whole)
+    step = max(next(unit * k for k in (1, 2, 5, 10) if unit * k * 6 >= high - low), integral)
     return [k * step for k in range(math.floor(low / step), math.ceil(high / step) + 1)]
 
 

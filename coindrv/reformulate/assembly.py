@@ -82,32 +82,34 @@ class Assembly:
         self._indicators: list[tuple[int, int, int]] = []
         self._col_names, self._row_names = list[str](), list[str]()
         self._nodes, self._defined = list[tuple[int, float]](), list[int]()
-        self._whole: set[int] = set()
+        self._integral: set[int] = set()
 
-    def _is_whole(self, key: int) -> bool:
-        return key in self._whole or (0 <= key < self._model.num_cols and self._model.integer[key])
+    def _is_integral(self, key: int) -> bool:
+        return key in self._integral or (
+            0 <= key < self._model.num_cols and self._model.integer[key]
+        )
 
     def step_of(self, *bodies: Sum, with_constants: bool = False) -> float:
         """What all values of these sums of integers are multiples of; 0 if there is none."""
         numbers = {weight for body in bodies for weight in body.terms.values()}
         numbers |= {body.constant for body in bodies if with_constants}
-        is_whole = all(self._is_whole(key) for body in bodies for key in body.terms)
-        if not is_whole or not any(numbers) or not all(map(math.isfinite, numbers)):
+        is_integral = all(self._is_integral(key) for body in bodies for key in body.terms)
+        if not is_integral or not any(numbers) or not all(map(math.isfinite, numbers)):
             return 0.0
         return _common_step(numbers, 1.0) or _common_step(
             numbers, min(abs(n) for n in numbers if n)
         )
 
-    def column(self, lower: float, upper: float, whole: bool, name: str = "") -> Sum:
+    def column(self, lower: float, upper: float, integral: bool, name: str = "") -> Sum:
         refuse_to_add(len(self._columns) + 1)
         key = self._model.num_cols + len(self._columns)
         lower, upper = (
             lower if lower > -LARGEST_IMPLIED else -math.inf,
             upper if upper < LARGEST_IMPLIED else math.inf,
         )
-        self._columns.append((lower, upper, whole))
+        self._columns.append((lower, upper, integral))
         self._col_names.append(name or f"_added_column{len(self._columns)}")
-        self._whole |= {key} if whole else set()
+        self._integral |= {key} if integral else set()
         return Sum.of(key)
 
     def unbounded_column(self, *bodies: Sum) -> str:
@@ -188,7 +190,7 @@ class Assembly:
             else f"{self._model.col_name(column)} (in a condition)"
         )
 
-    def atom(self, op: int, operands: list[Sum], whole: bool, is_steep: bool) -> Sum:
+    def atom(self, op: int, operands: list[Sum], integral: bool, is_steep: bool) -> Sum:
         """`is_steep` says that its values may be too large for a big M."""
         key = ~len(self._defined)
         self._atoms.append(_Atom(op, operands, is_steep or any(map(self._has_steep, operands))))
@@ -196,7 +198,7 @@ class Assembly:
         self._nodes.append((IN_TREES.get(op, op), 0))
         for operand in [ONE, *operands] if op == ops.RECIPROCAL else operands:
             self._tree(operand)
-        self._whole |= {key} if whole else set()
+        self._integral |= {key} if integral else set()
         return Sum.of(key)
 
     def _split(
@@ -218,8 +220,8 @@ class Assembly:
         """`nonlinear` has what takes the place of the atoms in a row, or in the objective."""
         model, normal, height = self._model, self._normal, self._model.num_rows
         extension = Extension(model.changed(matrix=normal.linear.head(height)))
-        lower, upper, whole = np.array(self._columns).reshape(-1, 3).T
-        extension.columns(len(lower), lower, upper, whole > 0)
+        lower, upper, integral = np.array(self._columns).reshape(-1, 3).T
+        extension.columns(len(lower), lower, upper, integral > 0)
         sides = np.array([row[1:] for row in self._rows]).reshape(-1, 2).T
         extension.empty_rows(len(self._rows), *sides)
         last = extension.height

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from coindrv.analysis.intervals import Interval
-from coindrv.contract.tolerances import DATA_ROUNDING, LOGICAL_TIE, WHOLE_ROW
+from coindrv.contract.tolerances import DATA_ROUNDING, INTEGRAL_ROW, LOGICAL_TIE
 from coindrv.reformulate.assignments import (
     MOST_VALUES,
     Items,
@@ -24,7 +24,7 @@ _ALWAYS = -1  # in place of a binary that switches a row on
 
 
 def _sign_of(values: Array) -> Array:
-    return np.select([values < -WHOLE_ROW, values > WHOLE_ROW], [NEGATIVE, POSITIVE], ZERO)
+    return np.select([values < -INTEGRAL_ROW, values > INTEGRAL_ROW], [NEGATIVE, POSITIVE], ZERO)
 
 
 class ClauseRows:
@@ -45,10 +45,10 @@ class ClauseRows:
         self._values = ValueBinaries(model, box, self._extension, known_values)
         self._indicators = [base.model.indicators]
         self._sources: list[tuple[Array, Array]] = []  # rows, and their logical constraints
-        # In whole numbers with no common factor, no tolerance can blur a comparison.
+        # In integers with no common factor, no tolerance can blur a comparison.
         body = clauses.body
-        whole = np.where(clauses.is_whole[body.row], body.value, 1).astype(np.int64)
-        self._steps = np.abs(body.reduced(np.gcd, whole, 1))
+        integral = np.where(clauses.is_integral[body.row], body.value, 1).astype(np.int64)
+        self._steps = np.abs(body.reduced(np.gcd, integral, 1))
         self._body = body.with_values(body.value / self._steps[body.row])
         self._constant = clauses.constant / self._steps
         self._needed = np.where(clauses.wanted, clauses.signs, ANY - clauses.signs)
@@ -59,10 +59,14 @@ class ClauseRows:
 
     def _require_sides(self, literals: Array, signs: Array, switch: Array, is_on: Array) -> None:
         clauses, constant = self._clauses, self._constant[literals]
-        is_strict, is_whole = signs & ZERO == 0, clauses.is_whole[literals]
-        self._uses_margin |= bool((is_strict & ~is_whole).any())
-        below = np.where(is_whole, np.ceil(-constant - WHOLE_ROW) - 1, -constant - self._margin)
-        above = np.where(is_whole, np.floor(-constant + WHOLE_ROW) + 1, -constant + self._margin)
+        is_strict, is_integral = signs & ZERO == 0, clauses.is_integral[literals]
+        self._uses_margin |= bool((is_strict & ~is_integral).any())
+        below = np.where(
+            is_integral, np.ceil(-constant - INTEGRAL_ROW) - 1, -constant - self._margin
+        )
+        above = np.where(
+            is_integral, np.floor(-constant + INTEGRAL_ROW) + 1, -constant + self._margin
+        )
         lower = np.where(signs & NEGATIVE, -np.inf, np.where(is_strict, above, -constant))
         upper = np.where(signs & POSITIVE, np.inf, np.where(is_strict, below, -constant))
         rows = self._extension.empty_rows(len(literals), lower, upper)
@@ -90,7 +94,7 @@ class ClauseRows:
         """These are the only literals of their clauses."""
         clauses, linear = self._clauses, normal.linear
         left = clauses.left[facts]
-        is_pair = (self._needed[facts] == UNEQUAL) & clauses.is_whole[facts]
+        is_pair = (self._needed[facts] == UNEQUAL) & clauses.is_integral[facts]
         is_pair &= (linear.counts[left] == 1) & (linear.counts[left + 1] == 1)
         is_pair &= clauses.body.counts[facts] == 2
         forms = ranges(left[is_pair], np.full(np.count_nonzero(is_pair), 2))
@@ -159,7 +163,7 @@ class ClauseRows:
         rows = extension.empty_rows(count, 1 - sums(row, offset, count), np.inf)
         extension.entries(rows[row], binaries, weights)
         self._sources.append((rows, clauses.source[is_open]))
-        return float((high - low)[is_used & ~clauses.is_whole].min(initial=np.inf))
+        return float((high - low)[is_used & ~clauses.is_integral].min(initial=np.inf))
 
     def _names(self) -> dict[str, list[str] | None]:
         base, extension = self._base.model, self._extension
@@ -188,5 +192,5 @@ class ClauseRows:
             model=self._extension.build(indicators=indicators, **self._names()),
             uses_margin=self._uses_margin,
             narrowest=min(base.narrowest, narrowest),
-            tie=min(base.tie, self._steps[clauses.is_whole].min(initial=np.iinfo(int).max) / 2),
+            tie=min(base.tie, self._steps[clauses.is_integral].min(initial=np.iinfo(int).max) / 2),
         )

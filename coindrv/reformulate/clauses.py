@@ -23,7 +23,7 @@ ANY = UNEQUAL | ZERO
 _SIGNS = np.zeros(ops.CODES + 1, np.int8)  # the last is for a form that is no lone atom
 _SIGNS[[ops.LT, ops.LE, ops.EQ]] = NEGATIVE, NEGATIVE | ZERO, ZERO
 _SIGNS[[ops.GE, ops.GT, ops.NE]] = ZERO | POSITIVE, POSITIVE, UNEQUAL
-_EXACT = 2.0**53  # whole numbers below it are exact
+_EXACT = 2.0**53  # integers below it are exact
 
 
 class Literals(NamedTuple):
@@ -51,7 +51,7 @@ class Clauses(NamedTuple):
     constant: Array
     signs: Array
     wanted: Array
-    is_whole: Array  # the body is a sum of integers with whole weights
+    is_integral: Array  # the body is a sum of integers with integral weights
 
 
 class _Forms:
@@ -121,13 +121,13 @@ def split(model: Model, normal: NormalForm) -> tuple[Clauses, Literals]:
     is_linear = (signs > 0) & (normal.terms.counts[left] + normal.terms.counts[left + 1] == 0)
     body, constant = forms.differences(left[is_linear])
 
-    is_whole = sums(body.row, ~model.integer[body.index], body.height) == 0
+    is_integral = sums(body.row, ~model.integer[body.index], body.height) == 0
     is_odd = (body.value != np.rint(body.value)) | (np.abs(body.value) >= _EXACT)
     is_simple = is_linear.copy()
     is_simple[is_linear] = (
         (body.counts > 0)
         & np.isfinite(constant + sums(body.row, body.value, body.height))
-        & ~(is_whole & _any_of(body.row, is_odd, body.height))
+        & ~(is_integral & _any_of(body.row, is_odd, body.height))
     )
     is_left_over = _any_of(part_of[literals.owner], ~is_simple, len(parts.form))
     is_kept = ~is_left_over[part_of] & ~is_met
@@ -141,6 +141,6 @@ def split(model: Model, normal: NormalForm) -> tuple[Clauses, Literals]:
         constant[places],
         signs[kept],
         literals.wanted[kept],
-        is_whole[places],
+        is_integral[places],
     )
     return clauses, parts.where(is_left_over)

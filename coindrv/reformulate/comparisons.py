@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from coindrv.analysis.intervals import Interval
-from coindrv.contract.tolerances import DATA_ROUNDING, LOGICAL_TIE, WHOLE_ROW
+from coindrv.contract.tolerances import DATA_ROUNDING, INTEGRAL_ROW, LOGICAL_TIE
 from coindrv.reformulate.assembly import ONE, ZERO, Assembly, Sum, minus, total
 from coindrv.reformulate.assignments import MOST_VALUES
 from nlio import ops
@@ -28,7 +28,7 @@ BOTH = 3
 
 
 def _sign(value: float) -> int:
-    return (value > WHOLE_ROW) - (value < -WHOLE_ROW)
+    return (value > INTEGRAL_ROW) - (value < -INTEGRAL_ROW)
 
 
 class Comparisons:
@@ -44,16 +44,16 @@ class Comparisons:
         self.finest = min(self.finest, step or math.inf)
         return step
 
-    def _below_zero(self, body: Sum, is_whole: bool) -> float:
+    def _below_zero(self, body: Sum, is_integral: bool) -> float:
         """The largest value of the sum that counts as negative."""
-        if is_whole:
-            return body.constant + math.ceil(-body.constant - WHOLE_ROW) - 1
+        if is_integral:
+            return body.constant + math.ceil(-body.constant - INTEGRAL_ROW) - 1
         self.uses_margin = True
         return -self._margin
 
     def require(self, body: Sum, signs: Signs, when: Sum = ONE) -> None:
         assembly = self._assembly
-        if step := self._step(body):  # in whole numbers, no tolerance can blur it
+        if step := self._step(body):  # in integers, no tolerance can blur it
             body = Sum(body.constant / step, {k: round(w / step) for k, w in body.terms.items()})
         if not body.terms:
             assembly.row(when, upper=float(_sign(body.constant) in signs))
@@ -80,8 +80,8 @@ class Comparisons:
             if side in signs or 0 in signs:
                 return side * math.inf if side in signs else 0.0
             step = self._step(body)
-            whole = total((side / (step or 1), body))
-            return side * (step or 1) * self._below_zero(whole, step > 0)
+            integral = total((side / (step or 1), body))
+            return side * (step or 1) * self._below_zero(integral, step > 0)
 
         low, high = sorted(target.constant + ratios[0] * (end(s) - body.constant) for s in (-1, 1))
         return low, high

@@ -43,7 +43,9 @@ class Cones(NamedTuple):
     caps: Array  # the row q(x) <= a U V of each cone, where u <= U and v <= V; or -1
     factors: tuple[Forms, Forms]  # of the term that the user's row has beside q, such as -a u and v
 
-    def prices(self, x: Array, duals: Array, reduced: Array | None) -> tuple[Array, Array | None]:
+    def users_duals(
+        self, x: Array, duals: Array, reduced: Array | None
+    ) -> tuple[Array, Array | None]:
         """The duals and reduced costs of the user's rows, each of which is u times the new one."""
         duals, of_caps = duals.copy(), np.where(self.caps >= 0, duals[self.caps], 0.0)
         duals[self.rows] /= np.maximum(x[self.divisors], 0) / _MAGNIFIED + self.shifts

@@ -41,7 +41,7 @@ class Hazard(NamedTuple):
         return any(low - POLE_MARGIN < pole < high + POLE_MARGIN for pole in self.poles)
 
 
-class Brink(NamedTuple):
+class PoleMargin(NamedTuple):
     """Only the margin keeps a column at this distance from a pole."""
 
     tie: int
@@ -73,7 +73,7 @@ class Domains:
     def __init__(self, normal: NormalForm, assembly: Assembly) -> None:
         self._normal, self._assembly = normal, assembly
         self._ties: dict[int, list[Sum]] = {}
-        self.brinks: list[Brink] = []
+        self.pole_margins: list[PoleMargin] = []
 
     def _of(self, forms: Iterable[int]) -> list[Sum]:
         atoms = (a for form in forms for a in self._normal.terms.line(form)[0].tolist())
@@ -115,6 +115,8 @@ class Domains:
         assembly.row(minus(column, operand), 0, 0, tie)
         for end, beyond in zip((low, high), closure, strict=True):
             if tie.terms and hazard.has_pole_in(beyond, beyond):
-                self.brinks.append(Brink(min(tie.terms), min(column.terms), beyond, end - beyond))
+                self.pole_margins.append(
+                    PoleMargin(min(tie.terms), min(column.terms), beyond, end - beyond)
+                )
         self._ties.setdefault(atom, []).append(tie)
         return column

@@ -29,9 +29,9 @@ from nlio.model import Model
 from nlio.normal import NormalForm
 
 MOST_OPERATIONS = 250_000  # nonlinear and logical ones, outside of clauses
-_KEEP_WHOLE = (ops.TIMES, ops.SQUARE, ops.ABS, ops.MIN, ops.MAX, ops.LESS, ops.REMAINDER)
+_KEEP_INTEGRAL = (ops.TIMES, ops.SQUARE, ops.ABS, ops.MIN, ops.MAX, ops.LESS, ops.REMAINDER)
 _WITH_POLES = (ops.LOG, ops.LOG10, ops.RECIPROCAL, ops.DIVIDE)
-_MAKE_WHOLE = (ops.FLOOR, ops.CEIL, ops.INTDIV)
+_MAKE_INTEGRAL = (ops.FLOOR, ops.CEIL, ops.INTDIV)
 
 
 class _Rewriter:
@@ -74,7 +74,7 @@ class _Rewriter:
         span = self.low[form], self.high[form]
         return self.comparisons.truth(self._value(form), SIGNS[ops.NE], span, BOTH)
 
-    def _is_whole(self, body: Sum) -> bool:
+    def _is_integral(self, body: Sum) -> bool:
         step = self.assembly.step_of(body, with_constants=True)
         return body == ZERO or (step > 0 and not step % 1)
 
@@ -145,14 +145,16 @@ class _Rewriter:
         if op == ops.NOT:
             return minus(ONE, self._truth(forms[0]))
         operands = list(map(self._value, forms))
-        whole = op in _MAKE_WHOLE or (op in _KEEP_WHOLE and all(map(self._is_whole, operands)))
+        integral = op in _MAKE_INTEGRAL or (
+            op in _KEEP_INTEGRAL and all(map(self._is_integral, operands))
+        )
         if hazard := self.polarities.guarded_hazard(atom):
             operand = operands[hazard.place]
             spans = (self._guarded_span(atom, operand, margin) for margin in (True, False))
             operands[hazard.place] = self.domains.stand_in(atom, hazard, operand, *spans)
         # Next to a pole, copies would let a variable leave the function's domain.
         is_steep = bool(self._is_huge[atom]) and op not in _WITH_POLES
-        return self.assembly.atom(op, operands, whole, is_steep)
+        return self.assembly.atom(op, operands, integral, is_steep)
 
     def _clause(self, clause: list[Literal]) -> None:
         """One of these holds, and each is evaluated only if none before it does."""
@@ -200,7 +202,7 @@ class _Rewriter:
             comparisons.uses_margin,
             comparisons.narrowest,
             comparisons.finest / 2,
-            tuple(self.domains.brinks),
+            tuple(self.domains.pole_margins),
         )
 
 

@@ -13,7 +13,7 @@ from nlio.model import Model
 
 if TYPE_CHECKING:
     from coindrv.reformulate.cones import Cones
-    from coindrv.reformulate.domains import Brink
+    from coindrv.reformulate.domains import PoleMargin
 
 
 class Rewritten(NamedTuple):
@@ -24,7 +24,7 @@ class Rewritten(NamedTuple):
     uses_margin: bool = False
     narrowest: float = math.inf  # the least range of a continuous sum that a condition compares
     tie: float = 0.0  # a difference that the check may take for none
-    brinks: tuple[Brink, ...] = ()
+    pole_margins: tuple[PoleMargin, ...] = ()
     cones: Cones | None = None
 
 
@@ -34,7 +34,7 @@ def _duals(outcome: Outcome, model: Model, rewritten: Rewritten) -> Duals | None
         return None
     rows, sides, _, reduced, residual = outcome.duals
     if rewritten.cones and outcome.x is not None:
-        rows, reduced = rewritten.cones.prices(outcome.x, rows, reduced)
+        rows, reduced = rewritten.cones.users_duals(outcome.x, rows, reduced)
     width = model.num_cols
     sides = sides and (sides[0][:width], sides[1][:width])
     reduced = None if reduced is None else reduced[:width]
@@ -44,7 +44,11 @@ def _duals(outcome: Outcome, model: Model, rewritten: Rewritten) -> Duals | None
 def restore(outcome: Outcome, model: Model, rewritten: Rewritten) -> Outcome:
     """In the terms of the user's model, where the objective may be better than the engine's."""
     x, proof, width = outcome.x, outcome.certificate, model.num_cols
-    if outcome.stop in SOLVED and x is not None and any(b.holds_at(x) for b in rewritten.brinks):
+    if (
+        outcome.stop in SOLVED
+        and x is not None
+        and any(b.holds_at(x) for b in rewritten.pole_margins)
+    ):
         detail = "only the margin keeps this point from a pole"
         outcome = replace(outcome, stop=Stop.UNPROVEN, bound=None, detail=detail)
     added_rows = range(model.num_rows, rewritten.model.num_rows)

@@ -8,7 +8,7 @@ from coindrv.analysis.intervals import Interval, activity, column_box, form_rang
 from coindrv.analysis.linear import LinearData
 from coindrv.analysis.outliers import penalties, tidied
 from coindrv.analysis.ranges import pure_rows
-from coindrv.contract.tolerances import WHOLE_ROW
+from coindrv.contract.tolerances import INTEGRAL_ROW
 from coindrv.reformulate.extend import Extension
 from coindrv.reformulate.variants import without_rows
 from nlio.arrays import Array, Sparse, sums
@@ -26,9 +26,9 @@ _FORCING_ROOM = 1e-10  # far inside the check's tolerance, and far above roundin
 _NOT_ZERO = 1e-300  # stands for zero as a divisor
 
 
-def _inwards(lower: Array, upper: Array, whole: Array) -> Interval:
-    return np.where(whole, np.ceil(lower - WHOLE_ROW), lower), np.where(
-        whole, np.floor(upper + WHOLE_ROW), upper
+def _inwards(lower: Array, upper: Array, integral: Array) -> Interval:
+    return np.where(integral, np.ceil(lower - INTEGRAL_ROW), lower), np.where(
+        integral, np.floor(upper + INTEGRAL_ROW), upper
     )
 
 
@@ -67,12 +67,12 @@ def uncrossed(model: Model) -> Model:
     )
 
 
-def with_whole_bounds(model: Model) -> Model:
-    """Integers, and rows of integers with whole coefficients, get whole bounds."""
+def with_integral_bounds(model: Model) -> Model:
+    """Integers, and rows of integers with integral coefficients, get integral bounds."""
     if not model.integer.any():
         return model
-    whole = pure_rows(model)[1] & (model.normal.constant[: model.num_rows] == 0)
-    lower, upper = _inwards(model.row_lower, model.row_upper, whole)
+    integral = pure_rows(model)[1] & (model.normal.constant[: model.num_rows] == 0)
+    lower, upper = _inwards(model.row_lower, model.row_upper, integral)
     met = lower <= upper  # the engine is left to find out that the others cannot hold
     rows = np.where(met, lower, model.row_lower), np.where(met, upper, model.row_upper)
     columns = integer_bounds(model)

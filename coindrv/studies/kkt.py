@@ -29,7 +29,7 @@ _PROGRESS = 0.1  # refinement goes on while it leaves no more than this share of
 _SOLVED = 1e-7  # the relative residual, beyond which the system counts as singular
 _IN_DOUBT = 0.4  # an indicator this near to 1/2 says neither active nor inactive
 _ON_BOUND = 1e-12  # relative
-_UNPRICED = 1e-9
+_NO_DUAL = 1e-9
 
 
 class Step(NamedTuple):
@@ -38,12 +38,12 @@ class Step(NamedTuple):
     reduced_costs: Array
 
 
-def _slacks(model: Model, values: Array, prices: Array) -> tuple[Array, Array]:
-    """For the columns and then the rows: the signed way from the bound that the price belongs to,
+def _slacks(model: Model, values: Array, multipliers: Array) -> tuple[Array, Array]:
+    """For the columns and then the rows: the signed way from the bound that the dual belongs to,
     which is infinite if there is none, and a mask of those that lie on a bound."""
     lower = np.append(model.col_lower, model.row_lower)
     upper = np.append(model.col_upper, model.row_upper)
-    signed = model.sense * prices
+    signed = model.sense * multipliers
     slacks = values - np.select([signed > 0, signed < 0], [lower, upper], np.inf)
     room = np.minimum(values - lower, upper - values)
     return slacks, (room <= _ON_BOUND * np.abs(values)) | (lower == upper)
@@ -67,39 +67,41 @@ class Kkt:
         values, jacobian = linearised(model, point.x)
         self._jacobian, height = jacobian.head(model.num_rows), model.num_rows
         self._hessian, width = self._hessian_at(point), model.num_cols
-        prices = np.append(point.reduced_costs, point.duals)
-        slacks, is_on_bound = _slacks(model, np.append(point.x, values[:height]), prices)
+        multipliers = np.append(point.reduced_costs, point.duals)
+        slacks, is_on_bound = _slacks(model, np.append(point.x, values[:height]), multipliers)
         slacks[parameters], is_on_bound[parameters] = np.inf, False
         is_fixed = np.append(model.col_lower == model.col_upper, model.row_lower == model.row_upper)
         is_fixed[parameters] = False
-        is_priced = np.isfinite(slacks) & (np.abs(prices) > _UNPRICED)
-        is_active = is_fixed | (is_on_bound & is_priced)
-        closing = self._closing(slacks, prices, is_active, np.isfinite(slacks) & ~is_on_bound)
+        has_multiplier = np.isfinite(slacks) & (np.abs(multipliers) > _NO_DUAL)
+        is_active = is_fixed | (is_on_bound & has_multiplier)
+        closing = self._closing(slacks, multipliers, is_active, np.isfinite(slacks) & ~is_on_bound)
         is_weak = (is_on_bound & ~is_active) | (np.abs(closing - 0.5) < _IN_DOUBT)
         for k in np.flatnonzero(is_weak)[:1].tolist():
             name = model.col_name(k) if k < width else model.row_name(k - width)
             self.warnings.append(
-                f"the point is degenerate: {name} is at a bound that has no price, "
+                f"the point is degenerate: {name} is at a bound that has no dual value, "
                 "so the sensitivity may hold to one side only"
             )
         self.is_held, self._is_active = np.split(is_active | (closing > 0.5), [width])
         self.assemble()
 
-    def _closing(self, slacks: Array, prices: Array, is_active: Array, is_open: Array) -> Array:
+    def _closing(
+        self, slacks: Array, multipliers: Array, is_active: Array, is_open: Array
+    ) -> Array:
         """The share of each open slack that Newton's step to the end of the barrier takes away.
 
         In any units it is near 1 for an active bound, 0 for an inactive one, and 1/2 for one that
-        is active without a price: El-Bakry, Tapia and Zhang, "A study of indicators for identifying
+        is active without a dual: El-Bakry, Tapia and Zhang, "A study of indicators for identifying
         zero variables in interior-point methods", SIAM Review 36 (1994).
         """
         if not is_open.any():
             return np.zeros(len(slacks))
         width = self._model.num_cols
-        slacks, prices = np.where(is_open, slacks, 1), np.where(is_open, prices, 1)
+        slacks, multipliers = np.where(is_open, slacks, 1), np.where(is_open, multipliers, 1)
         is_column = np.arange(len(slacks)) < width
         self.is_held, self._is_active = is_active[:width], (is_active | is_open)[width:]
-        self.assemble(np.where(is_column, prices / slacks, -slacks / prices) * is_open)
-        (step,), _ = self._solved(-np.where(is_column, prices, slacks)[None] * is_open)
+        self.assemble(np.where(is_column, multipliers / slacks, -slacks / multipliers) * is_open)
+        (step,), _ = self._solved(-np.where(is_column, multipliers, slacks)[None] * is_open)
         return -np.append(step[:width], self._jacobian.dot(step[:width])) / slacks * is_open
 
     def _hessian_at(self, point: Step) -> Sparse:
@@ -169,7 +171,7 @@ class Kkt:
         return found
 
     def steps(self, changes: Array, given: Array | None = None) -> list[Step]:
-        """The change of the point and its prices, for each line of changes to the rows' bounds."""
+        """The change of the point and its duals, for each line of changes to the rows' bounds."""
         width = self._model.num_cols
         return [
             Step(found[:width], -found[width:], self._whole.dot(found)[:width] * self.is_held)

@@ -134,11 +134,15 @@ def _estimate(
 
 
 def _in_the_child(
-    model: Model, prices: tuple[Array, Array, Array], barrier: Array, settings: Settings, _: str
+    model: Model,
+    point_and_duals: tuple[Array, Array, Array],
+    barrier: Array,
+    settings: Settings,
+    _: str,
 ) -> _Found:
     from coindrv.studies.kkt import Kkt, Step
 
-    point, suffixes, inverse = Step(*prices), [], None
+    point, suffixes, inverse = Step(*point_and_duals), [], None
     rows = marked(model, ON_ROWS, "sens_init_constr")
     with in_this_process(model), np.errstate(all="ignore"):
         kkt = Kkt(model, point, model.normal.linear.take(rows).index)
@@ -152,15 +156,17 @@ def _in_the_child(
 
 
 def with_sensitivity(study: Study, result: Result) -> Result:
-    prices = result.x, result.duals, result.reduced_costs
-    if result.status not in ("optimal", "locally_optimal") or any(p is None for p in prices):
+    point_and_duals = result.x, result.duals, result.reduced_costs
+    if result.status not in ("optimal", "locally_optimal") or any(
+        p is None for p in point_and_duals
+    ):
         study.console.warn(f"there are no sensitivities: the result is {result.status}")
         return result
     barrier = np.zeros((2, result.model.num_cols))
     for suffix in result.suffixes:
         if suffix.name in IPOPT_MULTIPLIERS:
             barrier[IPOPT_MULTIPLIERS.index(suffix.name), suffix.positions] = np.abs(suffix.values)
-    given = result.model, prices, barrier, study.settings
+    given = result.model, point_and_duals, barrier, study.settings
     found = study.in_a_child("sensitivities", _in_the_child, *given)
     if found is None:
         return result

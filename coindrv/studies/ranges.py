@@ -108,7 +108,7 @@ def _ranges(lp: Model, ranging: Ranging) -> Ranges:
 
 
 def with_ranges(study: Study, result: Result) -> Result:
-    """Ranges belong to a basis, so the result gets the point and the prices of that basis."""
+    """Ranges belong to a basis, so the result gets the point and the dual values of that basis."""
     model = result.model
     if (
         result.objective is None

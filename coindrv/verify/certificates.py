@@ -125,18 +125,22 @@ def _loosened_but_convex(model: Model, tolerance: float) -> Model:
     )
 
 
-def is_refuted_by(model: Model, x: Array, prices: Array, tolerance: float = 0.0) -> bool:
-    """Whether these prices on its rows show that no point meets them within the tolerance."""
+def is_refuted_by(model: Model, x: Array, multipliers: Array, tolerance: float = 0.0) -> bool:
+    """Whether these dual values on its rows show that no point meets them within the tolerance."""
     part = _convex_part(model, tolerance)
-    return any(lagrangian.refutes(prices) for lagrangian in _lagrangians(part, x))
+    return any(lagrangian.refutes(multipliers) for lagrangian in _lagrangians(part, x))
 
 
-def farkas_ray(model: Model, x: Array, prices: Array) -> Array | None:
-    """The prices, refined and scaled to 1, if they refute the rows within the bounds as written."""
+def farkas_ray(model: Model, x: Array, multipliers: Array) -> Array | None:
+    """The duals, refined and scaled to 1, if they refute the rows within the bounds as written."""
     lagrangian = LagrangianBound(model, x, column_box(model))
-    if model.normal.num_atoms or not lagrangian.refutes(prices) or not lagrangian.prices.any():
+    if (
+        model.normal.num_atoms
+        or not lagrangian.refutes(multipliers)
+        or not lagrangian.multipliers.any()
+    ):
         return None
-    return lagrangian.prices / np.abs(lagrangian.prices).max()
+    return lagrangian.multipliers / np.abs(lagrangian.multipliers).max()
 
 
 def _convex_part(model: Model, tolerance: float) -> Model:
@@ -146,7 +150,7 @@ def _convex_part(model: Model, tolerance: float) -> Model:
 
 
 def least_violation(model: Model, solve: Solve, tolerance: float = 0.0) -> Outcome:
-    """The point that is nearest to meeting the convex part of the model, with the rows' prices."""
+    """The point that is nearest to meeting the convex part of the model, with the rows' duals."""
     units = units_for(model)
     weights = None if units is None else np.exp2(units.forms[: model.num_rows])
     least = solve(elastic(_convex_part(model, tolerance), weights)[0])

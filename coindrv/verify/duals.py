@@ -32,13 +32,13 @@ def reduced_costs_at(model: Model, x: Array, duals: Array) -> tuple[Array, float
         terms[(model.col_lower == model.col_upper)[jacobian.index] & ~np.isfinite(terms)] = 0
         reduced = np.bincount(jacobian.index, terms, model.num_cols).astype(float)
         worst = 0.0
-        for prices, at, lower, upper in (
+        for multipliers, at, lower, upper in (
             (reduced, x, model.col_lower, model.col_upper),
             (duals, values[:-1], model.row_lower, model.row_upper),
         ):
-            room = np.where(model.sense * prices > 0, at - lower, upper - at)
+            room = np.where(model.sense * multipliers > 0, at - lower, upper - at)
             room = np.clip(room / np.maximum(1, np.abs(at)), 0, 1)
-            worst = float(np.max(np.abs(prices) * room, initial=worst))
+            worst = float(np.max(np.abs(multipliers) * room, initial=worst))
         return reduced, worst / np.abs(terms).max(initial=1.0)
 
 

@@ -61,7 +61,7 @@ class LagrangianBound:
     def __init__(self, model: Model, x: Array, box: Interval) -> None:
         self.model, self.box = model, box
         self.is_curved = model.normal.num_atoms > 0
-        self.prices = np.zeros(model.num_rows)  # the last that were tried: cleaned and refined
+        self.multipliers = np.zeros(model.num_rows)  # the last that were tried: cleaned and refined
         self.x = np.clip(x, *box) if self.is_curved else x
         self.values, jacobian = linearised(model, self.x)
         # A fixed variable may sit where its derivative does not exist.
@@ -78,11 +78,11 @@ class LagrangianBound:
         units = units_for(self.model)
         return np.maximum(np.abs(self.x), 1.0 if units is None else np.exp2(units.columns))
 
-    def _plane(self, prices: Array, cost: float) -> _Plane:
+    def _plane(self, multipliers: Array, cost: float) -> _Plane:
         model, jacobian = self.model, self.jacobian
-        sides = np.where(prices > 0, model.row_lower, model.row_upper)
-        weights = np.append(np.where(np.isfinite(sides), -prices, 0.0), cost)
-        self.prices = -weights[:-1]
+        sides = np.where(multipliers > 0, model.row_lower, model.row_upper)
+        weights = np.append(np.where(np.isfinite(sides), -multipliers, 0.0), cost)
+        self.multipliers = -weights[:-1]
         sides, used = np.append(sides, 0.0), weights != 0
         level = float(weights[used] @ (self.values - sides)[used])
         terms = np.where(used[jacobian.row], jacobian.value * weights[jacobian.row], 0.0)
@@ -144,19 +144,19 @@ class LagrangianBound:
         shares = jacobian.with_values(plane.terms * scale[jacobian.index]).head(height)
         shares = shares.where(shares.value != 0)
         changes = relative_changes(shares, plane.slopes * scale, SLOPE_ROUNDING / 2)
-        prices = -plane.weights[:height]
-        return self._plane(prices + prices * changes, plane.weights[height])
+        multipliers = -plane.weights[:height]
+        return self._plane(multipliers + multipliers * changes, plane.weights[height])
 
-    def _best(self, prices: Array, cost: float, wanted: float) -> float:
+    def _best(self, multipliers: Array, cost: float, wanted: float) -> float:
         """Engines leave dust on rows that do not bind, and it may be all that spoils a bound."""
         lowest = self._lowest_of_curve if self.is_curved else self._lowest_of_plane
-        prices, jacobian = np.nan_to_num(prices), self.jacobian
-        best, kept = -math.inf, len(prices) + 1
+        multipliers, jacobian = np.nan_to_num(multipliers), self.jacobian
+        best, kept = -math.inf, len(multipliers) + 1
         with np.errstate(all="ignore"):
             reach = jacobian.reduced(np.maximum, np.abs(np.nan_to_num(jacobian.value)), 0.0)
-            sizes = np.abs(np.append(prices, cost)) * reach
+            sizes = np.abs(np.append(multipliers, cost)) * reach
             for share in _NEGLIGIBLE:
-                cleaned = np.where(sizes[:-1] >= share * sizes.max(), prices, 0.0)
+                cleaned = np.where(sizes[:-1] >= share * sizes.max(), multipliers, 0.0)
                 if (count := int(np.count_nonzero(cleaned))) < kept:
                     kept = count
                     best = max(best, lowest(self._plane(cleaned, cost), wanted))
@@ -174,9 +174,9 @@ class LagrangianBound:
         """A bound on the objective over the box. The effort ends when one reaches `wanted`."""
         return self._best(self.model.sense * duals, self.model.sense, wanted)
 
-    def refutes(self, prices: Array) -> bool:
+    def refutes(self, multipliers: Array) -> bool:
         """Whether the rows, so weighted, add up to one that no point of the box meets (Farkas).
 
-        A positive price goes with a row's lower bound.
+        A positive dual value goes with a row's lower bound.
         """
-        return self._best(prices, 0.0, _JUST_POSITIVE) > 0
+        return self._best(multipliers, 0.0, _JUST_POSITIVE) > 0

@@ -1,6 +1,6 @@
 """Small multipliers, where many are valid.
 
-With x <= 5 y, x >= 0 and y fixed at 0, any large enough price of the row is valid, and an
+With x <= 5 y, x >= 0 and y fixed at 0, any large enough dual value of the row is valid, and an
 interior-point method ends at a huge one. The smallest is what one more unit is worth.
 """
 
@@ -15,7 +15,7 @@ from nlio.model import Model, Objective, linear_model
 from nlio.normal import Entries
 
 _SUSPECT = 4  # a term of the gradient, as a multiple of the largest that the objective has
-_RESTING = 1e-7  # relative; a value this near to its bound may have any price
+_RESTING = 1e-7  # relative; a value this near to its bound may have any dual value
 
 
 def _resting(values: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -48,7 +48,7 @@ def smallest_duals(
         for k, sign in enumerate((1, -1))
     ]
     weights = np.tile(rows.reduced(np.maximum, np.abs(rows.value), 1.0), 2)
-    prices = solve(
+    multipliers = solve(
         linear_model(
             Sparse.of(*Entries.join(parts), len(x), 2 * height),
             (least, most),
@@ -56,4 +56,8 @@ def smallest_duals(
             objectives=(Objective("size", False, np.arange(2 * height), weights),),
         )
     ).x
-    return duals if prices is None else sense * (prices[:height] - prices[height:]) + 0.0
+    return (
+        duals
+        if multipliers is None
+        else sense * (multipliers[:height] - multipliers[height:]) + 0.0
+    )

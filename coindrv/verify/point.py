@@ -18,13 +18,13 @@ from coindrv.contract.tolerances import (
     HUGE,
     INTEGER_INEQUALITY,
     INTEGER_TERM_ROUNDING,
+    INTEGRAL_ROW,
     INTEGRALITY,
     LOCAL_FEASIBILITY,
     ROW_ROUNDING,
     SMALL_BOUND_SCALE,
     TIGHTEST_FEASIBILITY,
     TINY,
-    WHOLE_ROW,
 )
 from nlio.arrays import Array
 from nlio.model import Model
@@ -149,7 +149,7 @@ def row_violations(
     tolerances, broken = np.full(model.num_rows, tolerance), np.flatnonzero(outside)
     if not len(broken):
         return outside, tolerances
-    part, (pure, whole) = model.normal.linear.take(broken), (m[broken] for m in pure_rows(model))
+    part, (pure, integral) = model.normal.linear.take(broken), (m[broken] for m in pure_rows(model))
     sizes, fixed = part.with_values(np.abs(part.value)), np.where(model.integer, x, 0.0)
     continuous, digits = (
         sizes.dot(np.abs(x - fixed)),
@@ -166,16 +166,16 @@ def row_violations(
     amounts = relative(continuous)
     if (amounts > tolerance)[model.normal.is_nonlinear[broken]].any():  # terms only ever excuse
         amounts = relative(continuous + nonlinear_terms(model, x, broken))
-    whole &= sizes.dot(np.abs(fixed - np.rint(fixed))) == 0
-    outside[broken] = np.where(whole, outside[broken], amounts)
-    tolerances[broken[whole]] = WHOLE_ROW
+    integral &= sizes.dot(np.abs(fixed - np.rint(fixed))) == 0
+    outside[broken] = np.where(integral, outside[broken], amounts)
+    tolerances[broken[integral]] = INTEGRAL_ROW
     return outside, tolerances
 
 
 def loosened(model: Model, tolerance: float) -> Model:
     """The model with each bound moved out as far as the check lets a point pass it."""
     columns, rows = least_sizes(model)
-    constants, is_whole = model.normal.constant[: model.num_rows], pure_rows(model)[1]
+    constants, is_integral = model.normal.constant[: model.num_rows], pure_rows(model)[1]
     moved = {}
     for end, outwards in (("lower", -1), ("upper", 1)):
         bounds, sides = getattr(model, f"col_{end}"), getattr(model, f"row_{end}")
@@ -183,7 +183,7 @@ def loosened(model: Model, tolerance: float) -> Model:
         room = tolerance * _size(sizes, sizes, columns)
         moved[f"col_{end}"] = bounds + outwards * np.where(model.integer, tolerance, room)
         room = tolerance * np.maximum(np.nan_to_num(np.abs(sides - constants), posinf=0), rows)
-        moved[f"row_{end}"] = sides + outwards * np.where(is_whole, WHOLE_ROW, room)
+        moved[f"row_{end}"] = sides + outwards * np.where(is_integral, INTEGRAL_ROW, room)
     return model.changed(**moved)
 
 
@@ -212,7 +212,7 @@ def with_ties(model: Model, tie: float) -> Model:
 
 
 def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
-    """Integers that are within INTEGRALITY of a whole number count as that number."""
+    """Integers that are within INTEGRALITY of an integer count as that number."""
     given, x = x, rounded(model, x)
     objective, rows = model.evaluate(x)
     check = Check([], objective, rows)
@@ -222,7 +222,7 @@ def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
 
     def worst(kind: str, amounts: Array, allowed: Array | float, label: str, name: Any) -> Check:
         if not amounts.any():
-            return check.including(kind, 0.0, float(np.max(allowed, initial=0) or WHOLE_ROW), "")
+            return check.including(kind, 0.0, float(np.max(allowed, initial=0) or INTEGRAL_ROW), "")
         at = int(np.argmax(amounts / allowed))
         tolerance = float(np.broadcast_to(allowed, amounts.shape)[at])
         return check.including(kind, amounts[at], tolerance, f"{label} {name(at)}")
@@ -251,5 +251,5 @@ def check_point(model: Model, x: Array, tolerances: Tolerances) -> Check:
         check = worst("complements", misses, usual, label, lambda k: model.row_name(paired[k]))
     if len(model.logical):
         label = "the logical constraint"
-        check = worst("logic", 1.0 * _is_false(model, x), WHOLE_ROW, label, model.logical_name)
+        check = worst("logic", 1.0 * _is_false(model, x), INTEGRAL_ROW, label, model.logical_name)
     return check

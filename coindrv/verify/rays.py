@@ -1,7 +1,7 @@
 """Directions in which a feasible point stays feasible and its objective improves without end.
 
 Along such a ray no operand of a nonlinear function changes, so the model is linear on it. Its
-numbers are rational, so some multiple of the step keeps the integers whole.
+numbers are rational, so some multiple of the step keeps the integers integral.
 """
 
 from __future__ import annotations

@@ -52,8 +52,8 @@ def read_trees(
     records.require(end > start, start - 1, "an expression is missing here")
     lines = ranges(start, end - start)
     kind = records.kind[lines]
-    is_whole = records.count[lines] == (1 + (kind == ord("f")) if functions else 1)
-    records.require(is_whole, lines, "expected one operator, number or variable")
+    is_integral = records.count[lines] == (1 + (kind == ord("f")) if functions else 1)
+    records.require(is_integral, lines, "expected one operator, number or variable")
     counts_at, roots = lines[kind == PLAIN], offsets(end - start)[:-1]
     if len(counts_at):
         roots -= np.searchsorted(counts_at, start)

@@ -134,10 +134,10 @@ class NlWriter:
             suffixes |= {(ON_COLUMNS, "sosno"): label, (ON_COLUMNS, "ref"): weight}
         for (target, name), values in suffixes.items():
             values = values[{ON_COLUMNS: self.columns, ON_ROWS: self.rows}.get(target, slice(None))]
-            whole = (values == np.rint(values)).all() and np.abs(values).max(initial=0) < 2**31
+            integral = (values == np.rint(values)).all() and np.abs(values).max(initial=0) < 2**31
             if len(index := np.flatnonzero(~np.isnan(values) if name in PENALTIES else values)):
-                yield "S", "iis", (target + 4 * (not whole), len(index), name)
-                yield from _pairs(index, values[index].astype(int) if whole else values[index])
+                yield "S", "iis", (target + 4 * (not integral), len(index), name)
+                yield from _pairs(index, values[index].astype(int) if integral else values[index])
 
     def _row_bounds(self) -> Iterator[Record]:
         model = self.model

@@ -76,7 +76,7 @@ def solution_lines(result: Result, printing: str, increment: float = 0.0) -> Ite
         yield from (
             line(i, name, number(value), number(dual)) for i, (name, value, dual) in enumerate(rows)
         )
-    prices = filled(result.reduced_costs, model.num_cols)
+    dual_values = filled(result.reduced_costs, model.num_cols)
     for j, value in enumerate(filled(result.x, model.num_cols)):
         is_wanted = (
             value and model.integer[j]
@@ -84,7 +84,7 @@ def solution_lines(result: Result, printing: str, increment: float = 0.0) -> Ite
             else value or printing == "all" or model.num_cols < _FEW_COLUMNS
         )
         if is_wanted:
-            yield line(j, model.col_name(j), number(value), number(prices[j]))
+            yield line(j, model.col_name(j), number(value), number(dual_values[j]))
 
 
 def glpk_solution_lines(result: Result) -> Iterator[str]:
@@ -102,9 +102,12 @@ def glpk_solution_lines(result: Result) -> Iterator[str]:
         f"4 {objective} 1.0",
     )
     columns, rows = basis_of(result) or (np.full(model.num_cols, AT_LOWER), np.ones(model.num_rows))
-    prices = [*filled(result.duals, model.num_rows), *filled(result.reduced_costs, model.num_cols)]
-    for place, value, price in zip([*rows, *columns], values, prices, strict=True):
-        yield f"{_GLPK_BASIS[place]} {number(value)} {number(price)}"
+    dual_values = [
+        *filled(result.duals, model.num_rows),
+        *filled(result.reduced_costs, model.num_cols),
+    ]
+    for place, value, dual_value in zip([*rows, *columns], values, dual_values, strict=True):
+        yield f"{_GLPK_BASIS[place]} {number(value)} {number(dual_value)}"
 
 
 def size_line(model: Model) -> str:
@@ -119,8 +122,8 @@ def statistics_lines(model: Model) -> Iterator[str]:
         f"Problem has {model.num_rows} rows, {model.num_cols} columns ({costs} with objective) "
         f"and {len(model.matrix.value)} elements"
     )
-    if whole := model.integer.sum():
-        yield f"Original problem has {whole} integers ({binary.sum()} of which binary)"
+    if integral := model.integer.sum():
+        yield f"Original problem has {integral} integers ({binary.sum()} of which binary)"
 
 
 def closing_lines(result: Result, increment: float = 0.0) -> Iterator[str]:

@@ -12,7 +12,7 @@ from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
 from nlio.model import Model
 
-_NO_PRICE = 1e-9  # which the report shows as "< eps"
+_NO_DUAL = 1e-9  # which the report shows as "< eps"
 _LIMITS = {Stop.TIME: "TIME LIMIT EXCEEDED", Stop.MEMORY: "MEMORY LIMIT EXCEEDED"}
 
 
@@ -33,9 +33,9 @@ def closing_line(result: Result, is_presolved: bool) -> str:
 
 
 def _head(report: Report, counts_integers: bool) -> Iterator[str]:
-    model, whole = report.model, report.model.integer
-    binary = whole & (model.col_lower == 0) & (model.col_upper == 1)
-    counts = f" ({whole.sum()} integer, {binary.sum()} binary)" if counts_integers else ""
+    model, integral = report.model, report.model.integer
+    binary = integral & (model.col_lower == 0) & (model.col_upper == 1)
+    counts = f" ({integral.sum()} integer, {binary.sum()} binary)" if counts_integers else ""
     label = f"{model.objective.name} = " if model.objective.name else ""
     sense = "MAXimum" if model.objective.maximize else "MINimum"
     yield f"Problem:    {model.name.replace(':', '_')}"
@@ -51,9 +51,11 @@ def solution_lines(report: Report) -> Iterator[str]:
     yield from (f"c {line}" for line in _head(report, False))
     kind = f"{'mip' if is_mip else 'bas'} {len(report.rows.names)} {len(report.columns.names)}"
     yield from ("c", f"s {kind} {report.letters} {number(report.objective)}")
-    shown = cache(_whole_or_number if is_mip else number)  # most values recur
+    shown = cache(_integer_or_number if is_mip else number)  # most values recur
     for letter, members in (("i", report.rows), ("j", report.columns)):
-        entries = enumerate(zip(members.statuses, members.values, members.prices, strict=True), 1)
+        entries = enumerate(
+            zip(members.statuses, members.values, members.dual_values, strict=True), 1
+        )
         if is_mip:
             yield from (f"{letter} {k} {shown(value)}" for k, (_, value, _) in entries)
         else:
@@ -61,11 +63,13 @@ def solution_lines(report: Report) -> Iterator[str]:
     yield "e o f"
 
 
-def _whole_or_number(value: float) -> str:
+def _integer_or_number(value: float) -> str:
     return f"{value + 0.0:.0f}" if value.is_integer() else number(value)
 
 
-def _figures(status: str, value: float, price: float, lower: float, upper: float, mark: str) -> str:
+def _figures(
+    status: str, value: float, dual_value: float, lower: float, upper: float, mark: str
+) -> str:
     """The part of a report's line after the name. In a MIP, `mark` takes the status's place."""
     cells = [f"{v + 0.0:.6g}" if math.isfinite(v) else "" for v in (value, lower, upper)]
     if lower == upper:
@@ -73,7 +77,7 @@ def _figures(status: str, value: float, price: float, lower: float, upper: float
     if not mark:
         mark = "B" if status == "b" else f"N{status.upper()}"
         if status != "b":
-            cells.append("< eps" if abs(price) <= _NO_PRICE else f"{price:.6g}")
+            cells.append("< eps" if abs(dual_value) <= _NO_DUAL else f"{dual_value:.6g}")
     return f"{mark:<2} " + "".join(f"{cell:>13} " for cell in cells)
 
 

@@ -37,7 +37,7 @@ class Members(NamedTuple):
     names: list[str]
     statuses: list[str]
     values: list[float]
-    prices: list[float]
+    dual_values: list[float]
     lower: list[float]
     upper: list[float]
     is_integer: list[bool]
@@ -79,7 +79,7 @@ def _status_letters(result: Result, is_presolved: bool) -> str:
 
 
 def _members(model: Model, rows: tuple, columns: tuple) -> tuple[Members, Members]:
-    """Each of the two is given by its statuses, values and prices."""
+    """Each of the two is given by its statuses, values and dual values."""
     row_facts = model.row_lower.tolist(), model.row_upper.tolist(), [False] * model.num_rows
     column_facts = model.col_lower.tolist(), model.col_upper.tolist(), model.integer.tolist()
     return (
@@ -115,9 +115,12 @@ def read_report(model: Model, path: str) -> Report:
                 kind, letters = words[1], " ".join(words[4:-1])
                 is_sound = [int(word) for word in words[2:4]] == [*sizes.values()]
             else:
-                (statuses, values, prices), k = fields[words[0]], int(words[1]) - 1
+                (statuses, values, dual_values), k = fields[words[0]], int(words[1]) - 1
                 statuses[k] = words.pop(2) if kind == "bas" else "b"
-                values[k], prices[k] = float(words[2]), 0.0 if kind == "mip" else float(words[3])
+                values[k], dual_values[k] = (
+                    float(words[2]),
+                    0.0 if kind == "mip" else float(words[3]),
+                )
                 is_sound = bool(kind) and k >= 0 and statuses[k] in _BASIS_LETTERS.values()
         except (KeyError, IndexError, ValueError):
             is_sound = False

@@ -102,8 +102,11 @@ def _raw_lines(result: Result, is_sparse: bool) -> Iterator[str]:
     yield from ("", "# Dual solution values")
     if _has_duals(result):
         yield "Feasible"
-        prices = filled(result.reduced_costs, model.num_cols), filled(result.duals, model.num_rows)
-        yield from _by_name(model, *prices)
+        dual_values = (
+            filled(result.reduced_costs, model.num_cols),
+            filled(result.duals, model.num_rows),
+        )
+        yield from _by_name(model, *dual_values)
     else:
         yield "None"
     yield from ("", "# Basis", *basis_lines(result))
@@ -117,8 +120,8 @@ def _pretty_table(
     for k, name in enumerate(members.names):
         status = "" if basis is None else _BASIS_WORDS[basis[k]]
         value = "" if result.objective is None else f"{members.values[k]:g}"
-        price = f"{members.prices[k]:g}" if _has_duals(result) else ""
-        figures = f"{members.lower[k]:>12g} {members.upper[k]:>12g} {value:>12} {price:>12}"
+        dual_value = f"{members.dual_values[k]:g}" if _has_duals(result) else ""
+        figures = f"{members.lower[k]:>12g} {members.upper[k]:>12g} {value:>12} {dual_value:>12}"
         kind = "Integer     " if members.is_integer[k] else "Continuous  "
         yield f"{k:>9} {status:>6} {figures}  {kind if has_types else ''}{name}"
 

@@ -17,8 +17,8 @@ from coindrv.contract.solver import (
 from coindrv.engines.bonmin.review import describe_use, fallback, review, suit
 from coindrv.engines.ipopt import SOLVER as IPOPT
 
-# The manual's section 2.4: what the Bonmin link changes in Ipopt, and in the user routines.
-_LINK_DEFAULTS = {
+# The manual's section 2.4: what GAMS changes for Bonmin in Ipopt, and in the user routines.
+_DRIVER_DEFAULTS = {
     "mu_oracle": "probing",
     "gamma_phi": "1e-8",
     "gamma_theta": "1e-4",
@@ -64,7 +64,7 @@ SOLVER = Solver(
         routine_prefix="",
         namespace="bonmin.",
         includes=IPOPT,
-        link_defaults=_LINK_DEFAULTS,
+        driver_defaults=_DRIVER_DEFAULTS,
         scopes=(
             *IPOPT.options.scopes,
             Prefix("milp_sub.", _LIBRARY_PARTS[0], _IN_LIBRARY),

@@ -6,14 +6,12 @@ import numpy as np
 
 from coindrv.analysis.linear import LinearData
 from coindrv.contract.job import Job
-from coindrv.engines.common.loading import CAREFUL_TOLERANCE
+from coindrv.engines.common.loading import TIGHT_TOLERANCE
 from nlio.arrays import Array
 from nlio.model import Model
 
 _HUGE = np.finfo(float).max
-_CAREFUL = dict.fromkeys(
-    ("primalTolerance", "dualTolerance", "integerTolerance"), CAREFUL_TOLERANCE
-)
+_TIGHT = dict.fromkeys(("primalTolerance", "dualTolerance", "integerTolerance"), TIGHT_TOLERANCE)
 
 
 def clp_arrays(model: Model, constant_column: bool) -> tuple[int, int, list[Array]]:
@@ -35,9 +33,9 @@ def clp_arrays(model: Model, constant_column: bool) -> tuple[int, int, list[Arra
 
 def parameters(job: Job, ours: dict[str, str]) -> dict[str, str]:
     """Our parameters, and over them the user's, with the switches for whole families first."""
-    natives = {**ours, **(_CAREFUL if job.careful else {})} | job.settings.natives("cbc")
-    if job.careful and "integerTolerance" in ours and not job.settings.is_set("tol_integer"):
-        natives["integerTolerance"] = min(float(ours["integerTolerance"]), CAREFUL_TOLERANCE)
+    natives = {**ours, **(_TIGHT if job.tight else {})} | job.settings.natives("cbc")
+    if job.tight and "integerTolerance" in ours and not job.settings.is_set("tol_integer"):
+        natives["integerTolerance"] = min(float(ours["integerTolerance"]), TIGHT_TOLERANCE)
     order = sorted(natives, key=lambda name: not name.endswith("OnOff"))
     chosen = {name: str(natives[name]) for name in order}
     if (threads := job.settings.thread_count()) != 1:

@@ -13,7 +13,7 @@ def parse(listing: str) -> Iterator[Option]:
     summaries = re.findall(r"^([\w()]+)\t+(.*)", listing, re.M)
     described = {re.sub("[()]", "", spelling): text for spelling, text in summaries}
     whole = listing.partition("#### Clp")
-    whole_names = {
+    integer_names = {
         re.sub("[()]", "", spelling)
         for part in whole
         for block in re.findall(r"Integer parameters.*?\n(.*?)\*\*\*", part, re.S)
@@ -27,14 +27,14 @@ def parse(listing: str) -> Iterator[Option]:
         ):
             high = float(number[2])
             span = Range(float(number[1]), high if high < 1e300 else math.inf, False, high > 1e300)
-            kind = INT if name in whole_names else REAL
+            kind = INT if name in integer_names else REAL
             yield option._replace(kind=kind, range=span, default=number[3])
         elif words := re.search(r"Possible options for \S+ are:(.*?)<current: (\S+)>", block, re.S):
             *choices, default = re.sub(r"[()?]", "", f"{words[1]} {words[2]}").split()
             yield option._replace(kind=CHOICE, choices=tuple(choices), default=default)
     # Cbc will not describe a name that is the start of others, so it has to judge the value.
     for name in re.findall(r"Multiple matches for `(.*?)'", listing):
-        kind = INT if name in whole_names else TEXT
+        kind = INT if name in integer_names else TEXT
         yield Option(name, kind, description=described[name])
 
 

@@ -29,7 +29,7 @@ _PLAIN_SEARCH = {
     "depthMiniBab": "-999",
     "threads": "0",
 }
-_WHOLE = 1e-6  # Cbc's own integer tolerance
+_INTEGRAL = 1e-6  # Cbc's own integer tolerance
 
 
 class _Connection:
@@ -58,7 +58,7 @@ class _Connection:
             return np.array(ffi.unpack(getter(solver), model.num_cols))
 
         x = read(cbc.Osi_getColSolution)
-        if np.abs(x - np.rint(x))[model.integer].max(initial=0) < _WHOLE:
+        if np.abs(x - np.rint(x))[model.integer].max(initial=0) < _INTEGRAL:
             return self.note(x)
         self.nodes += round_number == 0
         objective = model.evaluate(x).objective

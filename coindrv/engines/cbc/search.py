@@ -60,7 +60,7 @@ _REAL_SLOTS = {
     "allowableGap": 8,
     "ratioGap": 9,
 }
-_WHOLE_SLOTS = {"strongBranching": 2, "trustPseudocosts": 5}
+_INTEGER_SLOTS = {"strongBranching": 2, "trustPseudocosts": 5}
 _PROGRESS = "int(*)(void *, coindrv_progress *, void *)"
 _FINAL = 3  # the kind of the last report of progress
 _SMALLEST_INCREMENT = 1e-6  # Cbc's own 1e-4 would be a hidden absolute gap
@@ -150,8 +150,8 @@ class Search:
         if not len(model.normal.linear.head(height).value):  # it crashes on rows without entries
             self.parameters["clqstrengthen"] = "off"
         if start := given_start(model):
-            whole = model.integer[start[0]]
-            self.set_start(start[0][whole], start[1][whole])
+            integral = model.integer[start[0]]
+            self.set_start(start[0][integral], start[1][integral])
         self._write_priorities()
 
     def _set_names(self, model: Model) -> None:
@@ -206,8 +206,8 @@ class Search:
         for name, value in self.parameters.items():
             if name in _REAL_SLOTS:
                 cbc.Cbc_setDblParam(handle, _REAL_SLOTS[name], float(value))
-            elif name in _WHOLE_SLOTS:
-                cbc.Cbc_setIntParam(handle, _WHOLE_SLOTS[name], int(value))
+            elif name in _INTEGER_SLOTS:
+                cbc.Cbc_setIntParam(handle, _INTEGER_SLOTS[name], int(value))
             else:
                 cbc.Cbc_setParam(handle, name.encode(), os.fsencode(value))
         if self.job.quiet:

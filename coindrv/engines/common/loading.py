@@ -10,9 +10,9 @@ from coindrv.contract.status import BASIC
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
 
-CAREFUL_TOLERANCE = 1e-9  # for a retry: the tightest at which the simplex codes stay reliable
+TIGHT_TOLERANCE = 1e-9  # for a retry: the tightest at which the simplex codes stay reliable
 _LARGEST_LEAK = 1e-3  # what a binary that counts as off may let through a big-M row
-_LEAST_INTEGER_TOLERANCE = 1e-14  # below it, no computed value would count as whole
+_LEAST_INTEGER_TOLERANCE = 1e-14  # below it, no computed value would count as integral
 
 
 def priorities(job: Job) -> Array | None:

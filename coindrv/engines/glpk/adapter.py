@@ -20,7 +20,7 @@ from coindrv.contract.job import Duals, Effort, Job, Outcome
 from coindrv.contract.status import AT_UPPER, BASIC, LIMITS, Stop
 from coindrv.contract.tolerances import NO_BOUND, TRUSTED_PENALTY
 from coindrv.engines.common.loading import (
-    CAREFUL_TOLERANCE,
+    TIGHT_TOLERANCE,
     given_basis,
     given_start,
     int_limit,
@@ -46,7 +46,7 @@ _RETURN_CODES = {
     glp.GLP_EMIPGAP: (Stop.OPTIMAL, "relative mip gap tolerance reached"),
     glp.GLP_ESTOP: (Stop.INTERRUPT, "search terminated by application"),
 }
-_CAREFUL = (
+_TIGHT = (
     ("tol_primal", "smcp", "tol_bnd"),
     ("tol_dual", "smcp", "tol_dj"),
     ("tol_integer", "iocp", "tol_int"),
@@ -60,7 +60,7 @@ _STATUSES = {
     glp.GLP_NOFEAS: (Stop.INFEASIBLE, "no feasible solution"),
     glp.GLP_UNBND: (Stop.UNBOUNDED, "unbounded"),
 }
-_EXACTLY_WHOLE = 1e-300  # as an integer tolerance: GLPK refuses any other start
+_EXACTLY_INTEGRAL = 1e-300  # as an integer tolerance: GLPK refuses any other start
 
 
 class _SearchControls(ctypes.Structure):
@@ -89,9 +89,9 @@ def _controls(job: Job, problem: Any) -> tuple[Any, Any]:
             value = job.settings["cuts"] > 0
         value = getattr(glp, value) if isinstance(value, str) else value
         setattr(blocks[block], field, int(value) if isinstance(value, bool) else value)
-    for option, block, field in _CAREFUL if job.careful else ():
+    for option, block, field in _TIGHT if job.tight else ():
         if not job.settings.is_set(option):
-            setattr(blocks[block], field, CAREFUL_TOLERANCE)
+            setattr(blocks[block], field, TIGHT_TOLERANCE)
     chose_cuts = job.settings.is_set("gomorycuts") or job.settings["cuts"]
     if job.model.is_discrete and not chose_cuts and is_delicate(job.model):
         blocks["iocp"].gmi_cuts = glp.GLP_OFF  # there they can cut the optimum off
@@ -174,7 +174,7 @@ class _Search:
             return None
         x = np.zeros(model.num_cols)
         x[start[0]] = start[1]
-        if check_point(model, x, Tolerances(CAREFUL_TOLERANCE, _EXACTLY_WHOLE)).passed:
+        if check_point(model, x, Tolerances(TIGHT_TOLERANCE, _EXACTLY_INTEGRAL)).passed:
             return x
         if x.any():
             self.job.listener.warn("glpk can use only a feasible starting point, which this is not")
@@ -222,7 +222,7 @@ def _solve_root(job: Job, penalised: Array | None = None) -> tuple[Any, Any, Out
         simplex.presolve = glp.GLP_OFF
     if not simplex.presolve:
         _prepare_basis(job, problem, basis)
-    if job.careful and not job.settings.is_set("tol_dual"):
+    if job.tight and not job.settings.is_set("tol_dual"):
         simplex.tol_dj = max(simplex.tol_dj / cost_divisor(problem, job.model), _FINEST_TOLERANCE)
     root = _solve_lp(job, problem, simplex)
     if not job.model.is_discrete or root.stop is not Stop.OPTIMAL:

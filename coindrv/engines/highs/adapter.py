@@ -52,7 +52,7 @@ def _is_open_lp(job: Job, options: dict[str, Any]) -> bool:
         return False
     has_basis = any((on, "sstatus") in model.suffixes for on in (ON_COLUMNS, ON_ROWS))
     is_named = "solver" in options or any(name.startswith(_NAME_A_METHOD) for name in options)
-    return not (job.careful or has_basis or is_named)
+    return not (job.tight or has_basis or is_named)
 
 
 def _repair_from_start(job: Job, highs: Any) -> None:
@@ -102,11 +102,11 @@ def run(job: Job) -> Outcome:
 
         return large_lp.solve(job, options)
     highs = load(job, options)
-    if _READ in files and not job.careful:
+    if _READ in files and not job.tight:
         _read_basis(job, highs, files[_READ])
     if highs.getBasis().valid and is_large(job.model):
         set_options(highs, FROM_A_BASIS | options)
-    if job.careful:
+    if job.tight:
         _repair_from_start(job, highs)
 
     def poll(event: Any) -> None:

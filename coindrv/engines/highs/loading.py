@@ -15,7 +15,7 @@ from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job
 from coindrv.contract.status import AT_UPPER, BASIC
 from coindrv.contract.tolerances import SEARCH_RESOLUTION
-from coindrv.engines.common.loading import CAREFUL_TOLERANCE, given_basis, given_start, int_limit
+from coindrv.engines.common.loading import TIGHT_TOLERANCE, given_basis, given_start, int_limit
 from coindrv.process import libraries
 from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse
 from nlio.model import Model
@@ -24,10 +24,8 @@ FEASIBLE = 2  # the status of a primal or a dual solution
 _LARGE = 30_000  # nonzeros; below, no choice of method gains what the choosing costs
 # Devex pricing: steepest edge would first work out a weight for each row, at the cost of a solve.
 FROM_A_BASIS = {"simplex_dual_edge_weight_strategy": 1}
-_CAREFUL = {
-    f"{kind}_feasibility_tolerance": CAREFUL_TOLERANCE for kind in ("primal", "dual", "mip")
-}
-_CAREFUL |= {"small_matrix_value": 1e-12, "qp_regularization_value": 0.0}
+_TIGHT = {f"{kind}_feasibility_tolerance": TIGHT_TOLERANCE for kind in ("primal", "dual", "mip")}
+_TIGHT |= {"small_matrix_value": 1e-12, "qp_regularization_value": 0.0}
 
 
 def is_large(model: Model) -> bool:
@@ -89,8 +87,8 @@ def options_of(job: Job) -> dict[str, Any]:
     }
     if model.is_discrete and settings.cutoff is not None:
         options["objective_bound"] = model.sense * settings.cutoff
-    if job.careful:
-        options |= _CAREFUL
+    if job.tight:
+        options |= _TIGHT
     # The QP solver can cycle in a flat direction, long after it has the point.
     options["qp_iteration_limit"] = int_limit(10_000 + 50 * (model.num_cols + model.num_rows))
     if settings.iterlim < np.inf:
@@ -120,8 +118,8 @@ def with_model(model: Model, options: Mapping[str, Any]) -> Any:
     )
     if highspy.HighsStatus.kError in statuses:
         raise Refusal("HiGHS rejects the model: it takes no coefficient of 1e15 or more")
-    if len(whole := np.flatnonzero(model.integer)):
-        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+    if len(integral := np.flatnonzero(model.integer)):
+        highs.changeColsIntegrality(len(integral), integral, np.ones(len(integral), np.uint8))
     if len(right):
         weight = np.where(products.column == right, 2, 1) * products.value
         half = Sparse.of(products.column, right, weight, width, width)

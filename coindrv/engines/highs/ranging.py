@@ -34,9 +34,15 @@ def ranging(job: Job) -> Ranging:
     if not found.valid:
         raise Refusal("HiGHS gives none for this basis")
 
-    def movement(size: int, values: Any, prices: Any, statuses: Any, *ends: Any) -> Movement:
+    def movement(size: int, values: Any, multipliers: Any, statuses: Any, *ends: Any) -> Movement:
         is_basic = [status == highspy.HighsBasisStatus.kBasic for status in statuses]
-        parts = (values, prices, is_basic, *(e.value_ for e in ends), *(e.ou_var_ for e in ends))
+        parts = (
+            values,
+            multipliers,
+            is_basic,
+            *(e.value_ for e in ends),
+            *(e.ou_var_ for e in ends),
+        )
         return Movement._make(np.array(part)[:size] for part in parts)
 
     of_columns = point.col_value, point.col_dual, basis.col_status

@@ -31,7 +31,7 @@ from nlio.model import ON_COLUMNS, ON_OBJECTIVES, ON_ROWS, Model
 _REPORTED_ERRORS = 5
 _SECONDS_BETWEEN_POINTS = 0.2
 _MOST_ITERATIONS = 1000  # of a solve that the user has not asked for
-_CAREFUL = {"tol": 1e-10, "mu_strategy": "monotone", "acceptable_tol": 1e-8}
+_TIGHT = {"tol": 1e-10, "mu_strategy": "monotone", "acceptable_tol": 1e-8}
 _PATIENCE = 150  # iterations without progress, after which the other barrier rule gets a turn
 _LAST_PATIENCE = 3000  # the limit of Ipopt's own program
 _UNMOVED = 1e-8  # relative; a variable this near to its start has never left it
@@ -66,7 +66,7 @@ class _Watched(Nlp):
             tolerances_for(job.settings).feasibility,
         )
         self._progress = Progress(
-            not job.careful,
+            not job.tight,
             lambda: bool(job.settings.random_starts) or is_shown_convex(job.model),
             patience,
         )
@@ -157,14 +157,14 @@ def options_of(job: Job, in_search: bool = False) -> dict[str, Any]:
     settings = job.settings
     options = settings.natives("ipopt")
     if not in_search:
-        for name in settings.solver.options.link_defaults.keys() - settings.given.keys():
+        for name in settings.solver.options.driver_defaults.keys() - settings.given.keys():
             options.pop(name, None)
     ordering = settings.given.get("mumps_pivot_order")
     if ordering and ordering.source == LINK and not build_of(job).defaults:
         del options["mumps_pivot_order"]  # nothing to undo, and this build may have no MUMPS
-    if job.careful:
+    if job.tight:
         own = {setting.option.target for setting in settings.given.values()}
-        options |= {name: value for name, value in _CAREFUL.items() if name not in own}
+        options |= {name: value for name, value in _TIGHT.items() if name not in own}
     if settings.scaleopt:
         options.setdefault("nlp_scaling_method", "user-scaling")
     if job.quiet:
@@ -183,7 +183,7 @@ def _start_of(model: Model) -> Array:
 
 def _solve(job: Job, patience: float = math.inf) -> Outcome:
     model, options, nlp = job.model, options_of(job), _Watched(job, patience)
-    own_limit = _MOST_ITERATIONS if job.careful else np.inf
+    own_limit = _MOST_ITERATIONS if job.tight else np.inf
     options["max_iter"] = int_limit(min(job.settings.iterlim, own_limit))
     warm = _warm_start(job, options)
     bounds = (model.col_lower, model.col_upper), (model.row_lower, model.row_upper)
@@ -214,7 +214,7 @@ def _solve(job: Job, patience: float = math.inf) -> Outcome:
 def _with_either_barrier(job: Job) -> Outcome:
     """The adaptive rule, our default, can wander for ever where the monotone one is quick."""
     settings = job.settings
-    if job.quiet or job.careful or settings.is_set("mu_strategy") or not settings.retry:
+    if job.quiet or job.tight or settings.is_set("mu_strategy") or not settings.retry:
         return _solve(job)
     outcomes, used = [_solve(job, _PATIENCE)], 0
     if outcomes[0].stop is not Stop.TINY_STEP or (outcomes[0].effort.iterations or 0) < _PATIENCE:

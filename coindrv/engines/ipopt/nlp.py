@@ -157,11 +157,11 @@ class Nlp:
             self._rows, rows, warm, scaling = slice(0), (rows[0][:0], rows[1][:0]), None, None
         options = {"option_file_name": "", **self._build.defaults, **options}
         task = Task(columns, rows, start, options, warm, scaling)
-        code, x, *prices = self._build.solve(self, task)
+        code, x, *dual_values = self._build.solve(self, task)
         stop, words = RETURN_CODES.get(code, (Stop.INTERNAL, str(code)))
         stop = (stop is Stop.INTERRUPT and self._stop) or stop
         words = _OUR_REASONS.get(stop, words) if stop is self._stop else words
-        multipliers = Multipliers(*prices)
+        multipliers = Multipliers(*dual_values)
         objective = self._sense * float(self._derivatives.values(x)[-1])
         curves_down = self._regularisation > _FLAT
         return NlpResult(stop, words, x, objective, multipliers, self.iterations, curves_down)

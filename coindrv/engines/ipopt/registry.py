@@ -15,7 +15,7 @@ from coindrv.engines.ipopt.builds import load
 from coindrv.engines.ipopt.interface import Task
 
 _NUMBER = re.compile(r"(\S+?)\s*(-inf|-?[\d.]\S*) (<=?) +\( *(\S+)\) (<=?) +(\S+)")
-_LOOKS_WHOLE = (
+_LOOKS_INTEGRAL = (
     r"^(\w+)(?<!_tol)(?<!_infeasibility) +(?:0|-?[1-9]\d*) <= \( *-?\d+\) <=? +(?:\d+|\+inf)\s"
 )
 # In the listing for Doxygen.
@@ -28,9 +28,9 @@ _WORD = re.compile(r'(\S+?)\s*\("(.*)"\)')
 def parse(listing: str) -> Iterator[Option]:
     """The plain listing, and then the one for Doxygen, which alone says what is an integer."""
     listing, *entries = listing.split(_ANCHOR)
-    whole = {entry.split()[0] for entry in entries if _INTEGER in entry}
+    integral = {entry.split()[0] for entry in entries if _INTEGER in entry}
     if not entries:  # Bonmin has only the plain one, where an integer shows by its figures
-        whole = set(re.findall(_LOOKS_WHOLE, listing, re.M))
+        integral = set(re.findall(_LOOKS_INTEGRAL, listing, re.M))
     for block in re.split(r"\n(?=[\w#])", listing):
         head, *body = block.strip().split("\n")
         notes = [line.strip() for line in body if re.match(r" {3}\S", line)]
@@ -44,9 +44,9 @@ def parse(listing: str) -> Iterator[Option]:
         elif number := _NUMBER.match(head):
             name, low, above, default, below, high = number.groups()
             span = Range(float(low), float(high), above == "<", below == "<")
-            if name in whole:
+            if name in integral:
                 span = span._replace(high=min(span.high, 2**31 - 1), high_open=False)
-            yield Option(name, INT if name in whole else REAL, span, (), default)._replace(
+            yield Option(name, INT if name in integral else REAL, span, (), default)._replace(
                 description=description
             )
 

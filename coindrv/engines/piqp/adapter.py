@@ -21,7 +21,7 @@ _STATUSES = {
     -3: (Stop.INFEASIBLE_OR_UNBOUNDED, "dual infeasible"),
     -8: (Stop.STEP_ERROR, "numerics issue"),
 }
-_CAREFUL = {
+_TIGHT = {
     "eps_abs": 1e-10,
     "eps_rel": 1e-12,
     "eps_duality_gap_rel": 1e-11,
@@ -61,7 +61,7 @@ def _as_qp(model: Model, equations: Array, others: Array, fixed: Array) -> libra
 
 def _answer(job: Job, qp: library.Qp) -> library.Answer | None:
     """None if the job is halted. PIQP cannot be stopped, so it runs on a thread of its own."""
-    options = (_CAREFUL if job.careful else {}) | job.settings.natives("piqp")
+    options = (_TIGHT if job.tight else {}) | job.settings.natives("piqp")
     options["verbose"] = not job.quiet
     if job.settings.iterlim < np.inf:
         options["max_iter"] = max(int_limit(job.settings.iterlim), 1)

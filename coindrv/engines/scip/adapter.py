@@ -15,7 +15,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING
 from coindrv.contract.job import Duals, Effort, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import NEAR_INFINITY, NO_BOUND
-from coindrv.engines.common.loading import CAREFUL_TOLERANCE, given_start, priorities
+from coindrv.engines.common.loading import TIGHT_TOLERANCE, given_start, priorities
 from coindrv.engines.scip.c_calls import without_error_lines
 from coindrv.engines.scip.problem import Problem
 from coindrv.verify.certificates import is_shown_convex
@@ -37,7 +37,7 @@ STATUSES = {
 }
 _BINDING_SHARE = 1e-9  # of its bound: a row this near to it binds
 _BINDING = 1e-7  # the same near zero
-_CAREFUL_NONLINEAR = 1e-8  # SCIP tightens this further for the LPs of a nonlinear model
+_TIGHT_NONLINEAR = 1e-8  # SCIP tightens this further for the LPs of a nonlinear model
 
 
 def title(job: Job | None = None) -> str:
@@ -144,17 +144,17 @@ def run(job: Job) -> Outcome:
     set_priorities(job, problem)
     if settings.cutoff is not None and not is_lp:
         scip.setObjlimit(float(np.clip(settings.cutoff, -NO_BOUND, NO_BOUND)))
-    if job.careful:
+    if job.tight:
         scip.setParam(
-            "numerics/feastol", _CAREFUL_NONLINEAR if model.normal.num_atoms else CAREFUL_TOLERANCE
+            "numerics/feastol", _TIGHT_NONLINEAR if model.normal.num_atoms else TIGHT_TOLERANCE
         )
-        scip.setParam("numerics/dualfeastol", CAREFUL_TOLERANCE)
+        scip.setParam("numerics/dualfeastol", TIGHT_TOLERANCE)
     # Without bounds, SCIP may never close the gap at a point that a certificate settles at once.
     is_nlp = model.normal.num_atoms > 0 and not model.is_discrete and not job.quiet
     pauses = (
         is_nlp
         and settings.retry
-        and not (job.careful or settings.is_set("limits/stallnodes"))
+        and not (job.tight or settings.is_set("limits/stallnodes"))
         and is_shown_convex(model)
     )
     if pauses:

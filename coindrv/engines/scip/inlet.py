@@ -42,7 +42,7 @@ class Inlet(pyscipopt.Heur):
             )
         for x in self._job.offered():
             if np.isfinite(x).all() and scip.trySol(
-                problem.whole_solution(x, self), printreason=False
+                problem.complete_solution(x, self), printreason=False
             ):
                 result = SCIP_RESULT.FOUNDSOL
         return {"result": result}

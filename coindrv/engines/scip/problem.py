@@ -120,7 +120,7 @@ class Problem:
             self.scip.setSolVal(solution, self.variables[j], x[j])
         return solution
 
-    def whole_solution(self, x: Array, heuristic: Any) -> Any:
+    def complete_solution(self, x: Array, heuristic: Any) -> Any:
         """The point, with values for the variables that SCIP has added for itself."""
         solution, own = self.solution(x, heuristic), set(self.pointers.tolist())
         if added := [variable for variable in self.scip.getVars() if variable.ptr() not in own]:

@@ -41,7 +41,7 @@ def connect(problem: Problem, hooks: Routines) -> None:
             has_point = not is_infeasible and scip.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
             x = hooks.point(node_view(problem), problem.model) if has_point else None
             found = x is not None and scip.trySol(
-                problem.whole_solution(x, self), printreason=False
+                problem.complete_solution(x, self), printreason=False
             )
             return {"result": SCIP_RESULT.FOUNDSOL if found else SCIP_RESULT.DIDNOTFIND}
 

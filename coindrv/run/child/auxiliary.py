@@ -14,7 +14,7 @@ _MOST_ITERATIONS = 500
 
 
 def auxiliary_solver(
-    job: Job, deadline: float, careful: bool = False, units: Units | None = None
+    job: Job, deadline: float, tight: bool = False, units: Units | None = None
 ) -> Solve:
     """For continuous models. An LP goes to an engine that ends at a vertex, with exact duals."""
     solver = job.settings.solver
@@ -27,10 +27,10 @@ def auxiliary_solver(
         else:
             settings = Settings(ranked(Kind.LINEAR)[0].solver if solver.is_local else solver)
         chosen = units or units_for(model)
-        if careful and not units and is_loadable(model, natural_units(model)):
+        if tight and not units and is_loadable(model, natural_units(model)):
             chosen = natural_units(model)
         return job.solve(
-            job.inner(model, settings=settings, deadline=deadline, units=chosen, careful=careful)
+            job.inner(model, settings=settings, deadline=deadline, units=chosen, tight=tight)
         )
 
     return solve

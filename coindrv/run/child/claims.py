@@ -83,8 +83,8 @@ def _falls_without_end(job: Job, x: Array | None) -> bool:
 
 def _along_a_ray(job: Job, x: Array, words: str) -> Outcome | None:
     """`unbounded` with a certificate, if a ray leads on from this feasible point."""
-    for careful in (False, True):
-        ray = certificates.ray_from(job.model, x, auxiliary_solver(job, job.deadline, careful))
+    for tight in (False, True):
+        ray = certificates.ray_from(job.model, x, auxiliary_solver(job, job.deadline, tight))
         if ray is not None:
             return Outcome(
                 Stop.UNBOUNDED, words, x, certificate=Certificate(Shows.UNBOUNDEDNESS, ray=ray)
@@ -183,7 +183,7 @@ def _infeasible(job: Job, outcome: Outcome) -> Outcome:
     if is_convex:
         searches = [
             (auxiliary_solver(job, job.deadline), 0.0),
-            (auxiliary_solver(job, job.deadline, careful=True), _NEARLY_ALL * tolerance),
+            (auxiliary_solver(job, job.deadline, tight=True), _NEARLY_ALL * tolerance),
         ]
     else:
         searches = [(auxiliary_solver(job, job.brief_deadline()), 0.0)]

@@ -5,7 +5,7 @@ complementarity constraints", SIAM Journal on Optimization 11 (2001). With a, b 
 a b = 0 becomes a b <= t, and t falls from solve to solve.
 
 Ours differs: it does not go to the limit. Once t is small, each pair is held on one branch, and
-that NLP gives the point. Where both sides are zero, the prices say if the other branch is better.
+that NLP gives the point. Where both sides are zero, the duals say if the other branch is better.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import numpy as np
 
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.status import SOLVED, Stop
-from coindrv.contract.tolerances import PAIR_PRICE, PAIR_ZERO
+from coindrv.contract.tolerances import PAIR_DUAL, PAIR_ZERO
 from coindrv.reformulate import complementarity as forms
 from coindrv.reformulate.complementarity import AT_LOWER, AT_UPPER, ROW_IS_ZERO
 from coindrv.reformulate.variants import with_freedom
@@ -43,7 +43,7 @@ def _on(job: Job, branches: Array, start: Array) -> Outcome:
 
 
 def _better_branches(job: Job, branches: Array, outcome: Outcome) -> Array:
-    """Where both sides of a pair are zero, its price says if the other branch leads further."""
+    """Where both sides of a pair are zero, its dual says if the other branch leads further."""
     model, x, duals = job.model, outcome.x, outcome.duals
     assert x is not None and duals is not None and duals.reduced_costs is not None
     rows, columns, lower, upper = model.complements
@@ -51,8 +51,8 @@ def _better_branches(job: Job, branches: Array, outcome: Outcome) -> Array:
         [x[columns] - lower < PAIR_ZERO, upper - x[columns] < PAIR_ZERO], [AT_LOWER, AT_UPPER]
     )
     is_both = (np.abs(model.evaluate(x).rows[rows]) < PAIR_ZERO) & (lower < upper)
-    prices = np.where(branches == ROW_IS_ZERO, duals.rows[rows], duals.reduced_costs[columns])
-    leads_on = is_both & (side * model.sense * prices > PAIR_PRICE)
+    multipliers = np.where(branches == ROW_IS_ZERO, duals.rows[rows], duals.reduced_costs[columns])
+    leads_on = is_both & (side * model.sense * multipliers > PAIR_DUAL)
     return np.where(leads_on, np.where(branches == ROW_IS_ZERO, side, ROW_IS_ZERO), branches)
 
 
@@ -63,7 +63,7 @@ def _across_branches(job: Job, branches: Array, outcome: Outcome) -> Outcome:
         if branches.tobytes() in seen:
             return outcome
         seen.add(branches.tobytes())
-        job.log("Some pairs lie on both branches, and their prices point to the other one.")
+        job.log("Some pairs lie on both branches, and their dual values point to the other one.")
         assert last.x is not None and outcome.x is not None and outcome.objective is not None
         last = _on(job, branches, last.x)
         if last.stop is Stop.UNBOUNDED:

@@ -12,7 +12,7 @@ from coindrv.contract.settings import Settings
 from coindrv.contract.status import Stop
 from coindrv.engines.table import SOLVERS, part_of
 from coindrv.process.inside import stop_requested
-from coindrv.reformulate.tightening import uncrossed, with_whole_bounds
+from coindrv.reformulate.tightening import uncrossed, with_integral_bounds
 from coindrv.run.child import degenerate
 from coindrv.verify.point import tolerances_for
 from nlio.model import Model
@@ -37,7 +37,7 @@ def _solve(job: Job) -> Outcome:
         return reformulate.restore(outcome, model).of_form(Form.INEXACT)
     if not solver.is_local and (outcome := degenerate.oversized(loaded)):
         return outcome
-    loaded = with_whole_bounds(uncrossed(loaded))
+    loaded = with_integral_bounds(uncrossed(loaded))
     run = _run_moves if job.runs_moves else part_of(solver, "adapter").run
     outcome = run(replace(job, model=loaded))
     if outcome.stop is Stop.INTERRUPT and not job.is_interrupted():

@@ -3,7 +3,7 @@
 Chinneck and Dravnieks, "Locating minimal infeasible constraint sets in linear programs", ORSA
 Journal on Computing 3 (1991): drop each member in turn, for good if the rest stays infeasible.
 
-Ours differs: it starts from the members with a price in the elastic LP, and drops blocks whose size
+Ours differs: it starts from the members with a dual in the elastic LP, and drops blocks whose size
 doubles and halves. Integrality, special ordered sets and semi-continuity always stay in force.
 """
 
@@ -34,7 +34,7 @@ _LOWER = 1
 _BOTH = 2
 _UPPER = 3
 _MEMBER = 4
-_PRICED = 1e-11  # a smaller price is rounding
+_LEAST_DUAL = 1e-11  # a smaller dual value is rounding
 
 
 class Finder:
@@ -99,14 +99,14 @@ class Finder:
         return infeasible
 
     def suspects(self) -> Array | None:
-        """The members with a price in the least-violation LP, which are infeasible together."""
+        """The members with a dual in the least-violation LP, which are infeasible together."""
         model = self.model
         least = None if len(model.indicators.rows) else self._solve(elastic(relaxed(model))[0])
         if least is None or least.duals is None:
             return None
         reduced = -self.data.matrix.dot_transposed(least.duals.rows)
-        priced = np.concatenate([np.abs(least.duals.rows), reduced, -reduced]) > _PRICED
-        return np.intersect1d(np.flatnonzero(priced), self.candidates())
+        has_multiplier = np.concatenate([np.abs(least.duals.rows), reduced, -reduced]) > _LEAST_DUAL
+        return np.intersect1d(np.flatnonzero(has_multiplier), self.candidates())
 
     def on_smaller_set(self, members: Array) -> None:
         inside.send("phase", f"a conflict of {len(members)} rows and bounds so far")

@@ -74,9 +74,7 @@ def furthest_walk(job: Job, x: Array, box: Interval) -> Walk:
 def _descent(job: Job, walk: Walk) -> Walk:
     """A local solve in the units of the point, for where the rows bend the way."""
     model, x = job.model, walk.x
-    solve = auxiliary_solver(
-        job, job.brief_deadline(), careful=True, units=units_at(model, x, None)
-    )
+    solve = auxiliary_solver(job, job.brief_deadline(), tight=True, units=units_at(model, x, None))
     found = solve(with_fixed_choices(model, x)).x
     if (
         found is None

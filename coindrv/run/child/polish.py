@@ -78,7 +78,7 @@ def _nearby(job: Job, outcome: Outcome) -> Outcome:
     fixed = with_basis(fixed.changed(start=x, dual_start=None, suffixes={}), x, outcome.basic)
     units, deadline, stops = _magnified(fixed, x), job.brief_deadline(), []
     for settings in _local_settings(job, fixed):
-        inner = job.inner(fixed, settings=settings, deadline=deadline, units=units, careful=True)
+        inner = job.inner(fixed, settings=settings, deadline=deadline, units=units, tight=True)
         found = Outcome(Stop.TIME) if inner.halt() else job.solve(inner)
         if _is_clean(job, found.x):
             return found
@@ -113,7 +113,7 @@ def _searched_again(job: Job, x: Array, deadline: float, backed: Backer) -> Outc
     """The whole search in magnified units, for a bound that holds for clean points."""
     job.log("Solving again in units that show what the feasibility tolerance has hidden.")
     model = job.model.changed(start=x if _is_clean(job, x) else None)
-    job = replace(job, units=_magnified(job.model, x) if job.may_rescale else None, careful=True)
+    job = replace(job, units=_magnified(job.model, x) if job.may_rescale else None, tight=True)
     found = job.solve(job.inner(model, settings=job.settings, deadline=deadline, units=job.units))
     if found.stop not in SOLVED or found.x is None:
         return Outcome(found.stop)

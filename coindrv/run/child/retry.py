@@ -103,8 +103,8 @@ class _Retries:
         self.job, self.form, self.units, self.natural = job, job.model, job.units, natural
         self.last = self.best = first  # the best has the best checked point
 
-    def _step(self, what: str, careful: bool = True, form: Model | None = None) -> Step:
-        job = replace(self.job, units=self.units, careful=careful)
+    def _step(self, what: str, tight: bool = True, form: Model | None = None) -> Step:
+        job = replace(self.job, units=self.units, tight=tight)
         form = _continuing(self.last, form or self.form, job.settings.solver.is_local)
         return what, partial(run_trial, job, form)
 
@@ -122,24 +122,24 @@ class _Retries:
         """For what stops a local solver."""
         if self.last.outcome.stop is Stop.INVALID_NUMBER:
             self.form = self.form.changed(start=Starts(self.form).completed())
-            yield self._step("a start inside the bounds", careful=False)
+            yield self._step("a start inside the bounds", tight=False)
         is_overdetermined = self.last.outcome.stop is Stop.FREEDOM
         if is_overdetermined or self.last.outcome.stop in STUCK:
             jacobian = linearised(self.form, Starts(self.form.changed(start=None)).completed())[1]
             if self._reformed(tightening.without_dependent_equations(self.form, jacobian)):
-                yield self._step("the dependent equations dropped", careful=False)
+                yield self._step("the dependent equations dropped", tight=False)
         unpinned, pinned = self.form, tightening.with_pinned_columns(self.form)
         if pinned is not unpinned and is_defined_at(
             pinned, Starts(pinned.changed(start=None)).completed()
         ):
             self.form = pinned
-            yield self._step("the variables fixed that the rows leave one value", careful=False)
+            yield self._step("the variables fixed that the rows leave one value", tight=False)
         if (widened := tightening.with_forcing_rows_widened(unpinned)) is not unpinned:
             self.form = widened
-            yield self._step("room in the rows that leave their variables none", careful=False)
+            yield self._step("room in the rows that leave their variables none", tight=False)
         if is_overdetermined:
             self.form = with_freedom(self.job.model.changed(start=self.form.start), _EQUATION_WIDTH)
-            yield self._step("each equation as a narrow range", careful=False)
+            yield self._step("each equation as a narrow range", tight=False)
 
     def _from_points(self) -> Iterator[Step]:
         """For as long as each point is better than the one before."""
@@ -180,7 +180,7 @@ class _Retries:
         model = self.job.model
         if self.natural and not self.units:
             self.units = self.natural
-            yield self._step("the model in other units", careful=False)
+            yield self._step("the model in other units", tight=False)
         yield from self._other_bounds()
         if self.job.settings.solver.is_local:
             yield from self._repairs()
@@ -209,7 +209,7 @@ class _Retries:
             is_zero = abs(objective) <= zero_of(model)
             self._rescaled(units_at(model, x, smallest_cost(model) if is_zero else objective))
         yield self._step("tighter tolerances, and big coefficients cut down to the bounds")
-        job = replace(self.job, units=self.units, careful=True)
+        job = replace(self.job, units=self.units, tight=True)
         yield (
             "a split on the variables that lean on a tolerance",
             partial(split_and_solve, job, self.last, self.best),

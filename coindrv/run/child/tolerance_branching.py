@@ -26,7 +26,7 @@ from nlio.arrays import Array, sums
 from nlio.model import Indicators, Model
 
 _MOST_PARTS = 300
-_LEAK = 1e-6  # what a nearly whole integer has to let through a row to be suspect
+_LEAK = 1e-6  # what a nearly integral integer has to let through a row to be suspect
 
 
 def _within(model: Model, columns: Array | int, lower: float, upper: float) -> Model:
@@ -66,13 +66,13 @@ def _on_disjunction(model: Model) -> list[Model]:
 def _parts(job: Job, model: Model, trial: Trial) -> list[Model]:
     """Models that share out this one's points; none if nothing is left to split."""
     x = np.zeros(model.num_cols) if trial.raw is None else np.nan_to_num(trial.raw)
-    whole, free = (
+    integral, free = (
         rounded(model, x),
         model.integer & ~model.semi & (model.col_lower < model.col_upper),
     )
-    rows = model.evaluate(whole).rows
+    rows = model.evaluate(integral).rows
     amounts, tolerances = row_violations(
-        model, whole, rows, tolerances_for(job.settings).feasibility
+        model, integral, rows, tolerances_for(job.settings).feasibility
     )
     matrix, lever = model.normal.linear.head(model.num_rows), leverage(model)
     blamed = sums(matrix.index, (amounts > tolerances)[matrix.row], model.num_cols) > 0

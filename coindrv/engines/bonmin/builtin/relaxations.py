@@ -33,7 +33,7 @@ _WARM = {
     "warm_start_bound_push": 1e-3,
     "warm_start_mult_bound_push": 1e-3,
 }
-_CAREFUL = {
+_TIGHT = {
     "mu_strategy": "monotone",
     "bound_relax_factor": 1e-8,
     "expect_infeasible_problem": "no",
@@ -41,7 +41,7 @@ _CAREFUL = {
     "min_refinement_steps": 1,
     "mumps_mem_percent": 1000,
 }
-_PRECISE = _CAREFUL | {"tol": 1e-10, "nlp_scaling_method": "none"}
+_PRECISE = _TIGHT | {"tol": 1e-10, "nlp_scaling_method": "none"}
 _CIRCLING_ITERATIONS = 30  # feasible ones in a row, without a gain
 _SMALLEST_GAIN = 1e-6  # relative
 
@@ -169,8 +169,8 @@ class Relaxations:
             return True
         if not thorough or self.state.job.halt():
             return False
-        x, prices = self.least_violation(box, result.x)
-        return LagrangianBound(self.model, x, box).refutes(prices)
+        x, multipliers = self.least_violation(box, result.x)
+        return LagrangianBound(self.model, x, box).refutes(multipliers)
 
     def _overflows(self, box: Interval) -> bool:
         """Whether a row's nonlinear terms pass its bound by more than any number, all over the box.
@@ -227,7 +227,7 @@ class Relaxations:
         retries: bool = True,
         options: Mapping[str, Any] | None = None,
     ) -> Relaxed:
-        """With `retries`, a failure is tried again with careful settings and from random points."""
+        """With `retries`, a failure is tried again with tight tolerances and from random points."""
         lower, upper = box = tightened_box(
             self.model.changed(col_lower=box[0], col_upper=box[1]), rounds=6
         )
@@ -258,7 +258,7 @@ class Relaxations:
             if relaxed.status is not NodeStatus.FAILED or self.state.job.halt():
                 break
             result = self._ipopt(
-                box, rows, self.random_point(box) if count else self.start, None, _CAREFUL
+                box, rows, self.random_point(box) if count else self.start, None, _TIGHT
             )
             relaxed = self._judged(result, box, thorough=False)
         if (
@@ -317,14 +317,14 @@ class Relaxations:
         return model, Derivatives(model.normal)
 
     def least_violation(self, box: Interval, start: Array) -> tuple[Array, Array]:
-        """The feasibility NLP: the point of the box that violates the rows least, with prices."""
+        """The feasibility NLP: the point of the box that violates the rows least, with duals."""
         model, derivatives = self._elastic
         width, added = self.model.num_cols, model.num_cols - self.model.num_cols
         result = Nlp(build_of(self.state.job), derivatives, 1.0, self.state.job.halt).solve(
             (np.append(box[0], np.zeros(added)), np.append(box[1], np.full(added, np.inf))),
             (model.row_lower, model.row_upper),
             np.append(np.clip(np.nan_to_num(start), *box), np.ones(added)),
-            self.options | _CAREFUL | {"nlp_scaling_method": "gradient-based"},
+            self.options | _TIGHT | {"nlp_scaling_method": "gradient-based"},
         )
         self.state.iterations += result.iterations
         return result.x[:width], -result.multipliers.rows

@@ -1,12 +1,12 @@
 """B-QG, B-Hyb and B-Ecp: the single-tree method, or LP/NLP-based branch and bound.
 
 Quesada and Grossmann, "An LP/NLP based branch and bound algorithm for convex MINLP optimization
-problems", Computers & Chemical Engineering 16 (1992). One tree searches the master, and each whole
-point gets an NLP and its cuts. The hybrid with NLPs at some nodes is that of Bonami and others,
-Discrete Optimization 5 (2008); B-Ecp adds extended cutting planes at the nodes.
+problems", Computers & Chemical Engineering 16 (1992). One tree searches the master, and each
+integral point gets an NLP and its cuts. The hybrid with NLPs at some nodes is that of Bonami and
+others, Discrete Optimization 5 (2008); B-Ecp adds extended cutting planes at the nodes.
 
-Ours differs: the tree is SCIP's, with the nonlinear rows as lazy cuts, and a whole point may get
-rounds of cuts first, which often make its NLP needless.
+Ours differs: the tree is SCIP's, with the nonlinear rows as lazy cuts, and an integral point may
+get rounds of cuts first, which often make its NLP needless.
 """
 
 from __future__ import annotations
@@ -43,7 +43,7 @@ _MOST_REPEATS = 50
 _IN_VAIN = 400  # iterations of Ipopt that may go to guesses that bring nothing
 _LP_PER_NLP = 40  # iterations of the LPs that earn one more
 _PER_NLP = 8  # what a solve costs beside its iterations
-_CUTS_FIRST = 6  # rounds at a whole point before its NLP, which they often make needless
+_CUTS_FIRST = 6  # rounds at an integral point before its NLP, which they often make needless
 _LEAST_ECP_VIOLATION = 1e-4  # weaker cuts at a node cost more than they bring
 
 
@@ -101,7 +101,7 @@ class SingleTree:
             self._node, self._rounds, self._repeats = node, 0, 0
 
     def enforce(self, has_lp: bool) -> Any:
-        """The LP's point has whole values."""
+        """The LP's point has integral values."""
         self._enter_node()
         outer, point = self.outer, self.problem.lp_point()
         is_feasible = self.linearizer.shortfall(point).max(initial=0) <= VIOLATED

@@ -241,7 +241,7 @@ class Tree:
 
 
 def dive(relaxations: Relaxations, node: Relaxed) -> None:
-    """Look for a first incumbent: fix the variables that are nearest to whole, and solve again."""
+    """Look for a first incumbent: fix the variables nearest to an integer, and solve again."""
     brancher, state = Brancher(relaxations), relaxations.state
     for _ in range(_DIVE_STEPS):
         if (
