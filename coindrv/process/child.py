@@ -125,6 +125,10 @@ class Child:
         if self.exit_code is None:
             self._paused += tree.pause(self.pid)
 
+    @property
+    def is_paused(self) -> bool:
+        return bool(self._paused)
+
     def resume(self) -> None:
         tree.resume(self._paused)
         self._paused = []
