@@ -77,7 +77,7 @@ def run_in_time(highs: Any, job: Job) -> str:
 
 def options_of(job: Job) -> dict[str, Any]:
     settings, model = job.settings, job.model
-    options = {
+    options: dict[str, Any] = {
         "threads": settings.thread_count(),
         "time_limit": job.remaining(),
         "mip_rel_gap": settings.optcr,
@@ -87,6 +87,8 @@ def options_of(job: Job) -> dict[str, Any]:
     }
     if model.is_discrete and settings.cutoff is not None:
         options["objective_bound"] = model.sense * settings.cutoff
+    if model.is_discrete and settings.thread_count() > 1:
+        options["parallel"] = "on"  # its tree search uses one thread otherwise
     if job.tight:
         options |= _TIGHT
     # The QP solver can cycle in a flat direction, long after it has the point.
