@@ -16,11 +16,14 @@ import pyomo.environ as pyo
 
 import coindrv
 from coindrv.contract.solver import INTEGERS, NONLINEAR
+from coindrv.engines.fit import other_solvers
 from coindrv.engines.table import SOLVERS
 
 COINDRV = str(Path(sys.executable).with_name("coindrv"))
 EXAMPLES = Path(__file__).parents[1] / "examples"
-MIP_SOLVERS = [name for name, solver in SOLVERS.items() if INTEGERS in solver.takes]
+# These prove what they say of continuous variables too. The conformance suite has the others.
+LP_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.is_integer_only]
+MIP_SOLVERS = [name for name in LP_SOLVERS if INTEGERS in SOLVERS[name].takes]
 NLP_SOLVERS = [name for name, solver in SOLVERS.items() if NONLINEAR in solver.takes]
 ALGORITHMS = ["B-BB", "B-OA", "B-QG", "B-Hyb", "B-Ecp"]
 # Ten times what a call needs for a first point of market_split(), so a busy machine has one too.
@@ -273,3 +276,8 @@ def nonlinear(columns, objective, *rows, sense=pyo.minimize, name="model.nl"):
     for row in rows:
         m.rows.add(row(*m.x.values()))
     return write_nl(m, name)
+
+
+def provers(model):
+    """The solvers that take the model, and whose verdicts count on it."""
+    return [name for name in other_solvers(model) if name in LP_SOLVERS]

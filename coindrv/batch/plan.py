@@ -36,7 +36,9 @@ class Run(NamedTuple):
         return f"{self.solver}.{os.path.basename(self.optfile)}" if self.optfile else self.solver
 
     def request(self, started: float = 0.0) -> Request:
-        return Request(self.model, self.solver, self.assignments, self.environment, started)
+        return Request(
+            self.model, self.solver, self.assignments, self.environment, started, cores=1
+        )
 
     def model_files(self) -> list[str]:
         stub, form = split_name(self.model)

@@ -143,6 +143,9 @@ def doctor() -> int:
     ]
     failures = 0
     for name, options in doctor_options:
+        if not SOLVERS[name].is_installed:
+            show(f"{name:<8}{'absent':<8}it comes with the extra [{SOLVERS[name].extra}]")
+            continue
         log = io.StringIO()
         try:
             result = solve(model, name, {**options, "optfile": 0, "reslim": 60}, log=log)

@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -114,6 +115,14 @@ class Ranging(NamedTuple):
     entering: tuple[Array, Array]  # what enters it there
 
 
+class Outlook(Enum):
+    """What a subsolver expects of its next turns."""
+
+    BUSY = auto()
+    IDLE = auto()  # it has nothing to do until it is offered a point
+    AHEAD = auto()  # it is solving a relaxation that may hold an engine up for longer
+
+
 class Listener:
     """Hears of progress as it happens. This one, for inner solves, forgets it."""
 
@@ -139,8 +148,8 @@ class Listener:
         """The one inlet: the points that other subsolvers have found since the last call."""
         return []
 
-    def checkpoint(self, work: float, is_idle: bool = False) -> None:
-        """Here the search may have to wait for its next turn. An idle one waits for a point.
+    def checkpoint(self, work: float, outlook: Outlook = Outlook.BUSY) -> None:
+        """Here the search may have to wait for its next turn.
 
         `work` is all that it has done, as `Effort` counts it.
         """
@@ -173,8 +182,8 @@ class Relay(Listener):
     def offered(self) -> list[Array]:
         return self._listener.offered()
 
-    def checkpoint(self, work: float, is_idle: bool = False) -> None:
-        self._listener.checkpoint(work, is_idle)
+    def checkpoint(self, work: float, outlook: Outlook = Outlook.BUSY) -> None:
+        self._listener.checkpoint(work, outlook)
 
 
 @dataclass

@@ -58,6 +58,14 @@ class Place(NamedTuple):
     options: Mapping[str, object] | None = None
 
 
+class Company(NamedTuple):
+    """How an engine begins beside another on a MIP, before either has gained anything."""
+
+    share: float
+    patience: float  # as in `Pace`
+    seconds_per_nonzero: float  # that it needs before it can gain
+
+
 class Review(NamedTuple):
     """What an engine's review of its settings can look up, and where it puts its findings."""
 
@@ -110,6 +118,7 @@ class Solver:
     summary: str = ""
     folder: str = ""  # holds adapter.py and options.txt
     distributions: tuple[str, ...] = ()  # that hold the engine
+    extra: str = ""  # of coindrv, that installs it; the first distribution is then its module too
     preloads: tuple[str, ...] = ()  # modules besides the adapter that a batch imports ahead
     licence: str = ""
     takes: frozenset[str] = frozenset()
@@ -119,6 +128,7 @@ class Solver:
     own_sos: str = NEVER  # when the engine gets the sets themselves, rather than binaries
     own_indicators: bool = False
     is_local: bool = False  # without shown convexity, its results are local ones
+    is_integer_only: bool = False  # it approximates continuous variables, and leaves LPs to others
     has_ranging: bool = False  # its ranging.py gives an LP's sensitivity
     completes_points: bool = False  # it can run inside a callback, on a routine's partial point
     # Under multistart: whose host.py serves a local search beside it, and on which models.
@@ -128,6 +138,7 @@ class Solver:
     nonlinear_duals_by: Solver | None = None  # for an engine that has none of its own
     shares_code_with: tuple[str, ...] = ()  # so their agreement is not that of two engines
     places: tuple[Place, ...] = ()
+    as_company: Company | None = None
     doctor_options: tuple[Mapping[str, object], ...] = (
         {},
     )  # options that reach each route, for `doctor`
@@ -151,6 +162,12 @@ class Solver:
     def engines(self) -> list[Solver]:
         """Those whose options it takes."""
         return [*filter(None, [self.options.includes]), self]
+
+    @property
+    def is_installed(self) -> bool:
+        from importlib.util import find_spec
+
+        return not self.extra or find_spec(self.distributions[0]) is not None
 
     def own_options(self) -> tuple[Option, ...]:
         path = os.path.join(self.folder, "options.txt")

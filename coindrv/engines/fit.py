@@ -86,6 +86,8 @@ def lacking_in(
         model = (rewritten_for(solver, model, margin, reshapes) or Rewritten(model)).model
     except Refusal as refusal:
         return [*lacking, str(refusal)]
+    if solver.is_integer_only and not model.is_discrete:
+        return [*lacking, "a model without integers"]
     if not model.normal.num_atoms or (NONLINEAR in takes and solver.has_all_functions):
         return lacking
     if NONLINEAR in takes:
@@ -100,5 +102,7 @@ def lacking_in(
 
 def other_solvers(model: Model, but: str = "") -> list[str]:
     """The solvers that can take the model, with the local ones last."""
-    able = [s for s in SOLVERS.values() if s.name != but and not lacking_in(s, model)]
+    able = [
+        s for s in SOLVERS.values() if s.name != but and s.is_installed and not lacking_in(s, model)
+    ]
     return [solver.name for solver in sorted(able, key=lambda solver: solver.is_local)]

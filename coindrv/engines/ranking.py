@@ -76,6 +76,7 @@ def _kind_of(model: Model) -> Kind:
 
 def ranked(kind: Kind) -> list[Choice]:
     places = [(p, solver) for solver in SOLVERS.values() for p in solver.places if p.kind is kind]
+    places = [entry for entry in places if entry[1].is_installed]
     places.sort(key=lambda entry: entry[0].rank)
     return [Choice(solver, place.options) for place, solver in places]
 

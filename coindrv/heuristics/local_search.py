@@ -7,15 +7,16 @@ import time
 
 import numpy as np
 
-from coindrv.contract.job import WORK_PER_SECOND, Job, Outcome
+from coindrv.contract.job import WORK_PER_SECOND, Job, Outcome, Outlook
 from coindrv.contract.status import Stop
 from coindrv.heuristics.ground import Ground, cutoff_below
-from coindrv.heuristics.host import Host
+from coindrv.heuristics.host import Host, LinearHost
 from coindrv.heuristics.moves import MOVES, Move
 from coindrv.search.scheduler import Pace, Scheduler, Subsolver
 from nlio.arrays import Array
 
 _LONGEST_MOVE = 0.1  # of the time limit
+_ALWAYS_SECONDS = 0.5
 _OPENING = Pace(floor=1)
 
 
@@ -36,9 +37,8 @@ class _Mover(Subsolver):
         ground, job = self._ground, self._ground.host.job
         work, best, deadline = ground.work, ground.incumbent.best, job.deadline
         if self._move.pace:
-            job.deadline = min(
-                deadline, time.monotonic() + _LONGEST_MOVE * (deadline - job.started)
-            )
+            seconds = max(_LONGEST_MOVE * (deadline - job.started), _ALWAYS_SECONDS)
+            job.deadline = min(deadline, time.monotonic() + seconds)
         ground.own_work += 1  # a move that ends at once is no free one
         job.listener.finder(self.name)
         try:
@@ -61,6 +61,15 @@ class LocalSearch:
             movers, time.process_time if host.job.deadline < math.inf else None
         )
 
+    @property
+    def outlook(self) -> Outlook:
+        host, movers = self.ground.host, self._scheduler.subsolvers
+        may_be_hard = isinstance(host, LinearHost) and (host.root is None or host.root.is_hard)
+        is_opening = may_be_hard and any(
+            mover.pace is _OPENING and mover.is_ready for mover in movers
+        )
+        return Outlook.AHEAD if is_opening else Outlook.BUSY
+
     def move(self) -> bool:
         """False if none applies."""
         has_moved = self._scheduler.step()
@@ -81,7 +90,7 @@ def search_in_turns(job: Job, host: Host) -> Outcome:
     """As a member of a portfolio. It proves a point optimal that meets the relaxation's bound."""
     search, best, left, has_moved = LocalSearch(host), host.incumbent, job.settings.most_moves, True
     while left > 0 and not (job.halt() or (best.x is not None and best.is_closed)):
-        job.listener.checkpoint(search.ground.work, is_idle=not has_moved)
+        job.listener.checkpoint(search.ground.work, search.outlook if has_moved else Outlook.IDLE)
         for x in job.offered():
             search.take(x)
         left -= (has_moved := search.move())

@@ -11,6 +11,7 @@ from coindrv.heuristics import nonlinear_moves as nonlinear
 from coindrv.heuristics import opening_moves as opening
 from coindrv.heuristics.ground import Ground
 from coindrv.heuristics.host import Host, LinearHost, NonlinearHost
+from coindrv.heuristics.propagation import fix_and_propagate
 from coindrv.search.scheduler import Pace
 
 _NEAR = 0.05  # a gap that neighbourhoods close sooner than another opening would
@@ -27,6 +28,10 @@ class Move(NamedTuple):
 
 def _has_point(ground: Ground[Host]) -> bool:
     return ground.incumbent.x is not None
+
+
+def _has_no_point(ground: Ground[Host]) -> bool:
+    return ground.incumbent.x is None
 
 
 def _may_fix(ground: Ground[Host]) -> bool:
@@ -62,20 +67,19 @@ def _is_unpolished(ground: Ground[Host]) -> bool:
 
 # fmt: off
 MOVES = (
+    Move("all upper bounds", partial(opening.all_at_a_bound, 1), LinearHost, _has_no_point, None),
+    Move("all lower bounds", partial(opening.all_at_a_bound, 0), LinearHost, _has_no_point, None),
     Move("the relaxation", opening.relaxation, LinearHost, lambda g: True, None),
     Move("rounding", opening.rounding, LinearHost, _is_far_and_easy, None),
-    Move("all upper bounds", partial(opening.all_at_a_bound, 1), LinearHost,
-         lambda g: not _has_point(g), None),
     Move("RENS", opening.rens, LinearHost, _is_far_and_easy, None),
     Move("a dive", opening.dive, LinearHost, _is_far, None),
-    Move("all lower bounds", partial(opening.all_at_a_bound, 0), LinearHost,
-         lambda g: not _has_point(g), None),
+    Move("fix and propagate", fix_and_propagate, LinearHost, _has_no_point, None),
     Move("a polish", nonlinear.polish, NonlinearHost, _is_unpolished, Pace(floor=1)),
     Move("tabu search", nonlinear.tabu_search, NonlinearHost, lambda g: g.tabu, Pace(8)),
     Move("the feasibility pump", nonlinear.feasibility_pump, NonlinearHost,
-         lambda g: not _has_point(g) or _needs_solves(g), Pace(1)),
+         lambda g: _has_no_point(g) or _needs_solves(g), Pace(1)),
     Move("a dive", nonlinear.dive, NonlinearHost,
-         lambda g: not _has_point(g) and g.model.integer.any(), Pace(0.35)),
+         lambda g: _has_no_point(g) and g.model.integer.any(), Pace(0.35)),
     Move("alternating minimisation", nonlinear.alternating_minimisation, NonlinearHost,
          _may_descend, Pace(1)),
     Move("another start", nonlinear.shake, NonlinearHost, _may_descend, Pace(0.5)),

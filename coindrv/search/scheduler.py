@@ -29,6 +29,11 @@ class Pace(NamedTuple):
     floor: float = 0.0  # the part of the run that it gets, whatever the others gain
 
 
+def time_to_afford(seconds: float, patience: float) -> float:
+    """How long a run has to be, for a subsolver to get these seconds without a gain."""
+    return (seconds / patience) ** (1 / _PATIENCE_GROWTH)
+
+
 class Subsolver:
     """A method that works in turns, and keeps its state between them."""
 
@@ -112,7 +117,7 @@ class Scheduler:
         is_owed = floor > 0 and subsolver.spent <= floor * elapsed
         is_idle = patience < math.inf and subsolver.in_vain >= patience * elapsed**_PATIENCE_GROWTH
         share *= 1 + _SHARE_PER_GAIN * min(subsolver.gains, _MOST_GAINS)
-        return not is_owed, is_idle, head_start + subsolver.spent / share
+        return not is_owed, is_idle, head_start + (subsolver.spent + _SHORTEST_TURN) / share
 
     def step(self) -> bool:
         """End the turns that are over, and fill the free lanes. False if nobody can run."""

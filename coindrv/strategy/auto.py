@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from coindrv.contract.status import LIMITS, Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS
 from coindrv.options.resolve import Resolved
+from coindrv.process.machine import usable_cores
 from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
@@ -35,6 +37,11 @@ def with_choice(resolved: Resolved, choice: Choice) -> Resolved:
     return resolved._replace(settings=settings.changed(unset, AUTO))
 
 
+def _can_use_idle_cores(choice: Choice) -> bool:
+    """For other subsolvers, and not for threads of its own that would wait for each other."""
+    return bool(choice.solver.as_company and choice.solver.moves_by)
+
+
 class _Sequence:
     """The solvers of one request, each with what the earlier ones have found."""
 
@@ -49,6 +56,11 @@ class _Sequence:
         if from_best and self.results and (best := combined(self.results)).objective is not None:
             model = model.changed(start=best.x)
         choice = choice._replace(options={**(choice.options or {}), **more})
+        if self._general.reslim < math.inf and _can_use_idle_cores(choice):
+            cores = self.runner.request.cores or usable_cores()
+            choice = choice._replace(
+                options={**(choice.options or {}), "threads": cores if cores > 1 else None}
+            )
         try:
             resolved = self.runner.resolved_for(choice.solver)
             with self.runner.preparing(self._general):
@@ -62,8 +74,9 @@ class _Sequence:
             return None
 
     def run(self, attempt: Attempt) -> Result | None:
+        is_first_on_a_mip = not self.results and attempt.loaded.is_discrete
         try:
-            self.results.append(self.runner.run(attempt))
+            self.results.append(self.runner.run(attempt, with_engines=is_first_on_a_mip))
         except Refusal as refusal:
             self.refusals.append(refusal)
             return None
@@ -139,5 +152,5 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
     first = sequence.ran[0]
     best = with_second_opinion(runner, first, combined(results))
     if best.solver != first.solver.name:
-        why += f"; the result is that of {best.solver}, which ran later"
+        why += f"; the result is that of {best.solver}, which ran too"
     return replace(best, notes=list(dict.fromkeys([why, *best.notes])))

@@ -1,15 +1,13 @@
-"""The members of a portfolio: an attempt as a subsolver, and the pace that each kind gets."""
+"""The members of a portfolio: an attempt as a subsolver."""
 
 from __future__ import annotations
 
 import math
 
 from coindrv.contract.errors import Refusal
-from coindrv.contract.job import WORK_PER_SECOND
-from coindrv.contract.option import Scope
+from coindrv.contract.job import WORK_PER_SECOND, Outlook
 from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
-from coindrv.options.resolve import Resolved
 from coindrv.run.child.main import Role
 from coindrv.run.parent.attempt import Attempt
 from coindrv.search.scheduler import Pace, Subsolver
@@ -18,9 +16,6 @@ from coindrv.supervise.watch import Watch
 from nlio.arrays import Array
 
 _OVERRUN = 2.5  # seconds, for a move: a pause would use up the time of its subproblem
-_NONLINEAR_MOVES = Pace(share=2.3, head_start=0.3, patience=1.0)
-_LINEAR_MOVES = Pace(share=1.0, head_start=1.0, patience=0.3)
-_LINEAR_MOVES_UNTIMED = Pace(share=0.5, head_start=10.0, patience=0.15)
 
 
 class Member(Subsolver):
@@ -42,15 +37,22 @@ class Member(Subsolver):
             echo,
         )
         self.watch: Watch | None = None
-        self.has_ended, self.counts_work = False, False
+        self.has_ended = self.counts_work = self.has_low_priority = False
+        self.has_room = True  # in memory
         self.overrun = _OVERRUN if runs_moves else 0.0
+        self.first_pace, self.own_best = pace, math.inf
+        self.result: Result | None = None
         self.last_point: Array | None = None  # that the portfolio has seen
         self._letters: dict[str, Array] = {}
 
     @property
+    def outlook(self) -> Outlook:
+        return self.watch.outlook if self.watch else Outlook.BUSY
+
+    @property
     def is_ready(self) -> bool:
-        is_idle = self.watch is not None and self.watch.is_idle and not self._letters
-        return not (self.has_ended or is_idle)
+        is_idle = self.outlook is Outlook.IDLE and self.has_yielded and not self._letters
+        return self.has_room and not (self.has_ended or is_idle)
 
     @property
     def has_yielded(self) -> bool:
@@ -73,9 +75,11 @@ class Member(Subsolver):
             # A local solver's claim is about its own point, so it takes no other.
             role = Role(not self.attempt.solver.is_local, self.runs_moves, turn)
             self.watch = self.attempt.start(self._console, self._echo, role)
+            if self.has_low_priority:
+                self.watch.child.lower_priority()
         self.deliver()
         if self.watch.is_waiting:
-            self.watch.is_waiting = self.watch.is_idle = False
+            self.watch.is_waiting = False
             self.watch.child.send("turn", turn)
         self.watch.child.resume()
 
@@ -96,18 +100,5 @@ class Member(Subsolver):
         self.watch.child.close()
         if self.watch.refusal:
             raise Refusal(self.watch.refusal)
-        return self.attempt.result(self.watch)
-
-
-def moves_beside(attempt: Attempt, console: Console) -> Member | None:
-    """The local search that `multistart` asks for, where it serves the attempt's model."""
-    settings, serves = attempt.settings, attempt.solver.has_moves_for
-    if not (settings.most_moves and serves and serves(attempt.loaded)):
-        return None
-    own = settings.for_solver(attempt.solver).within(Scope.MODEL)
-    own = own.changed({"multistart": settings["multistart"], "retry": False, "threads": None})
-    moves = Attempt(attempt.original, Resolved(own, [], []), attempt.started)
-    moves.deadline, pace = attempt.deadline, _NONLINEAR_MOVES
-    if not attempt.loaded.normal.num_atoms:
-        pace = _LINEAR_MOVES if attempt.deadline < math.inf else _LINEAR_MOVES_UNTIMED
-    return Member(moves, pace, console.mute(), runs_moves=True)
+        self.result = self.attempt.result(self.watch)
+        return self.result

@@ -17,13 +17,14 @@ from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
 from coindrv.search.incumbent import Incumbent
 from coindrv.search.scheduler import Scheduler
+from coindrv.strategy.gains import is_gain, set_paces
 from coindrv.strategy.members import Member
+from coindrv.strategy.memory import Budget
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import halt_at
 from coindrv.supervise.watch import Watch, serve
 from coindrv.verify.combine import VERDICTS, combined, contradiction
 
-_GAIN = 1e-5  # relative; a smaller one earns no time
 _SAME_POINT = 1e-6  # relative, in the objective
 
 
@@ -54,19 +55,21 @@ class Portfolio:
 
     def _take_point(self, member: Member, watch: Watch) -> None:
         """One that is incomplete or fails the check is often close to one that passes."""
-        best, x, before = self._best, watch.points[-1], self._best.best
-        if watch.objective is None or not best.would_gain(best.model.sense * watch.objective):
-            return
+        assert watch.objective is not None
+        best, x, value = self._best, watch.points[-1], self._best.model.sense * watch.objective
         is_completion = member.runs_moves and not watch.finder
         finder = (self._near_miss_by if is_completion else None) or member
+        if finder is not self._leader and is_gain(finder, value, best):
+            finder.note_gain()
+        finder.own_best = min(finder.own_best, value)
+        if not best.would_gain(value):
+            return
         if not best.offer(x, watch.finder or finder.name):
             for other in self._members if not member.runs_moves else ():
                 if other.runs_moves:
                     other.tell("near miss", x, member)
-                    self._near_miss_by = member
+                    other.in_vain, self._near_miss_by = 0.0, member
             return
-        if before - best.best > _GAIN * abs(best.best):
-            finder.note_gain()
         if finder is not self._leader:
             self._console.log(
                 f"coindrv: {best.source} gives a point with objective {best.objective:.10g}"
@@ -79,15 +82,17 @@ class Portfolio:
         """Nothing is checked while the first runs alone, as it does on an easy model."""
         if self._counts_work and not self._scheduler.is_between_turns:
             return
-        if sum(member.watch is not None for member in self._members) > 1:
-            for member in self._members:
-                if (
-                    (watch := member.watch)
-                    and watch.points
-                    and watch.points[-1] is not member.last_point
-                ):
-                    member.last_point = watch.points[-1]
-                    self._take_point(member, watch)
+        begun = {member.watch: member for member in self._members if member.watch}
+        if len(begun) < 2:
+            return
+        for watch, member in begun.items():
+            if watch.bound is not None and member.attempt.may_prove:
+                self._best.raise_bound(self._best.model.sense * watch.bound, member.name)
+            if watch.points and watch.points[-1] is not member.last_point:
+                member.last_point = watch.points[-1]
+                self._take_point(member, watch)
+        if self._leader and not self._first.loaded.normal.num_atoms:
+            set_paces(self._leader, self._members[1:], self._best)
 
     def _end(self, member: Member, cause: Stop | None = None) -> Result | None:
         try:
@@ -124,8 +129,10 @@ class Portfolio:
                 member.deliver()
                 member.watch.child.resume()
 
-    def _search(self, meanwhile: Callable[[], object]) -> Stop:
+    def _search(self) -> Stop:
         """Gives the cause for those that are still running."""
+        is_free = self._leader is None or self._counts_work  # the user's choice, or repeatable
+        budget = None if is_free else Budget(self._members, self._first.settings.memlim)
         while True:
             self._exchange()
             if stop := halt_at(self._first.deadline, self._interrupted):
@@ -138,12 +145,14 @@ class Portfolio:
                 result = self._end(member := running[watch])
                 if result and self._is_decisive(member, result):
                     return Stop.UNPROVEN if result.status in (*VERDICTS, "error") else result.stop
-            meanwhile()
+            for member in budget.surplus() if budget else ():
+                self._console.log(f"coindrv: {member.name} is dropped, to save memory")
+                self._end(member, Stop.UNPROVEN)
 
-    def run(self, meanwhile: Callable[[], object] = bool) -> Result | None:
+    def run(self) -> Result | None:
         """None if the run was halted before any had begun."""
         try:
-            cause = self._search(meanwhile)
+            cause = self._search()
             for member in self._members:
                 if member.has_yielded or not self._counts_work:
                     self._end(member, cause)
@@ -156,6 +165,14 @@ class Portfolio:
 
     def _combined(self) -> Result:
         results, best = self._results, self._best
+        self._exchange()
+        if (leader := self._leader) and leader.watch and leader.result and best.x is not None:
+            # It says why the run has ended, so it gets the best point, and wins a tie.
+            leader.watch.points.append(best.x)
+            results = [
+                leader.attempt.result(leader.watch),
+                *(r for r in results if r is not leader.result),
+            ]
         for result in results:
             if objection := contradiction(result, results):
                 self._console.warn(objection)
@@ -164,5 +181,4 @@ class Portfolio:
             is_same = math.isclose(best.objective, found.objective, rel_tol=_SAME_POINT)
             found = replace(found, point_source=best.source if is_same else found.point_source)
         history = sorted(entry for result in results for entry in result.history)
-        options = self._first.settings.listed() if self._leader else found.options
-        return replace(found, history=history, options=options)
+        return replace(found, history=history)

@@ -13,7 +13,7 @@ from coindrv.process.machine import usable_cores
 from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.search.scheduler import Pace
 from coindrv.strategy.auto import with_choice
-from coindrv.strategy.members import moves_beside
+from coindrv.strategy.company import moves_beside
 from coindrv.strategy.portfolio import Member, Portfolio
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
@@ -55,7 +55,7 @@ def race(runner: Runner, model: Model, general: Settings) -> Result:
     note = f"race of {', '.join(choice.solver.name for choice in choices)}"
     console.log(f"{note}, {min(lanes, len(attempts))} at a time")
     members = [Member(attempt, Pace(), console.without_log()) for attempt in attempts]
-    members += filter(None, (moves_beside(attempt, console) for attempt in attempts))
+    members += [moves for attempt in attempts for moves in moves_beside(attempt, console)]
     best = Portfolio(members, lanes, console, runner.interrupted, leads=False).run()
     best = best or runner.run(attempts[0])
     note += f", won by {best.solver}" if best.status in VERDICTS else ""

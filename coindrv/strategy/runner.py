@@ -5,28 +5,25 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from coindrv.contract.job import Outcome
 from coindrv.contract.result import Result
-from coindrv.contract.settings import AUTO, Settings
+from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
 from coindrv.options.catalog import catalog
 from coindrv.options.resolve import Resolved, resolve
-from coindrv.process.machine import load_of_others, usable_cores
 from coindrv.run.parent.attempt import Attempt
 from coindrv.run.parent.request import Request
-from coindrv.search.scheduler import Pace
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import halt_at, haltable
 from coindrv.supervise.watch import Watch
 from coindrv.verify.combine import combined
 
-_LONG_RUN = 10.0  # seconds
 _SECONDS_TO_COMPLETE = 5.0
 _SECONDS_AFTER_A_STOP = 0.4
 
@@ -38,7 +35,6 @@ class Runner:
     interrupted: Callable[[], bool]
     # For a derived model: the settings of any solver, in place of the request's.
     derived: Callable[[Solver, Sequence[Solver]], Settings] | None = None
-    _has_mentioned_cores: bool = False
 
     def resolved_for(self, solver: Solver, rivals: Sequence[Solver] = ()) -> Resolved:
         """The request's options, but for those that only a rival of this solver knows."""
@@ -51,14 +47,6 @@ class Runner:
             or catalog(solver.name).find(entry.name)
         ]
         return resolve(solver.name, own, self.request.folder, self.request.defaults)
-
-    def _mention_idle_cores(self, attempt: Attempt) -> None:
-        if self._has_mentioned_cores or time.monotonic() < self.request.started + _LONG_RUN:
-            return
-        self._has_mentioned_cores, cores = True, usable_cores()
-        would_gain = self.request.solver == AUTO and not attempt.loaded.normal.num_atoms
-        if would_gain and not attempt.settings.is_set("threads") and cores > 1.5 + load_of_others():
-            self.console.log(f"This run uses one of {cores} cores; threads=0 would use them all.")
 
     def halt(self, attempt: Attempt) -> Stop | None:
         return halt_at(attempt.deadline, self.interrupted)
@@ -94,36 +82,45 @@ class Runner:
 
     def _alone(self, attempt: Attempt) -> Result:
         watch = attempt.start(self.console, self.request.echo)
-        watch.wait(self.interrupted, partial(self._mention_idle_cores, attempt))
+        watch.wait(self.interrupted)
         result = attempt.result(watch)
         if result.objective is None and watch.points and np.isnan(watch.points[-1]).any():
             return self._completed(attempt, watch) or result
         return result
 
-    def _in_company(self, attempt: Attempt) -> Result | None:
+    def _in_company(self, attempt: Attempt, with_engines: bool) -> Result | None:
         """None where the attempt gets none."""
-        from coindrv.strategy.members import Member, moves_beside
+        from coindrv.strategy.company import engines_beside, leader_for, moves_beside
         from coindrv.strategy.portfolio import Portfolio
 
+        console = self.console
         with self.preparing(attempt.settings):
-            moves = moves_beside(attempt, self.console)
-        if moves is None:
-            self.console.log("The model is convex, so it needs no local search.")
+            engines = engines_beside(attempt, console) if with_engines else []
+            company = [*moves_beside(attempt, console), *engines]
+        if not company:
+            if attempt.settings.most_moves:
+                console.log("The model is convex, so it needs no local search.")
             return None
-        lanes = min(attempt.settings.thread_count(), 2)
-        self.console.log(
-            f"A local search looks for points, {'on a second core' if lanes > 1 else 'in turns'}."
-        )
-        members = [Member(attempt, Pace(floor=lanes - 1), self.console, self.request.echo), moves]
-        portfolio = Portfolio(members, lanes, self.console, self.interrupted)
-        return portfolio.run(partial(self._mention_idle_cores, attempt))
+        options = attempt.settings.listed()  # before the threads are shared out
+        leader, lanes = leader_for(attempt, company, console, self.request.echo)
+        how = f"on {lanes} cores" if lanes > 1 else "in turns"
+        console.log(f"Beside {leader.name}, {how}: {', '.join(member.name for member in company)}.")
+        result = Portfolio([leader, *company], lanes, console, self.interrupted).run()
+        return result and replace(result, options=options)
 
-    def run(self, attempt: Attempt) -> Result:
-        if stop := self.halt(attempt):
+    def run(self, attempt: Attempt, with_engines: bool = False) -> Result:
+        """`with_engines`, others work on a MIP too."""
+        result = None
+        if (
+            (with_engines or attempt.settings.most_moves)
+            and attempt.solver.moves_by
+            and not self.halt(attempt)
+        ):
+            result = self._in_company(attempt, with_engines)
+        if result is None and (stop := self.halt(attempt)):
             attempt.announce(self.console, self.request.echo)
             return attempt.judged(Outcome(stop))
-        may_have_company = attempt.settings.most_moves and attempt.solver.moves_by
-        result = (self._in_company(attempt) if may_have_company else None) or self._alone(attempt)
+        result = result or self._alone(attempt)
         find = attempt.solver.fallback if result.status == "error" else None
         if find and (fallback := find(attempt.settings, attempt.model)) and not self.halt(attempt):
             self.console.warn(f"{result.message}; {fallback.announcement}")

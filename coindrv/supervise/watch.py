@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from coindrv.contract.errors import Refusal
-from coindrv.contract.job import Outcome
+from coindrv.contract.job import Outcome, Outlook
 from coindrv.contract.status import Stop
 from coindrv.process.child import Child, cause_of_death, wait_for_data
 from coindrv.process.inside import send
@@ -53,10 +53,11 @@ class Watch:
         self.points: deque[Array] = deque(maxlen=_KEPT_POINTS)
         self.objective: float | None = None  # of the last point, as the engine states it
         self.bound: float | None = None
+        self.bounds_reported = 0
         self.history: list[tuple[Any, ...]] = []  # (clock, kind, numbers...)
         self.refusal: str | None = None
         self.engine = self.phase = self.finder = ""
-        self.work, self.is_waiting, self.is_idle = 0.0, False, False  # as of its last checkpoint
+        self.work, self.is_waiting, self.outlook = 0.0, False, Outlook.BUSY
         self.value: Any = None
         self._outcome: Outcome | None = None
         self.cause: Stop | None = None
@@ -77,9 +78,9 @@ class Watch:
         elif kind in ("bound", "iterate"):
             self.history.append((time.monotonic(), kind, *payload))
             if kind == "bound":
-                self.bound = payload[0]
+                self.bound, self.bounds_reported = payload[0], self.bounds_reported + 1
         elif kind == "yield":
-            self.work, self.is_waiting, self.is_idle = self.work + payload[0], True, payload[1]
+            self.work, self.is_waiting, self.outlook = self.work + payload[0], True, payload[1]
         elif kind == "out of memory":
             self.cause = Stop.MEMORY
         elif kind == "warning":

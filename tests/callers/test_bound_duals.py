@@ -5,8 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import nlio
-from coindrv.engines.table import SOLVERS
-from tests.support import one_variable, run, write, write_nl
+from tests.support import LP_SOLVERS, one_variable, run, write, write_nl
 
 READ_BY_JUMP = (("ipopt_zL_out", "lower_bound_duals"), ("ipopt_zU_out", "upper_bound_duals"))
 
@@ -31,7 +30,7 @@ def read_as_jump_does(solver, path):
     return sides
 
 
-@pytest.mark.parametrize("solver", [*SOLVERS, "auto"])
+@pytest.mark.parametrize("solver", [*LP_SOLVERS, "auto"])
 def test_each_bound_has_its_dual(solver):
     path = as_jump_writes([4, -7, 5, -6], ["0 1 2", "0 1 2", "4 3", "4 3"], maximize=False)
     expected = np.array([[4, 0, 5, 0], [0, -7, 0, -6]])

@@ -14,10 +14,10 @@ from pyomo.opt import TerminationCondition as Ended
 
 import nlio
 from coindrv.callers.links import LINK_VERSIONS
-from coindrv.engines.table import SOLVERS
 from tests.support import (
     COINDRV,
     HS071_OPTIMUM,
+    LP_SOLVERS,
     MIP_SOLVERS,
     TEXTBOOK_LP,
     TIME_FOR_A_POINT,
@@ -168,7 +168,7 @@ def plugin(name):
     return solver
 
 
-PLUGINS = [*(f"asl:coindrv {name}" for name in SOLVERS), "ipopt", "bonmin", "scip"]
+PLUGINS = [*(f"asl:coindrv {name}" for name in LP_SOLVERS), "ipopt", "bonmin", "scip"]
 MIP_PLUGINS = [name for name in PLUGINS if name.split()[-1] in MIP_SOLVERS]
 
 

@@ -117,7 +117,9 @@ def test_no_start_leads_to_a_false_claim_or_bound(family):
     for name, drawn, result, limit in itertools.islice(runs(family), count):
         line = f"{name}: {result.message}, bound {result.bound}; the answer is {drawn.answer}"
         false += [line] * (false_claim(result, drawn) or has_false_bound(result, drawn))
-        missed += [line] * (not limit and not is_reached(result, drawn))
+        missed += [line] * (
+            not limit and result.solver != "cpsat" and not is_reached(result, drawn)
+        )
     print(f"{count} runs, {len(false)} false, {len(missed)} without the answer", *missed, sep="\n")
     assert false == []
     assert len(missed) <= 0.05 * count

@@ -17,6 +17,7 @@ from coindrv.heuristics.ground import Ground
 from coindrv.heuristics.host import Host
 from coindrv.heuristics.moves import MOVES
 from coindrv.heuristics.neighbourhoods import Neighbourhoods, part_of
+from coindrv.heuristics.propagation import fix_and_propagate
 from coindrv.options.resolve import Resolved
 from coindrv.run.child.engine import new_job
 from coindrv.run.child.main import Role
@@ -107,3 +108,22 @@ def test_without_a_time_limit_the_search_can_be_repeated():
     path = multi_knapsack(60, 10)
     first, second = (solve(path, "auto", reslim=math.inf, nodlim=6000) for _ in range(2))
     assert np.array_equal(first.x, second.x) and first.nodes == second.nodes
+
+
+def _by_propagation(model, scratch):
+    job = new_job(model, Settings(SOLVERS["highs"]), math.inf, scratch)
+    ground, fixed = Ground(engines_part(SOLVERS["highs"], "host").host_for(job)), []
+    ground.host.solve_fixed = fixed.append
+    fix_and_propagate(ground)
+    return fixed[0]
+
+
+def test_propagation_alone_fills_a_timetable():
+    m, sides = pyo.ConcreteModel(), range(12)
+    m.x, m.rows = pyo.Var(sides, sides, domain=pyo.Binary), pyo.ConstraintList()
+    for k in sides:
+        m.rows.add(sum(m.x[k, :]) == 1)
+        m.rows.add(sum(m.x[:, k]) == 1)
+    m.cost = pyo.Objective(expr=sum((i * j % 7) * x for (i, j), x in m.x.items()))
+    model = nlio.read(write_nl(m))
+    assert (model.evaluate(Watch(_by_propagation, model).wait().value).rows == 1).all()

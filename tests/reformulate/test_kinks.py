@@ -9,24 +9,32 @@ import pytest
 
 import nlio
 from coindrv import Refusal
-from coindrv.contract.solver import INTEGERS
-from coindrv.engines.table import SOLVERS
 from coindrv.reformulate.trees import with_functions
-from tests.support import hs071, nl_text, nonlinear, run, solve, write, write_nl
+from tests.support import (
+    LP_SOLVERS,
+    MIP_SOLVERS,
+    hs071,
+    nl_text,
+    nonlinear,
+    run,
+    solve,
+    write,
+    write_nl,
+)
 
 FREE = (None, None)
 # The slopes 1, 2 and 3, changing at 2 and 5, less 2.5 x: the least is at 5, and is 8 - 12.5.
 PIECEWISE = nl_text("O0 0;o1;o64;3;n1;n2;n2;n5;n3;v0;o2;n2.5;v0;b;2 0")
 
 
-@pytest.mark.parametrize("solver", [*SOLVERS, "auto"])
+@pytest.mark.parametrize("solver", [*LP_SOLVERS, "auto"])
 def test_a_convex_piecewise_linear_term_is_an_lp(solver):
     result = solve(write("m.nl", PIECEWISE), solver)
     assert (result.status, result.proof, result.warnings) == ("optimal", "certificate", [])
     assert (result.objective, len(result.x)) == (pytest.approx(-4.5, abs=1e-6), 1)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_duals_return_to_the_users_rows(solver):
     """The sum of distances to 1, 2 and 9 rises by 1 for each unit that x is pushed beyond 2."""
     path = nonlinear([FREE], lambda x: abs(x - 1) + abs(x - 2) + abs(x - 9), lambda x: 2 * x >= 8)
@@ -35,7 +43,7 @@ def test_duals_return_to_the_users_rows(solver):
     assert result.duals == pytest.approx([0.5], abs=1e-5)
 
 
-@pytest.mark.parametrize("solver", [name for name, s in SOLVERS.items() if INTEGERS in s.takes])
+@pytest.mark.parametrize("solver", MIP_SOLVERS)
 def test_a_concave_use_gets_a_binary(solver):
     """Furthest from 3 and from 4 within [0, 10], under a cap that is itself a kink."""
     path = nonlinear([(0, 10)], lambda x: -abs(x - 3) - abs(x - 4), lambda x: abs(x - 2) <= 5.5)

@@ -16,6 +16,7 @@ from tests.differential.draws import case
 from tests.support import (
     EXAMPLES,
     KNAPSACK_LP,
+    LP_SOLVERS,
     TEXTBOOK_LP,
     hs071,
     lp_file,
@@ -49,7 +50,7 @@ def test_a_well_scaled_model_is_left_alone():
     )
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_values_duals_and_the_bound_come_back_in_the_users_units(solver):
     result = solve(lp_file(ODD_UNITS), solver, retry="no")  # the one try is then in other units
     assert "in other units" in result.log

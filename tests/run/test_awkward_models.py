@@ -10,8 +10,17 @@ import pytest
 
 import nlio
 from coindrv import Refusal
-from coindrv.engines.fit import other_solvers
-from tests.support import ALGORITHMS, EXAMPLES, hs071, lp_file, nonlinear, run, solve, write_nl
+from tests.support import (
+    ALGORITHMS,
+    EXAMPLES,
+    hs071,
+    lp_file,
+    nonlinear,
+    provers,
+    run,
+    solve,
+    write_nl,
+)
 
 FREE, PLUS, MAX = (None, None), (0, None), pyo.maximize
 # In the last two, opening a is best: 80 and 3 units at 2, against 50 + 3 * 20 and 3 * 400.
@@ -128,7 +137,7 @@ NONLINEAR = {
 
 def assert_each_solver_finds(path, answer):
     model = nlio.read(path)
-    for solver in other_solvers(model):
+    for solver in provers(model):
         try:
             result = solve(model, solver, verify="no", reslim=20)
         except Refusal as refusal:

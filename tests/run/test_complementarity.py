@@ -12,7 +12,17 @@ from coindrv.contract.check import Tolerances
 from coindrv.contract.solver import COMPLEMENTARITY
 from coindrv.engines.table import SOLVERS
 from coindrv.verify.point import check_point
-from tests.support import COINDRV, NLP_SOLVERS, nl_text, run, solve, values, write, write_nl
+from tests.support import (
+    COINDRV,
+    LP_SOLVERS,
+    NLP_SOLVERS,
+    nl_text,
+    run,
+    solve,
+    values,
+    write,
+    write_nl,
+)
 
 
 def written(model):
@@ -55,7 +65,7 @@ def market(seed, size=4):
             return written(m), x
 
 
-@pytest.mark.parametrize("solver", [n for n in SOLVERS if COMPLEMENTARITY in SOLVERS[n].takes])
+@pytest.mark.parametrize("solver", [n for n in LP_SOLVERS if COMPLEMENTARITY in SOLVERS[n].takes])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_square_system_without_an_objective(solver, seed):
     path, expected = market(seed)

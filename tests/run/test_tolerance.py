@@ -7,8 +7,16 @@ import pyomo.environ as pyo
 import pytest
 
 import nlio
-from coindrv.engines.table import SOLVERS
-from tests.support import MIP_SOLVERS, NLP_SOLVERS, run, run_json, solve, write, write_nl
+from tests.support import (
+    LP_SOLVERS,
+    MIP_SOLVERS,
+    NLP_SOLVERS,
+    run,
+    run_json,
+    solve,
+    write,
+    write_nl,
+)
 
 # What is used is given back, so the supply of 1e-8 has to cover 4e-8 for each unit of growth.
 CULTURE = """\
@@ -34,7 +42,7 @@ def product(least, costs=(3e5, 2e4)):
     return write_nl(m)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_a_trace_limits_growth(solver):
     result = solve(nlio.read(write("culture.lp", CULTURE)), solver)
     if solver == "piqp" and result.status == "feasible":  # it stalls short of the optimum
@@ -114,7 +122,7 @@ def test_an_optimum_of_zero_is_proven(solver):
     assert result["objective"] == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_residue_neither_blocks_a_ray_nor_makes_a_row(solver):
     ray = "Maximize\n g: 2 a + b\nSubject To\n r: 3e-16 a + b <= 6\n s: a - 2 b >= 2\nEnd\n"
     assert solve(nlio.read(write("ray.lp", ray)), solver).status == "unbounded"

@@ -10,12 +10,11 @@ import nlio
 from benchmarks import dirt
 from coindrv.analysis.units import units_for
 from coindrv.contract.check import Tolerances
-from coindrv.engines.table import SOLVERS
 from coindrv.verify.point import check_point
 from tests.differential.draws import written
 from tests.differential.untidy import lot_sizing, structured_lp, with_dirt
 from tests.run.test_awkward_models import assert_each_solver_finds
-from tests.support import MIP_SOLVERS, lp_file, solve, write_nl
+from tests.support import LP_SOLVERS, MIP_SOLVERS, lp_file, solve, write_nl
 
 # 7 are grown at 2, and the other 2 are bought at 6.
 FARM = "min;2 grow + 6 buy;st;grow + buy >= 9;grow - lease <= 7"
@@ -65,7 +64,7 @@ def test_residue_tightens_no_tolerance():
     assert check_point(model, np.array([1, 1, 2e-6]), Tolerances()).passed
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_infeasible_means_that_no_point_passes_the_check(solver):
     def status(demand):
         return solve(lp_file(f"min;x + 3 y;st;x + y >= {demand};x - y = 1;y <= 2"), solver).status

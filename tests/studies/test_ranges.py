@@ -8,9 +8,18 @@ import numpy as np
 import pytest
 
 from coindrv.contract.errors import Refusal
-from coindrv.engines.table import SOLVERS
 from tests.studies.models import dense, dense_model, objective, plain_optimum, random_lp, suffix
-from tests.support import KNAPSACK_LP, TEXTBOOK_LP, hs071, lp_file, run, solve, write, write_nl
+from tests.support import (
+    KNAPSACK_LP,
+    LP_SOLVERS,
+    TEXTBOOK_LP,
+    hs071,
+    lp_file,
+    run,
+    solve,
+    write,
+    write_nl,
+)
 
 STEP = 1e-3
 
@@ -34,7 +43,7 @@ def active_set(model, x):
     return np.concatenate([np.abs(values - bounds) < 1e-7 for values, bounds in sides]).tolist()
 
 
-@pytest.mark.parametrize(("seed", "solver"), list(enumerate([*SOLVERS, "auto"])))
+@pytest.mark.parametrize(("seed", "solver"), list(enumerate([*LP_SOLVERS, "auto"])))
 def test_the_basis_holds_inside_each_range_and_not_outside(seed, solver):
     model = random_lp(seed)
     result, (_, x) = solve(model, solver, sens=1), plain_optimum(model)
@@ -111,7 +120,7 @@ def test_a_plain_call_has_none_of_the_studies():
     assert not {"solutions", "objectives", "violations"} & set(result.to_json())
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 @pytest.mark.parametrize("maximize", [False, True])
 def test_the_rays_are_rays(solver, maximize):
     matrix, sign = np.array([[1.0, -2, 1], [1, 1, -3]]), -1 if maximize else 1

@@ -7,11 +7,11 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from coindrv.engines.table import SOLVERS
 from nlio.model import ON_ROWS
 from tests.studies.models import dense, dense_model, objective, plain_optimum
 from tests.support import (
     COINDRV,
+    LP_SOLVERS,
     MIP_SOLVERS,
     TEXTBOOK_LP,
     lp_file,
@@ -43,7 +43,7 @@ def sides_of(model, lbpen, ubpen, rhspen):
     return matrix[np.isfinite(sides)], sides[np.isfinite(sides)], weights[np.isfinite(sides)]
 
 
-@pytest.mark.parametrize(("seed", "solver"), list(enumerate([*SOLVERS, "auto"])))
+@pytest.mark.parametrize(("seed", "solver"), list(enumerate([*LP_SOLVERS, "auto"])))
 def test_the_least_sum(seed, solver):
     model, pens = infeasible_lp(seed), {"lbpen": -1, "ubpen": 2.5, "rhspen": 4}
     matrix, sides, weights = sides_of(model, **pens)

@@ -14,7 +14,17 @@ from coindrv.contract.settings import Settings
 from coindrv.engines.table import SOLVERS
 from coindrv.run.child.engine import new_job
 from tests.supervise.test_supervision import after_a_moment, ending, start
-from tests.support import KNAPSACK_LP, market_split, nl_text, random_lp, run, run_json, solve, write
+from tests.support import (
+    KNAPSACK_LP,
+    LP_SOLVERS,
+    market_split,
+    nl_text,
+    random_lp,
+    run,
+    run_json,
+    solve,
+    write,
+)
 
 
 def host(program):
@@ -79,7 +89,7 @@ def test_one_thread_per_core_means_the_cores_that_we_may_use():
     assert "-threads" not in done.stdout
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_a_limit_of_months_is_not_cut(solver):
     model = nlio.read(random_lp())
     assert new_job(model, Settings(SOLVERS[solver]), time.monotonic() + 3e7, "").remaining() > 2e7

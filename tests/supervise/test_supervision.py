@@ -13,6 +13,7 @@ from coindrv.engines.table import SOLVERS
 from tests.support import (
     COINDRV,
     KNAPSACK_LP,
+    LP_SOLVERS,
     MIP_SOLVERS,
     TIME_FOR_A_POINT,
     engines_of,
@@ -157,7 +158,7 @@ def test_memlim():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_without_fork(solver, monkeypatch):
     monkeypatch.setenv("COINDRV_START", "spawn")
     relaxed = solver not in MIP_SOLVERS

@@ -7,11 +7,11 @@ import pyomo.environ as pyo
 import pytest
 
 import nlio
-from coindrv.engines.table import SOLVERS
 from coindrv.verify.certificates import is_refuted_by, proven_bound
 from coindrv.verify.rays import is_ray
 from tests.support import (
     KNAPSACK_LP,
+    LP_SOLVERS,
     MIP_SOLVERS,
     TEXTBOOK_LP,
     lp_file,
@@ -115,7 +115,7 @@ def test_the_farkas_vector_of_a_convex_model():
     )
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_every_verdict_on_an_lp_has_a_certificate(solver):
     for text in ("min;x;st;x + y >= 2", "min;x;st;x + y <= 1;x + 2 y >= 5", "max;x;st;x - y <= 1"):
         assert solve(lp_file(text), solver).proof == "certificate"

@@ -4,6 +4,7 @@ from coindrv.contract.solver import (
     DISCRETE,
     IF_UNBOUNDED,
     SEARCH_PARAMETERS,
+    Company,
     Kind,
     OptionRules,
     Place,
@@ -24,6 +25,7 @@ SOLVER = Solver(
     hints=("start", "priority", "direction", "sstatus"),
     own_sos=IF_UNBOUNDED,
     places=(Place(Kind.LINEAR, 30), Place(Kind.MIP, 30), Place(Kind.DISJUNCTIVE, 30)),
+    as_company=Company(0.7, 0.14, 1e-5),
     doctor_options=({}, {"relax": True}),
     options=OptionRules(
         has_registry=True,

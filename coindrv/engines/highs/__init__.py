@@ -7,6 +7,7 @@ from coindrv.contract.solver import (
     DISCRETE,
     RANDOM_STARTS,
     SEARCH_PARAMETERS,
+    Company,
     Kind,
     OptionRules,
     Place,
@@ -34,6 +35,7 @@ SOLVER = Solver(
         Place(Kind.DISJUNCTIVE, 20),
         Place(Kind.HEAVY_QP, 10, {"solver": "hipo"}),
     ),
+    as_company=Company(1.0, 0.3, 1e-5),
     options=OptionRules(
         has_registry=True,
         equals=" = ",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from coindrv.analysis.intervals import Interval, column_box
-from coindrv.contract.job import Job, Outcome
+from coindrv.contract.job import Job, Outcome, Outlook
 from coindrv.contract.settings import Settings
 from coindrv.engines.common.loading import int_limit
 from coindrv.engines.highs.loading import run_in_time, set_options, with_model
@@ -95,9 +95,14 @@ class _HighsHost(LinearHost):
         methods = Methods(
             silent, highs.getPresolvedLp(), {}, deadline if job.deadline < math.inf else math.inf
         )
-        finish = methods.run(
-            lambda: job.listener.checkpoint(self._work) if job.deadline < math.inf else None
-        )
+
+        def let_others_run() -> None:
+            if job.deadline < math.inf:
+                job.listener.checkpoint(
+                    self._work, Outlook.AHEAD if methods.may_be_hard else Outlook.BUSY
+                )
+
+        finish = methods.run(let_others_run)
         self.incumbent.raise_bound(methods.bound)
         if finish is None:
             return None, False

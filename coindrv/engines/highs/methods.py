@@ -256,6 +256,12 @@ class Methods:
         ]
         self._have_called: set[_Method] = set()
 
+    @property
+    def may_be_hard(self) -> bool:
+        """For the dual simplex method, unless its rounds so far say otherwise."""
+        dual = self._all[0]
+        return not dual.iterations or dual.pace.share <= _LEAST_SHARE
+
     def log(self, text: str) -> None:
         if not self.is_over:
             self.job.log(text)

@@ -1,6 +1,6 @@
 """SCIP: what it can do."""
 
-from coindrv.contract.settings import Settings
+from coindrv.contract.settings import AUTO, Settings
 from coindrv.contract.solver import (
     ALWAYS,
     CONVEX_QP,
@@ -8,6 +8,7 @@ from coindrv.contract.solver import (
     NONLINEAR,
     RANDOM_STARTS,
     SEARCH_PARAMETERS,
+    Company,
     Kind,
     OptionRules,
     Place,
@@ -20,7 +21,8 @@ _WITH_LOCAL_SEARCH = {"multistart": -1}
 
 
 def _suit(settings: Settings, model: object, warnings: list[str]) -> Settings:
-    if (threads := settings.given.get("threads")) and not settings.most_moves:
+    threads = settings.given.get("threads")
+    if threads and threads.source != AUTO and not settings.most_moves:
         warnings.append(f"{threads.source}: scip cannot use threads, but for multistart")
     return settings
 
@@ -59,6 +61,7 @@ SOLVER = Solver(
         Place(Kind.CONVEX_MINLP, 20),
         Place(Kind.OTHER_MINLP, 10, _WITH_LOCAL_SEARCH),
     ),
+    as_company=Company(0.3, 0.04, 3e-5),
     suit=_suit,
     options=OptionRules(
         has_registry=True,

@@ -9,7 +9,9 @@ from coindrv.analysis.outliers import without_residue
 from coindrv.contract.evidence import Form
 from coindrv.contract.job import Job, Outcome
 from coindrv.contract.settings import Settings
+from coindrv.contract.solver import Kind
 from coindrv.contract.status import Stop
+from coindrv.engines.ranking import ranked
 from coindrv.engines.table import SOLVERS, part_of
 from coindrv.process.inside import stop_requested
 from coindrv.reformulate.tightening import uncrossed, with_integral_bounds
@@ -30,6 +32,8 @@ def _run_moves(job: Job) -> Outcome:
 
 
 def _solve(job: Job) -> Outcome:
+    if job.settings.solver.is_integer_only and not job.model.is_discrete:
+        job = replace(job, settings=Settings(ranked(Kind.LINEAR)[0].solver))
     model, solver = job.model, job.settings.solver
     loaded = without_residue(reformulate.for_engine(model, solver))
     tolerances = tolerances_for(job.settings)

@@ -11,7 +11,7 @@ import numpy as np
 
 from coindrv import reformulate
 from coindrv.contract.errors import Refusal
-from coindrv.contract.job import Job, Listener, Outcome
+from coindrv.contract.job import Job, Listener, Outcome, Outlook
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
@@ -55,11 +55,11 @@ class _ToParent(Listener):
         letters = map(self._mailbox.collect, ("point", "near miss") if self._has_company else ())
         return [x for x in letters if x is not None]
 
-    def checkpoint(self, work: float, is_idle: bool = False) -> None:
+    def checkpoint(self, work: float, outlook: Outlook = Outlook.BUSY) -> None:
         done = work - min(self._turn_began, work)  # a retry counts from zero again
         self._turn_began = work - done
         if done >= self._turn:
-            inside.send("yield", done, is_idle)
+            inside.send("yield", done, outlook)
             turn = inside.wait_for_letter(self._mailbox, "turn")
             self._turn, self._turn_began = math.inf if turn is None else turn, work
 

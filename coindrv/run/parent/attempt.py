@@ -70,10 +70,14 @@ class Attempt:
     def __init__(self, model: Model, resolved: Resolved, started: float) -> None:
         self.resolved, self.settings, self.started = resolved, resolved.settings, started
         self.solver = self.settings.solver
+        if not self.solver.is_installed:
+            how = f"the extra [{self.solver.extra}] or: pip install {self.solver.distributions[0]}"
+            raise Refusal(f"{self.solver.name} is not installed; it comes with {how}")
         self.model = as_requested(model, self.settings)
         self.is_relaxed = model.is_discrete and not self.model.is_discrete
         self.deadline: float = started + self.settings.reslim - _time_to_check(self.model)
         self._users_deadline = self.deadline
+        self.may_prove = True  # otherwise it only finds points
         self.keeps_open_bound = True  # that of a search that has not ended
         self.original, self.made = model, time.monotonic()
         margin, self.loaded = self.settings.margin, self.model  # the engine gets the latter
@@ -175,6 +179,9 @@ class Attempt:
         outcome.engine = outcome.engine or self.solver.title
         if self._is_our_limit(outcome.stop):
             outcome = replace(outcome, stop=Stop.UNPROVEN)
+        if not (self.may_prove or outcome.is_certified):
+            is_claim = outcome.stop in (*SOLVED, Stop.INFEASIBLE, Stop.CUTOFF)
+            outcome = replace(outcome, stop=Stop.UNPROVEN if is_claim else outcome.stop, bound=None)
         if outcome.stop not in SOLVED and not self.keeps_open_bound:
             outcome = replace(outcome, bound=None)
         points = [x[: self.model.num_cols] for x in watch.points] if watch else []

@@ -36,6 +36,7 @@ class Request(NamedTuple):
     start: str | None = None  # a solution file
     libraries: tuple[str, ...] = ()  # of imported functions, besides those of the environment
     dialect: str | None = None  # the program whose reading of MPS files holds
+    cores: int | None = None  # that it may take unasked, where that is not all
 
     @property
     def folder(self) -> str:

@@ -25,7 +25,7 @@ class Standing:
 
     @property
     def phase(self) -> str | None:
-        if self._watch.child.exit_code is not None:
+        if self._watch.child.exit_code is not None or self._watch.child.is_paused:
             return None
         return ", ".join(filter(None, (self._name, self._watch.phase)))
 

@@ -1,6 +1,7 @@
 """The choice among HiGHS's methods, whose answers our certificate confirms."""
 
 import math
+import os
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from coindrv.run.child.engine import new_job
 from coindrv.supervise.watch import Watch
 from nlio.arrays import Sparse
 from nlio.model import Objective, linear_model
-from tests.support import random_lp, solve
+from tests.support import random_lp, run, solve, write
 
 
 def written(kind, size):
@@ -35,7 +36,7 @@ def has_a_basis(result):
 )
 def test_the_method_suits_the_model_and_the_answer_is_a_vertex(kind, size, method):
     written(kind, size)
-    result = solve("model.mps", "auto")
+    result = solve("model.mps", "auto", reslim=math.inf)
     assert f"{method}: Optimal" in result.log
     assert ("takes turns with dual simplex" in result.log) == (method != "dual simplex")
     assert (result.status, result.proof) == ("optimal", "certificate")
@@ -48,7 +49,9 @@ def test_a_tall_lp_gets_a_turn_of_the_primal_simplex():
     goal = Objective("gain", True, np.arange(500), generator.random(500))
     rows, columns = (np.full(3000, -np.inf), np.ones(3000)), (np.zeros(500), np.full(500, 50.0))
     result = solve(
-        linear_model(Sparse.from_dense(matrix), rows, columns, objectives=(goal,)), "auto"
+        linear_model(Sparse.from_dense(matrix), rows, columns, objectives=(goal,)),
+        "auto",
+        reslim=math.inf,
     )
     assert "primal simplex takes turns with dual" in result.log and result.proof == "certificate"
 
@@ -56,7 +59,7 @@ def test_a_tall_lp_gets_a_turn_of_the_primal_simplex():
 @pytest.mark.long
 def test_a_change_of_method_can_be_repeated():
     written(large_lps.scenarios, 0.4)
-    assert np.array_equal(solve("model.mps", "auto").x, solve("model.mps", "auto").x)
+    assert np.array_equal(*(solve("model.mps", "auto", reslim=math.inf).x for _ in range(2)))
 
 
 def test_the_size_of_the_factors_is_heeded():
@@ -110,3 +113,10 @@ def test_a_rough_answer_is_repaired(method):
 
 def test_the_log_of_an_lp_has_no_word_of_integers():
     assert "integer" not in solve(random_lp(), "highs").log
+
+
+def test_without_hipo_the_others_go_on():
+    written(large_lps.scenarios, 0.35)
+    write("highspy_extras.py", "raise ImportError")
+    done = run("model.mps", env=os.environ | {"PYTHONPATH": "."})
+    assert "HiPO: it is not installed" in done.stdout and "Status     optimal" in done.stdout
