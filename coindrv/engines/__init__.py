@@ -3,6 +3,7 @@
 NAMES = (
     "bonmin",
     "cbc",
+    "cpsat",
     "glpk",
     "highs",
     "ipopt",

@@ -12,6 +12,7 @@ from coindrv.contract.solver import CONVEX_QP, INDICATORS, INTEGERS, NEVER, NONL
 from coindrv.engines.table import SOLVERS
 from tests.support import (
     KNAPSACK_LP,
+    LP_SOLVERS,
     MIP_SOLVERS,
     TEXTBOOK_LP,
     TIME_FOR_A_POINT,
@@ -25,6 +26,8 @@ from tests.support import (
     values,
     write,
 )
+
+INTEGER_SOLVERS = [name for name, solver in SOLVERS.items() if INTEGERS in solver.takes]
 
 
 class Case(NamedTuple):
@@ -91,14 +94,18 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_case(name, solver):
     text, expected, needs = CASES[name]
-    if not set(needs) <= SOLVERS[solver].takes:
+    model, is_integer_only = nlio.read(lp_file(text)), SOLVERS[solver].is_integer_only
+    if not set(needs) <= SOLVERS[solver].takes or (is_integer_only and not model.is_discrete):
         with pytest.raises(
             Refusal, match=f"{solver} cannot take .*; solvers that can take this model: .*scip"
         ):
             solve(lp_file(text), solver)
         return
     result = solve(lp_file(text), solver)
-    if isinstance(expected, str):
+    if is_integer_only and (model.semi.any() or not model.integer.all()) and result.proof is None:
+        assert result.status == ("no_solution" if expected == "infeasible" else "feasible")
+        assert isinstance(expected, str) or result.objective == pytest.approx(expected, abs=1e-3)
+    elif isinstance(expected, str):
         assert (result.status, result.solve_result_num // 100) == (
             expected,
             2 + (expected == "unbounded"),
@@ -109,7 +116,7 @@ def test_case(name, solver):
         assert result.bound == pytest.approx(expected, abs=2e-2)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 @pytest.mark.parametrize("form", ["nl", "mps", "lp"])
 def test_the_executable_solves_every_format(form, solver):
     nlio.write(nlio.read(write("source.lp", TEXTBOOK_LP)), f"m.{form}")
@@ -126,7 +133,7 @@ def test_the_executable_solves_every_format(form, solver):
     assert [row["dual"] for row in result["constraints"]] == solution.duals.tolist()
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 @pytest.mark.parametrize("sense", ["min", "max"])
 @pytest.mark.parametrize("integers", [False, True])
 def test_duals_and_reduced_costs_are_rates_of_change(integers, sense, solver):
@@ -187,13 +194,13 @@ def test_basis_statuses(solver):
     assert [s.values.tolist() for s in suffixes if s.name == "sstatus"] == [[1, 1], [1, 4, 4]]
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_crossed_bounds_name_the_variable(solver):
     result = solve(lp_file("min;x + stock;bounds;3 <= stock <= 2"), solver)
     assert (result.status, "stock" in result.message) == ("infeasible", True)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_relax(solver):
     # a and b whole, and half of c.
     result = solve(write("k.lp", KNAPSACK_LP), solver, relax=1)
@@ -223,7 +230,7 @@ def test_a_missing_bound_is_no_obstacle_or_is_named(text, optimum, solver):
         assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-5))
 
 
-@pytest.mark.parametrize("solver", MIP_SOLVERS)
+@pytest.mark.parametrize("solver", INTEGER_SOLVERS)
 def test_small_mips_agree_with_enumeration(solver):
     for seed in range(3):
         model = nlio.read(multi_knapsack(width=10, seed=seed))
@@ -245,7 +252,7 @@ def test_time_limit(has_point, solver):
     )
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_general_parameters_act_or_warn(solver):
     usable = SOLVERS[solver].parameters
     assert solve(random_lp(), solver, iterlim=2).solve_result_num in (403, 473)
@@ -303,7 +310,7 @@ def test_priorities_steer_the_search_or_warn(solver):
         assert "cannot use the suffix priority" in first.warnings[0]
 
 
-@pytest.mark.parametrize("solver", MIP_SOLVERS)
+@pytest.mark.parametrize("solver", INTEGER_SOLVERS)
 def test_a_big_coefficient_cannot_hide_behind_the_integer_tolerance(solver):
     result = solve(
         lp_file("min;1000 open + x + 500 y;st;x - 1e9 open <= 0;x + y >= 10;binary;open"), solver
