@@ -1,4 +1,7 @@
-"""Large LPs of ten kinds. At size 1 each has about 100,000 nonzeros."""
+"""Large LPs of many kinds. At size 1 each has about 100,000 nonzeros.
+
+No rule has been fitted to those of `CONFIRM`, so keep them out of any tuning.
+"""
 
 from __future__ import annotations
 
@@ -199,7 +202,92 @@ def single_flow(size: float, random: Generator) -> Model:
     return lp.model()
 
 
+def regression(size: float, random: Generator) -> Model:
+    """The median regression of sparse data, with a penalty on the weights."""
+    lp, cases, features = _Lp(), int(5000 * size), int(500 * size**0.5)
+    used, data = random.integers(0, features, (cases, 9)), random.normal(size=(cases, 9))
+    seen = (data * random.normal(size=features)[used]).sum(1) + random.standard_t(2, cases)
+    fit = lp.rows(seen, seen)
+    for sign in (1.0, -1.0):
+        lp.add(fit[:, None], lp.columns(np.full(features, 0.5))[used], sign * data)
+        lp.add(fit, lp.columns(np.ones(cases)), sign)
+    return lp.model()
+
+
+def decisions(size: float, random: Generator) -> Model:
+    """The best policy of a Markov decision process, whose states lie on a ring."""
+    lp, states, actions = _Lp(), int(4000 * size), 5
+    use, flow = (
+        lp.columns(-random.random((states, actions))),
+        lp.rows(np.ones(states), np.ones(states)),
+    )
+    following = np.arange(states)[:, None, None] + random.integers(-40, 41, (states, actions, 4))
+    lp.add(flow[:, None], use)
+    lp.add(
+        flow[following % states], use[..., None], -0.97 * random.dirichlet(np.ones(4), use.shape)
+    )
+    return lp.model()
+
+
+def tail_risk(size: float, random: Generator) -> Model:
+    """The holdings with the least mean loss in the worst twentieth of the scenarios."""
+    lp, count, assets = _Lp(), int(1000 * size**0.6), int(100 * size**0.4)
+    gains = random.normal(size=(count, 4)) @ random.normal(0, 0.01, (4, assets))
+    gains += random.normal(0.003, 0.02, (count, assets))
+    held, excess = lp.columns(-0.2 * gains.mean(0), 0.1), lp.rows(np.zeros(count))
+    lp.add(lp.rows(np.ones(1), np.ones(1)), held)
+    lp.add(excess[:, None], held, gains)
+    lp.add(excess, lp.columns(np.ones(1), lower=-np.inf))
+    lp.add(excess, lp.columns(np.full(count, 20 / count)))
+    return lp.model()
+
+
+def radiation(size: float, random: Generator) -> Model:
+    """Beams that give a tumour its dose, and the tissue around it little."""
+    lp, cells, beams = _Lp(), int(5000 * size), int(600 * size**0.7)
+    weight, is_tumour = lp.columns(np.full(beams, 0.05)), random.random(cells) < 0.2
+    crossing = (
+        np.arange(cells)[:, None] * beams // cells + random.integers(0, beams // 3, (cells, 18))
+    ) % beams
+    dose = lp.rows(np.where(is_tumour, 60, -np.inf), np.where(is_tumour, 70, 20))
+    lp.add(dose[:, None], weight[crossing], random.exponential(1, crossing.shape))
+    lp.add(dose, lp.columns(np.where(is_tumour, 5.0, 1.0)), -1.0)
+    return lp.model()
+
+
+def truss(size: float, random: Generator) -> Model:
+    """The lightest frame, among all short bars of a grid, that carries its loads to a wall."""
+    lp, side = _Lp(), int(24 * size**0.5)
+    places = np.indices((side, side)).reshape(2, -1).T
+    offsets = places[:, None] - places
+    one, other = np.nonzero(np.triu((np.abs(offsets).max(2) <= 4) & (np.gcd(*offsets.T) == 1).T))
+    lengths = np.linalg.norm(offsets[one, other], axis=1)
+    load = random.normal(size=places.shape) * (random.random((len(places), 1)) < 0.02)
+    is_wall = places[:, :1] == 0
+    balance = lp.rows(np.where(is_wall, -np.inf, load), np.where(is_wall, np.inf, load))
+    for sign in (1.0, -1.0):
+        force, along = lp.columns(lengths)[:, None], sign * offsets[one, other] / lengths[:, None]
+        lp.add(balance[one], force, along)
+        lp.add(balance[other], force, -along)
+    return lp.model()
+
+
+def advertising(size: float, random: Generator) -> Model:
+    """Views shared out among campaigns, each with a budget."""
+    lp, groups, campaigns = _Lp(), int(6000 * size), int(400 * size)
+    bidders, bids = (
+        random.integers(0, campaigns, (groups, 8)),
+        random.lognormal(0, 0.7, (groups, 8)),
+    )
+    shown = lp.columns(-bids * random.uniform(0.5, 1, bids.shape))
+    lp.add(lp.rows(upper=random.uniform(1, 9, (groups, 1))), shown)
+    lp.add(lp.rows(upper=random.uniform(30, 200, campaigns))[bidders], shown, bids)
+    return lp.model()
+
+
 KINDS: list[Callable[[float, Generator], Model]] = [
     *(commodities, cover, stock, capacity, dense_rows),
     *(transport, scenarios, denoising, location, single_flow),
+    *(regression, decisions, tail_risk),
 ]
+CONFIRM: list[Callable[[float, Generator], Model]] = [radiation, truss, advertising]

@@ -21,7 +21,7 @@ from pathlib import Path
 import numpy as np
 
 import nlio
-from benchmarks.large_lps import KINDS
+from benchmarks.large_lps import CONFIRM, KINDS
 from benchmarks.measure import COINDRV, ENVIRONMENT, Command, peak_megabytes
 
 _PLAIN = """
@@ -53,11 +53,11 @@ def _timed(command: Command, limit: float) -> tuple[float, str]:
     return math.inf, ""
 
 
-def _generated(folder: Path, sizes: list[float], seed: int) -> Iterator[Path]:
-    for size in sizes:
-        for kind in KINDS:
+def _generated(folder: Path, asked: argparse.Namespace) -> Iterator[Path]:
+    for size in asked.sizes:
+        for kind in CONFIRM if asked.confirm else KINDS:
             path = folder / f"{kind.__name__}_x{size:g}.mps"
-            nlio.write(kind(size, np.random.default_rng(seed)), str(path))
+            nlio.write(kind(size, np.random.default_rng(asked.seed)), str(path))
             yield path
 
 
@@ -91,10 +91,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1, help="the rule was fitted with 0")
     parser.add_argument("--limit", type=float, default=90, help="seconds for a run")
     parser.add_argument("--memory", action="store_true", help="beside the method chosen")
+    parser.add_argument("--confirm", action="store_true", help="the kinds that no tuning sees")
     asked = parser.parse_args()
     print(f"{'model':26} {'best plain method':23} | auto: method, and for threads {asked.threads}")
     with tempfile.TemporaryDirectory() as name:
-        generated = list(_generated(folder := Path(name), asked.sizes, asked.seed))
+        generated = list(_generated(folder := Path(name), asked))
         ratios = [_compare(path.resolve(), folder, asked) for path in [*generated, *asked.files]]
     for count, column in zip(asked.threads, zip(*ratios, strict=True), strict=True):
         solved = [ratio for ratio in column if ratio < math.inf]
