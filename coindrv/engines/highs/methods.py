@@ -19,7 +19,7 @@ import numpy as np
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job
 from coindrv.engines.highs.loading import FEASIBLE, new_instance, run_in_time, set_options
-from coindrv.engines.highs.simplex_watch import SimplexWatch
+from coindrv.engines.highs.simplex_watch import INTERIOR_SECONDS, SimplexWatch
 from coindrv.search.scheduler import Pace, Scheduler, Subsolver
 
 DUAL_SIMPLEX = "dual simplex"
@@ -39,11 +39,16 @@ _PRIMAL = {"simplex_strategy": 4}
 _TALL = 2
 _PRIMAL_ITERATIONS_PER_COLUMN = 1.5
 _ASIDE = Pace(patience=0)  # for idle cores only
-# The dual simplex's share against an interior-point method, by the work that it has still to do.
-_FAIR_WORK_TO_COME = 2.0
-_LEAST_SHARE, _MOST_SHARE = 0.15, 1.0
-# Seconds for each nonzero between two callbacks, and the speed of a factorisation.
-_HIPO_STEP, _IPX_STEP, _FLOPS = 3e-7, 1e-8, 2e10
+# The dual simplex's share against an interior-point method falls with the square of the work that
+# it has still to do. The shares are equal where that is this part of the other's work.
+_FAIR_WORK_TO_COME = 0.55
+_LEAST_SHARE, _MOST_SHARE = 0.1, 1.0
+_SECOND_LANE_SHARE = 0.4
+# Seconds for each nonzero between two callbacks: within an iteration, and while a basis is built.
+_ITERATION_STEP, _BASIS_STEP = 1.3e-7, {_HIPO: 1e-10, "IPX": 4e-10}
+_FLOPS = 4e10  # of a factorisation
+_OVERDUE = 2  # times the usual work of an interior-point method, without a gain
+_GAP_STEP = 0.1  # each such fall of the relative gap is a gain
 _GIVING_UP = {
     "": "it is not installed",
     "kInterrupt": "the factors of this matrix fill in too much",
@@ -64,14 +69,18 @@ class Finish(NamedTuple):
 class _Headway:
     """On an LP that is barely infeasible, HiPO circles for hundreds of iterations."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_gain: Callable[[], None]) -> None:
         self._least, self._idle, self._unfinished = math.inf, 0, ""
+        self._on_gain, self._next_gap = on_gain, _GAP_STEP
 
     def read(self, text: str) -> None:
         *lines, self._unfinished = (self._unfinished + text).split("\n")
         for found in filter(None, map(_ITERATION.match, lines)):
             primal, dual, gap = map(float, found.groups())
             infeasibility = max(primal, dual)
+            if (distance := max(gap, infeasibility)) < self._next_gap:
+                self._next_gap = _GAP_STEP * distance
+                self._on_gain()
             is_far = gap > 1 and infeasibility > max(self._least / 2, _CLEAN)
             self._idle = self._idle + 1 if is_far else 0
             self._least = self._least if is_far else min(self._least, infeasibility)
@@ -120,6 +129,7 @@ class _Method(Subsolver):
     def checkpoint(self, work: float) -> None:
         self._work += work
         if self._reading() >= self._turn_ends and not self._methods.is_over:
+            self._methods.set_shares()
             self._yield()
             self._may_go_on.acquire()
 
@@ -164,23 +174,20 @@ class _Simplex(_Method):
             left = f"{watch.infeasibilities} primal infeasibilities"
             methods.log(f"{self.name}: {watch.iterations} iterations, {left}")
             if is_dual:
-                self._set_share(watch.work_to_come())
+                methods.simplex_to_come = watch.work_to_come() * methods.usual_work
+                if methods.simplex_to_come > methods.usual_work:
+                    methods.call_another(self, "it has much work still to do")
             elif watch.iterations > _PRIMAL_ITERATIONS_PER_COLUMN * methods.lp.num_col_:
                 methods.set_aside(self, "it has taken longer than it does where it wins")
             self.checkpoint(length * watch.seconds_per_iteration)
         return highs
 
-    def _set_share(self, to_come: float) -> None:
-        """`to_come` is its work, as a multiple of that of an interior-point method."""
-        if to_come > 1:
-            self._methods.call_another(self, "it has much work still to do")
-        self.pace = Pace(min(max(_FAIR_WORK_TO_COME / max(to_come, 1), _LEAST_SHARE), _MOST_SHARE))
-
 
 class _Interior(_Method):
     def _solve(self, options: Mapping[str, Any], most_flops: float = math.inf) -> Any:
         """It is interrupted before the first factorisation, if that has more for each nonzero."""
-        highs, methods, headway, flops = self.instance(options), self._methods, _Headway(), 0.0
+        highs, methods, flops = self.instance(options), self._methods, 0.0
+        headway = _Headway(self.note_gain)
         held: list[str] | None = []  # the log, until the method has truly begun
 
         def read(event: Any) -> None:
@@ -203,13 +210,12 @@ class _Interior(_Method):
             if held is not None and event.data_out.ipm_iteration_count > 0:
                 methods.relay("".join(held))
                 held = None
-            is_factorising = flops and event.data_out.ipm_iteration_count >= 0
-            step = (
-                _HIPO_STEP * methods.size + flops / _FLOPS
-                if is_factorising
-                else _IPX_STEP * methods.size
-            )
-            self.checkpoint(step)
+            if self.in_vain > _OVERDUE * methods.usual_work:
+                methods.call_another(self, "it takes longer than usual")
+            if event.data_out.ipm_iteration_count < 0:
+                self.checkpoint(_BASIS_STEP[self.name] * methods.size)
+            else:
+                self.checkpoint(_ITERATION_STEP * methods.size + flops / _FLOPS)
 
         set_options(highs, {"output_flag": True, "log_to_console": False})
         highs.cbLogging += read
@@ -231,6 +237,7 @@ class _Interior(_Method):
             return highs
         del highs
         self._methods.log("HiPO's factors are large, so it looks for a better ordering.")
+        self._methods.share_a_lane_with_ipx()
         return self._solve({"solver": "hipo"}, _HEAVY_FACTOR)
 
 
@@ -242,6 +249,8 @@ class Methods:
         self.timed_job, self.news = replace(job, deadline=deadline), threading.Event()
         self.bound = -math.inf  # as a minimisation, from the last basis that was dual feasible
         self.options = {**options, "presolve": "off", "output_flag": False, "threads": 1}
+        self.usual_work = INTERIOR_SECONDS * self.size  # of an interior-point method
+        self.simplex_to_come = 0.0
         self._lanes = job.settings.thread_count()
         self.counts_work = deadline == math.inf and self._lanes == 1
         dual, primal = (
@@ -249,6 +258,7 @@ class Methods:
             _Simplex(self, "primal simplex", _ASIDE),
         )
         interior = [_Interior(self, name, _ASIDE) for name in (_HIPO, "IPX")]
+        self._ipx = interior[1]
         self._all: list[_Method] = [dual, *interior, primal]
         self._reserve: list[_Method] = [
             *([primal] if lp.num_row_ >= _TALL * lp.num_col_ else []),
@@ -261,6 +271,14 @@ class Methods:
         """For the dual simplex method, unless its rounds so far say otherwise."""
         dual = self._all[0]
         return not dual.iterations or dual.pace.share <= _LEAST_SHARE
+
+    def set_shares(self) -> None:
+        """An interior-point method is thought to need as long as it has run without a gain."""
+        dual, *others = self._all
+        interior = max(self.usual_work, *(other.in_vain for other in others))
+        if self.simplex_to_come:
+            share = (_FAIR_WORK_TO_COME * interior / self.simplex_to_come) ** 2
+            dual.pace = Pace(min(max(share, _LEAST_SHARE), _MOST_SHARE))
 
     def log(self, text: str) -> None:
         if not self.is_over:
@@ -278,6 +296,11 @@ class Methods:
             self._have_called.add(method)
             (other := self._reserve.pop(0)).pace = Pace()
             self.log(f"{other.name} takes turns with {method.name}: {why}.")
+
+    def share_a_lane_with_ipx(self) -> None:
+        """It needs no factors. It takes what the dual simplex method leaves of the second lane."""
+        if self._lanes > 1 and self._ipx.pace == _ASIDE:
+            self._ipx.pace = Pace(_SECOND_LANE_SHARE)
 
     def set_aside(self, method: _Method, why: str) -> None:
         self.call_another(method, why)

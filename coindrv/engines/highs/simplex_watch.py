@@ -19,6 +19,7 @@ _INTERIOR_WORK = 18  # for each nonzero; it is on the low side, as iterations on
 _SLOWEST_FALL = 0.15  # infeasibilities for each iteration, assumed where they do not fall
 _LEAST_WORK = 30  # of an iteration
 _SECONDS_PER_WORK = 1e-6
+INTERIOR_SECONDS = _INTERIOR_WORK * _SECONDS_PER_WORK
 _SAMPLES = 4
 _ROWS_PER_SAMPLE = 2  # more would hide the dense rows, which overlap
 
