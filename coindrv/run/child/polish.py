@@ -24,7 +24,7 @@ from coindrv.engines.ranking import ranked
 from coindrv.reformulate.variants import with_fixed_choices
 from coindrv.run.child.claims import passes, searches_globally
 from coindrv.verify.gap import allowed_gap, exceeds
-from coindrv.verify.leaning import leans, smallest_trace
+from coindrv.verify.leaning import leaning, leans, smallest_trace
 from coindrv.verify.point import rounded, tolerances_for
 from coindrv.verify.verdict import with_basis
 from nlio.arrays import Array
@@ -33,6 +33,8 @@ from nlio.model import Model
 Backer = Callable[[Job, Outcome], Outcome]  # adds what supports an outcome's claim
 _VISIBLE = 1e-4  # what a trace is magnified to: far above the tightest tolerance of an engine
 _MOST_MAGNIFIED = 24  # powers of two; beyond that, rounding in the large terms is as large
+_SLIGHT_LEANING = 1e-3  # up to here, the objective changes in proportion to the miss
+_LEFT_OF_A_MISS = 0.25
 _LP_ENGINES = 2  # the best of the ranking, which are tried after the user's own
 # Ipopt is to stay near the point, and within the bounds as they are written.
 _FROM_WHERE_IT_STANDS = {
@@ -70,6 +72,16 @@ def _is_clean(job: Job, x: Array | None) -> bool:
     return x is not None and passes(job, x) and not leans(job.model, rounded(job.model, x))
 
 
+def _shows_no_effect(job: Job, x: Array, other: Array | None) -> bool:
+    """Whether most of a slight miss is gone at the other point, and the objective has stayed."""
+    if other is None or not passes(job, other):
+        return False
+    model = job.model
+    before, after = leaning(model, x), leaning(model, rounded(model, other))
+    has_shrunk = before <= _SLIGHT_LEANING and after <= _LEFT_OF_A_MISS * before
+    return has_shrunk and not _differs(job, x, model.evaluate(other).objective)
+
+
 def _nearby(job: Job, outcome: Outcome) -> Outcome:
     """The solve with the same discrete choices. It has a point only if that is clean."""
     assert outcome.x is not None
@@ -80,7 +92,7 @@ def _nearby(job: Job, outcome: Outcome) -> Outcome:
     for settings in _local_settings(job, fixed):
         inner = job.inner(fixed, settings=settings, deadline=deadline, units=units, tight=True)
         found = Outcome(Stop.TIME) if inner.halt() else job.solve(inner)
-        if _is_clean(job, found.x):
+        if _is_clean(job, found.x) or _shows_no_effect(job, x, found.x):
             return found
         stops.append(found.stop)
     return Outcome(Stop.INFEASIBLE if set(stops) == {Stop.INFEASIBLE} else Stop.UNPROVEN)

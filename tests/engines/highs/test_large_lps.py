@@ -120,3 +120,9 @@ def test_without_hipo_the_others_go_on():
     write("highspy_extras.py", "raise ImportError")
     done = run("model.mps", env=os.environ | {"PYTHONPATH": "."})
     assert "HiPO: it is not installed" in done.stdout and "Status     optimal" in done.stdout
+
+
+def test_noise_beside_small_probabilities_costs_no_certificate():
+    model = large_lps.decisions(1.5, np.random.default_rng(0))
+    result = solve(model, "highs", reslim=math.inf)
+    assert (result.status, result.proof) == ("optimal", "certificate")
