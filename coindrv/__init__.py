@@ -1,4 +1,4 @@
-"""One driver for Bonmin, Cbc, GLPK, HiGHS, Ipopt, PIQP and SCIP, with checked answers."""
+"""One driver for Bonmin, Cbc, CP-SAT, GLPK, HiGHS, Ipopt, PIQP and SCIP, with checked answers."""
 
 from coindrv.contract.version import __version__ as __version__
 
