@@ -285,9 +285,127 @@ def advertising(size: float, random: Generator) -> Model:
     return lp.model()
 
 
+def matching(size: float, random: Generator) -> Model:
+    """Cycles of two to four patients who swap donors, each patient in at most one."""
+    lp, patients = _Lp(), int(2500 * size)
+    once = lp.rows(upper=np.ones(patients))
+    for length in (2, 3, 4):
+        count = 4 * patients
+        members = random.integers(patients, size=(count, 1)) + np.cumsum(
+            random.integers(1, 60, (count, length)), axis=1
+        )
+        lp.add(once[members % patients], lp.columns(-length * random.uniform(0.6, 1, (count, 1))))
+    return lp.model()
+
+
+def classifier(size: float, random: Generator) -> Model:
+    """A plane with few weights that parts two classes of sparse documents."""
+    lp, documents, words = _Lp(), int(2500 * size), int(1500 * size)
+    used = (words * random.random((documents, 18)) ** 2).astype(int)
+    score = random.normal(size=words)[used].sum(axis=1) + random.normal(0, 2, documents)
+    margin = lp.rows(np.ones(documents))
+    for sign in (1.0, -1.0):
+        weight = lp.columns(np.full(words, 0.7))
+        lp.add(margin[:, None], weight[used], sign * np.sign(score)[:, None])
+    lp.add(margin, lp.columns(np.ones(documents)))
+    return lp.model()
+
+
+def harvest(size: float, random: Generator) -> Model:
+    """A schedule for each stand of a forest, with a yield that never falls."""
+    lp, stands, schedules, periods = _Lp(), int(2200 * size), 12, 30
+    first = random.integers(0, periods // 3, (stands, schedules, 1))
+    cuts = first + random.integers(6, 11, first.shape) * np.arange(3)
+    volume = random.uniform(50, 300, (stands, 1, 1)) * random.uniform(0.7, 1.3, cuts.shape)
+    area = lp.columns(-(volume * 0.93**cuts).sum(axis=2))
+    lp.add(lp.rows(upper=random.uniform(1, 40, (stands, 1))), area)
+    total, counted = lp.columns(np.zeros(periods)), lp.rows(np.zeros(periods), np.zeros(periods))
+    lp.add(counted[cuts], area[..., None], volume)
+    lp.add(counted, total, -1.0)
+    rising = lp.rows(np.zeros(periods - 1))
+    lp.add(rising, total[1:])
+    lp.add(rising, total[:-1], -1.0)
+    return lp.model()
+
+
+def project(size: float, random: Generator) -> Model:
+    """The cheapest way to shorten the tasks of a project, so that it ends in time."""
+    lp, tasks = _Lp(), int(9000 * size)
+    usual, later = random.uniform(2, 20, tasks), np.arange(1, tasks)[:, None]
+    begin = lp.columns(np.zeros(tasks), upper=0.35 * tasks)
+    saved = lp.columns(random.uniform(1, 9, tasks), upper=0.8 * usual)
+    earlier = np.maximum(later - random.integers(1, 80, (tasks - 1, 4)), 0)
+    order = lp.rows(usual[earlier])
+    lp.add(order, begin[later])
+    lp.add(order, begin[earlier], -1.0)
+    lp.add(order, saved[earlier])
+    return lp.model()
+
+
+def staffing(size: float, random: Generator) -> Model:
+    """Shifts that cover each quarter of an hour, for skills that can stand in for each other."""
+    lp, skills, slots = _Lp(), 6, int(450 * size)
+    need = lp.rows(random.integers(2, 30, (skills, slots)).astype(float))
+    for length in (16, 24):
+        hours = (np.arange(slots)[:, None] + np.arange(length)) % slots
+        shift = lp.columns(length * random.uniform(1, 1.5, (skills, slots, 1)))
+        lp.add(need[:, hours], shift)
+    lent = lp.columns(random.uniform(0.05, 0.3, (skills - 1, slots)))
+    lp.add(need[:-1], lent)
+    lp.add(need[1:], lent, -1.0)
+    return lp.model()
+
+
+def tomography(size: float, random: Generator) -> Model:
+    """A grey image with the least error in its sums along lines of eight slopes."""
+    lp, side = _Lp(), int(110 * size**0.5)
+    down, across = np.indices((side, side))
+    image = np.sin(down / 7) * np.cos(across / 11) > 0.2
+    pixel = lp.columns(np.zeros((side, side)), upper=1.0)
+    for a, b in ((1, 0), (0, 1), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1)):
+        line = (place := a * down + b * across) - place.min()
+        seen = np.bincount(line.ravel(), image.ravel()) + random.normal(0, 0.5, line.max() + 1)
+        sums = lp.rows(seen, seen)
+        lp.add(sums[line], pixel)
+        for sign in (1.0, -1.0):
+            lp.add(sums, lp.columns(np.ones(len(seen))), sign)
+    return lp.model()
+
+
+def tables(size: float, random: Generator) -> Model:
+    """The least change to a table of three dimensions that hides some cells and keeps its sums."""
+    lp, side = _Lp(), int(25 * size ** (1 / 3))
+    shape = (side,) * 3
+    is_secret, cost = random.random(shape) < 0.03, random.uniform(1, 5, shape)
+    rise = lp.columns(cost, lower=is_secret * random.uniform(1, 4, shape))
+    fall = lp.columns(cost, upper=~is_secret * random.uniform(0, 9, shape))
+    for axis in range(3):
+        kept = np.expand_dims(lp.rows(np.zeros((side, side)), 0.0), axis)
+        lp.add(kept, rise)
+        lp.add(kept, fall, -1.0)
+    return lp.model()
+
+
+def blending(size: float, random: Generator) -> Model:
+    """Feeds mixed from shared ingredients, each with a range for its nutrients."""
+    lp, feeds, ingredients, nutrients = _Lp(), int(400 * size), int(150 * size**0.5), 8
+    offered = random.integers(ingredients, size=(feeds, 25))
+    content, demand = random.random((ingredients, nutrients)), random.uniform(5, 20, (feeds, 1))
+    used = lp.columns(random.uniform(1, 4, ingredients)[offered] + random.random(offered.shape))
+    bought = lp.columns(np.full((feeds, 1), 20.0))
+    made, wanted = lp.rows(demand, demand), demand * np.ones(nutrients)
+    lp.add(made, np.hstack([used, bought]))
+    within = lp.rows(0.45 * wanted, 0.55 * wanted)
+    lp.add(within[:, None], used[..., None], content[offered])
+    lp.add(within, bought, 0.5)
+    lp.add(lp.rows(upper=np.full(ingredients, 1.5 * demand.sum() / ingredients))[offered], used)
+    return lp.model()
+
+
 KINDS: list[Callable[[float, Generator], Model]] = [
     *(commodities, cover, stock, capacity, dense_rows),
     *(transport, scenarios, denoising, location, single_flow),
-    *(regression, decisions, tail_risk),
+    *(regression, decisions, tail_risk, radiation, truss, advertising),
+    *(matching, classifier, harvest, project),
 ]
-CONFIRM: list[Callable[[float, Generator], Model]] = [radiation, truss, advertising]
+CONFIRM: list[Callable[[float, Generator], Model]] = [staffing, tomography, tables, blending]

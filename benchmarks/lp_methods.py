@@ -64,6 +64,7 @@ def _generated(folder: Path, asked: argparse.Namespace) -> Iterator[Path]:
 def _compare(path: Path, folder: Path, asked: argparse.Namespace) -> list[float]:
     """Prints a line, and gives the ratio for each count of threads."""
     ours = [COINDRV, str(path), "relax=1", "-o", str(folder / "result.sol")]
+    ours += [] if asked.repeatable else [f"reslim={asked.limit}"]
     runs = [_timed([*ours, f"threads={count}"], asked.limit) for count in asked.threads]
     found = re.search(r"(?m)^(.*): Optimal, after", runs[0][1])
     chosen = found[1] if found else "dual simplex"
@@ -76,8 +77,8 @@ def _compare(path: Path, folder: Path, asked: argparse.Namespace) -> list[float]
             best, winner = seconds, name
     ratios = [seconds / best for seconds, _ in runs]
     cells = [f"{run[0]:6.1f} s {ratio:4.2f}" for run, ratio in zip(runs, ratios, strict=True)]
-    if asked.memory:
-        peaks = [peak_megabytes(command, folder) for command in (ours, plain[chosen])]
+    if asked.memory and runs[0][0] < math.inf and winner in plain:
+        peaks = [peak_megabytes(command, folder) for command in (ours, plain[winner])]
         cells.append(f"memory {peaks[0] / peaks[1]:.2f}")
     print(f"{path.name:26} {winner:14} {best:6.1f} s | {chosen:14}", *cells, flush=True)
     return ratios
@@ -90,7 +91,8 @@ def main() -> None:
     parser.add_argument("--threads", nargs="+", type=int, default=[1, 2])
     parser.add_argument("--seed", type=int, default=1, help="the rule was fitted with 0")
     parser.add_argument("--limit", type=float, default=90, help="seconds for a run")
-    parser.add_argument("--memory", action="store_true", help="beside the method chosen")
+    parser.add_argument("--memory", action="store_true", help="beside the best plain method")
+    parser.add_argument("--repeatable", action="store_true", help="give auto no time limit")
     parser.add_argument("--confirm", action="store_true", help="the kinds that no tuning sees")
     asked = parser.parse_args()
     print(f"{'model':26} {'best plain method':23} | auto: method, and for threads {asked.threads}")

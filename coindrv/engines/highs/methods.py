@@ -1,7 +1,7 @@
 """The methods for a large LP as subsolvers, each on a thread that waits between its turns.
 
 So the simplex method keeps its basis while an interior-point method runs, and the reverse. What a
-method predicts of itself sets only the shares. HiGHS releases Python's lock while it runs.
+method predicts of itself only brings in others; gains set the shares. HiGHS releases Python's lock.
 """
 
 from __future__ import annotations
@@ -26,9 +26,7 @@ DUAL_SIMPLEX = "dual simplex"
 _HIPO = "HiPO"
 VERDICTS = ("kOptimal", "kInfeasible", "kUnbounded", "kUnboundedOrInfeasible")
 _LIMITS = ("kTimeLimit", "kIterationLimit")
-_ROUNDS_PER_ROW = 0.1  # iterations between two looks at the simplex
-_FIRST_ROUND = 500
-_USUAL_ROUND = 3000
+_FIRST_ROUND = 500  # iterations before the first look at the simplex
 # Flops of one factorisation, for each nonzero of the matrix.
 _LIGHT_FACTOR = 1000  # up to here, dense blocks and a better ordering cost more than they save
 _HEAVY_FACTOR = 100_000  # beyond, IPX's iterative solves are cheaper
@@ -39,16 +37,18 @@ _PRIMAL = {"simplex_strategy": 4}
 _TALL = 2
 _PRIMAL_ITERATIONS_PER_COLUMN = 1.5
 _ASIDE = Pace(patience=0)  # for idle cores only
-# The dual simplex's share against an interior-point method falls with the square of the work that
-# it has still to do. The shares are equal where that is this part of the other's work.
-_FAIR_WORK_TO_COME = 0.55
-_LEAST_SHARE, _MOST_SHARE = 0.1, 1.0
-_SECOND_LANE_SHARE = 0.4
+_LEAST_SHARE, _SHARE_PER_GAIN_BEHIND, _SHARE_IF_LATE = 0.06, 0.4, 0.15
+_SECOND_LANE = 0.4  # the least share of an interior-point method on several cores
+# As multiples of the usual work of an interior-point method:
+_ALONE = 0.4  # for how long the dual simplex method runs alone, at most
+_TIME_PER_GAIN = 0.15  # how much longer than usual a method may take and yet lead
+_HARD = 13  # the work to come, where the dual simplex method is hopeless
 # Seconds for each nonzero between two callbacks: within an iteration, and while a basis is built.
 _ITERATION_STEP, _BASIS_STEP = 1.3e-7, {_HIPO: 1e-10, "IPX": 4e-10}
+_CLEAN_UP_STEP = 2e-9
 _FLOPS = 4e10  # of a factorisation
-_OVERDUE = 2  # times the usual work of an interior-point method, without a gain
 _GAP_STEP = 0.1  # each such fall of the relative gap is a gain
+_STEPS_OF_HIPO = 70  # callbacks of a quick run
 _GIVING_UP = {
     "": "it is not installed",
     "kInterrupt": "the factors of this matrix fill in too much",
@@ -133,6 +133,11 @@ class _Method(Subsolver):
             self._yield()
             self._may_go_on.acquire()
 
+    def poll(self, event: Any, work: float) -> None:
+        self.checkpoint(work)
+        if self._methods.is_over:
+            event.interrupt()
+
     def wake(self) -> None:
         self._may_go_on.release()
 
@@ -159,11 +164,10 @@ class _Simplex(_Method):
         methods, is_dual = self._methods, self.name == DUAL_SIMPLEX
         highs = self.instance({"solver": "simplex"} | ({} if is_dual else _PRIMAL))
         watch = SimplexWatch(highs, int(np.diff(methods.lp.a_matrix_.start_).max(initial=0)))
-        usual = min(int(_ROUNDS_PER_ROW * highs.getNumRow()), _USUAL_ROUND)
+        highs.cbSimplexInterrupt += lambda event: self.poll(event, watch.seconds_per_iteration)
         while not methods.is_over:
-            # Each round ends with a new factorisation, so they get longer as the run goes on.
-            length = max(_FIRST_ROUND, min(usual, watch.iterations), watch.iterations // 16)
-            set_options(highs, {"simplex_iteration_limit": length})
+            # A new round perturbs the costs anew, which can undo much, so each is twice as long.
+            set_options(highs, {"simplex_iteration_limit": max(_FIRST_ROUND, watch.iterations)})
             is_unfinished = run_in_time(highs, self._job) == "kIterationLimit"
             watch.note_round()
             self.iterations = watch.iterations
@@ -174,12 +178,12 @@ class _Simplex(_Method):
             left = f"{watch.infeasibilities} primal infeasibilities"
             methods.log(f"{self.name}: {watch.iterations} iterations, {left}")
             if is_dual:
-                methods.simplex_to_come = watch.work_to_come() * methods.usual_work
-                if methods.simplex_to_come > methods.usual_work:
+                methods.simplex_to_come = watch.work_to_come()
+                if methods.simplex_to_come > 1:
                     methods.call_another(self, "it has much work still to do")
             elif watch.iterations > _PRIMAL_ITERATIONS_PER_COLUMN * methods.lp.num_col_:
                 methods.set_aside(self, "it has taken longer than it does where it wins")
-            self.checkpoint(length * watch.seconds_per_iteration)
+        highs.clearCallbacks()
         return highs
 
 
@@ -192,8 +196,7 @@ class _Interior(_Method):
 
         def read(event: Any) -> None:
             nonlocal flops
-            if self.name == _HIPO:
-                headway.read(event.message)
+            headway.read(event.message)
             if found := re.search(r"Flops: +(\S+)", event.message):
                 flops = float(found[1])
             if held is None:
@@ -203,23 +206,26 @@ class _Interior(_Method):
 
         def poll(event: Any) -> None:
             nonlocal held
-            if headway.is_lost:
+            if headway.is_lost and self.name == _HIPO:
                 methods.set_aside(self, "it comes no nearer to a feasible point")
             if methods.is_over or flops > most_flops * methods.size:
                 return event.interrupt()
             if held is not None and event.data_out.ipm_iteration_count > 0:
                 methods.relay("".join(held))
                 held = None
-            if self.in_vain > _OVERDUE * methods.usual_work:
-                methods.call_another(self, "it takes longer than usual")
+            step = _ITERATION_STEP * methods.size + flops / _FLOPS
+            if flops > _LIGHT_FACTOR * methods.size:
+                methods.let_ipx_try(self, _STEPS_OF_HIPO * step)
             if event.data_out.ipm_iteration_count < 0:
                 self.checkpoint(_BASIS_STEP[self.name] * methods.size)
             else:
-                self.checkpoint(_ITERATION_STEP * methods.size + flops / _FLOPS)
+                self.checkpoint(step)
 
         set_options(highs, {"output_flag": True, "log_to_console": False})
         highs.cbLogging += read
         highs.cbIpmInterrupt += poll
+        # HiGHS cleans up by the simplex method, after an end that is not precise.
+        highs.cbSimplexInterrupt += lambda event: self.poll(event, _CLEAN_UP_STEP * methods.size)
         run_in_time(highs, self._job)
         highs.clearCallbacks()
         info = highs.getInfo()
@@ -237,7 +243,6 @@ class _Interior(_Method):
             return highs
         del highs
         self._methods.log("HiPO's factors are large, so it looks for a better ordering.")
-        self._methods.share_a_lane_with_ipx()
         return self._solve({"solver": "hipo"}, _HEAVY_FACTOR)
 
 
@@ -258,7 +263,6 @@ class Methods:
             _Simplex(self, "primal simplex", _ASIDE),
         )
         interior = [_Interior(self, name, _ASIDE) for name in (_HIPO, "IPX")]
-        self._ipx = interior[1]
         self._all: list[_Method] = [dual, *interior, primal]
         self._reserve: list[_Method] = [
             *([primal] if lp.num_row_ >= _TALL * lp.num_col_ else []),
@@ -269,16 +273,33 @@ class Methods:
     @property
     def may_be_hard(self) -> bool:
         """For the dual simplex method, unless its rounds so far say otherwise."""
-        dual = self._all[0]
-        return not dual.iterations or dual.pace.share <= _LEAST_SHARE
+        return not self._all[0].iterations or self.simplex_to_come > _HARD
+
+    def _is_late(self, method: _Method) -> bool:
+        usual = _ALONE if method.name == DUAL_SIMPLEX else 1 + _TIME_PER_GAIN * method.gains
+        return method.spent > usual * self.usual_work
 
     def set_shares(self) -> None:
-        """An interior-point method is thought to need as long as it has run without a gain."""
-        dual, *others = self._all
-        interior = max(self.usual_work, *(other.in_vain for other in others))
-        if self.simplex_to_come:
-            share = (_FAIR_WORK_TO_COME * interior / self.simplex_to_come) ** 2
-            dual.pace = Pace(min(max(share, _LEAST_SHARE), _MOST_SHARE))
+        """Those that take turns get the less, the further they are behind one that is in time."""
+        for method in filter(self._is_late, self._all):
+            self.call_another(method, "it is taking long")
+        dual = self._all[0]
+        called = [method for method in self._all if method.is_ready and method.pace.patience]
+        most = max((method.gains for method in called if not self._is_late(method)), default=0)
+        for method in called:
+            share = _SHARE_PER_GAIN_BEHIND ** max(most - method.gains, 0)
+            if method is not dual and self._is_late(method):
+                share = _SHARE_IF_LATE
+            least = _SECOND_LANE if self._lanes > 1 and method is not dual else _LEAST_SHARE
+            method.pace = Pace(max(share, least))
+
+    def let_ipx_try(self, hipo: _Method, foreseen: float) -> None:
+        """HiPO's work can be foreseen. IPX's is often less, so it gets as much time first."""
+        if self.call_another(hipo, "its factors are large"):
+            self.usual_work = max(self.usual_work, foreseen)
+            if self._lanes == 1:
+                hipo.pace = _ASIDE
+                self._reserve.append(hipo)
 
     def log(self, text: str) -> None:
         if not self.is_over:
@@ -289,18 +310,15 @@ class Methods:
         if self._lanes <= 2 and not (self.is_over or self.job.quiet):
             print(text, end="")
 
-    def call_another(self, method: _Method, why: str) -> None:
+    def call_another(self, method: _Method, why: str) -> bool:
         """Each method may bring in one more of the reserve."""
         self._reserve = [other for other in self._reserve if other is not method and other.is_ready]
-        if self._reserve and method not in self._have_called:
-            self._have_called.add(method)
-            (other := self._reserve.pop(0)).pace = Pace()
-            self.log(f"{other.name} takes turns with {method.name}: {why}.")
-
-    def share_a_lane_with_ipx(self) -> None:
-        """It needs no factors. It takes what the dual simplex method leaves of the second lane."""
-        if self._lanes > 1 and self._ipx.pace == _ASIDE:
-            self._ipx.pace = Pace(_SECOND_LANE_SHARE)
+        if not self._reserve or method in self._have_called:
+            return False
+        self._have_called.add(method)
+        (other := self._reserve.pop(0)).pace = Pace()
+        self.log(f"{other.name} takes turns with {method.name}: {why}.")
+        return True
 
     def set_aside(self, method: _Method, why: str) -> None:
         self.call_another(method, why)
