@@ -11,9 +11,14 @@ from nlio.model import Model
 from nlio.normal import NormalForm
 from nlio.normalise import normalise
 
+_LARGE = 30_000  # nonzeros; below, no choice of method gains what the choosing costs
 _SMALLEST_HEAVY = 1500  # rows and columns
 _HEAVY_FLOPS = 5e8
 _CONDITIONS = frozenset({*ops.LOGICAL, ops.IF})
+
+
+def is_large(model: Model) -> bool:
+    return len(model.matrix.value) >= _LARGE
 
 
 def continuity(model: Model) -> int:

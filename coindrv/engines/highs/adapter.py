@@ -8,12 +8,12 @@ from typing import Any
 import highspy
 import numpy as np
 
+from coindrv.analysis.features import is_large
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job, Outcome
 from coindrv.engines.highs import search
 from coindrv.engines.highs.loading import (
     FROM_A_BASIS,
-    is_large,
     load,
     new_instance,
     new_thread_pool,

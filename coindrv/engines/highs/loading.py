@@ -21,15 +21,10 @@ from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse
 from nlio.model import Model
 
 FEASIBLE = 2  # the status of a primal or a dual solution
-_LARGE = 30_000  # nonzeros; below, no choice of method gains what the choosing costs
 # Devex pricing: steepest edge would first work out a weight for each row, at the cost of a solve.
 FROM_A_BASIS = {"simplex_dual_edge_weight_strategy": 1}
 _TIGHT = {f"{kind}_feasibility_tolerance": TIGHT_TOLERANCE for kind in ("primal", "dual", "mip")}
 _TIGHT |= {"small_matrix_value": 1e-12, "qp_regularization_value": 0.0}
-
-
-def is_large(model: Model) -> bool:
-    return len(model.matrix.value) >= _LARGE
 
 
 @cache

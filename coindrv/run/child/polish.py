@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coindrv.analysis.features import is_large
 from coindrv.analysis.ranges import pure_rows
 from coindrv.analysis.traces import tiny_products
 from coindrv.analysis.units import is_loadable, own_units, units_at, units_for
@@ -33,7 +34,7 @@ from nlio.model import Model
 Backer = Callable[[Job, Outcome], Outcome]  # adds what supports an outcome's claim
 _VISIBLE = 1e-4  # what a trace is magnified to: far above the tightest tolerance of an engine
 _MOST_MAGNIFIED = 24  # powers of two; beyond that, rounding in the large terms is as large
-_SLIGHT_LEANING = 1e-3  # up to here, the objective changes in proportion to the miss
+_SLIGHT_LEANING = 0.1  # a point that misses no more of a trace shows its effect
 _LEFT_OF_A_MISS = 0.25
 _LP_ENGINES = 2  # the best of the ranking, which are tried after the user's own
 # Ipopt is to stay near the point, and within the bounds as they are written.
@@ -65,7 +66,8 @@ def _local_settings(job: Job, model: Model) -> list[Settings]:
         return [Settings(ranked(Kind.CONTINUOUS)[0].solver).changed(_FROM_WHERE_IT_STANDS)]
     own = [] if job.settings.solver.is_local else [job.settings.solver]
     others = [choice.solver for choice in ranked(Kind.LINEAR)[:_LP_ENGINES]]
-    return [Settings(solver) for solver in {s.name: s for s in own + others}.values()]
+    solvers = list({solver.name: solver for solver in own + others}.values())
+    return [Settings(solver) for solver in solvers[: 1 if is_large(model) else None]]
 
 
 def _is_clean(job: Job, x: Array | None) -> bool:
@@ -73,12 +75,12 @@ def _is_clean(job: Job, x: Array | None) -> bool:
 
 
 def _shows_no_effect(job: Job, x: Array, other: Array | None) -> bool:
-    """Whether most of a slight miss is gone at the other point, and the objective has stayed."""
+    """Whether most of the miss is gone at the other point, and the objective has stayed."""
     if other is None or not passes(job, other):
         return False
     model = job.model
     before, after = leaning(model, x), leaning(model, rounded(model, other))
-    has_shrunk = before <= _SLIGHT_LEANING and after <= _LEFT_OF_A_MISS * before
+    has_shrunk = after <= min(_SLIGHT_LEANING, _LEFT_OF_A_MISS * before)
     return has_shrunk and not _differs(job, x, model.evaluate(other).objective)
 
 

@@ -123,6 +123,5 @@ def test_without_hipo_the_others_go_on():
 
 
 def test_noise_beside_small_probabilities_costs_no_certificate():
-    model = large_lps.decisions(1.5, np.random.default_rng(0))
-    result = solve(model, "highs", reslim=math.inf)
+    result = solve(large_lps.decisions(1.5, np.random.default_rng(0)), "highs", method="hipo")
     assert (result.status, result.proof) == ("optimal", "certificate")
