@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
 import stat
 from collections.abc import Iterator
@@ -32,6 +33,25 @@ def _is_device(path: str) -> bool:
     return not stat.S_ISREG(mode) and not stat.S_ISDIR(mode)
 
 
+def _is_held(path: str) -> bool:
+    """Whether a refusal to replace it comes from a program that has it open, as on Windows."""
+    return os.name == "nt" and os.path.isfile(path) and os.access(path, os.W_OK)
+
+
+def _replace(temporary: str, path: str) -> None:
+    try:
+        os.replace(temporary, os.path.realpath(path))
+    except PermissionError:
+        if not _is_held(path):
+            raise
+        stem, ending = os.path.splitext(path)
+        names = (f"{stem} ({number}){ending}" for number in itertools.count(2))
+        os.replace(temporary, other := next(name for name in names if not os.path.lexists(name)))
+        raise WriteError(
+            f"cannot write {path}: another program has it open; the new one is {other}"
+        ) from None
+
+
 def write_file(path: str, content: str | bytes) -> None:
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     with _temporary_beside(path) as temporary:
@@ -39,7 +59,7 @@ def write_file(path: str, content: str | bytes) -> None:
         with open(path if direct else temporary, "wb") as stream:
             stream.write(data)
         if not direct:
-            os.replace(temporary, os.path.realpath(path))
+            _replace(temporary, path)
 
 
 def claim_file(path: str) -> None:
@@ -49,5 +69,6 @@ def claim_file(path: str) -> None:
     with _temporary_beside(path) as temporary:
         if os.path.isdir(path):
             raise WriteError(f"cannot write {path}: it is a folder")
-        with open(temporary, "wb"), contextlib.suppress(FileNotFoundError):
+        later = [PermissionError] if _is_held(path) else []  # it may be free by then
+        with open(temporary, "wb"), contextlib.suppress(FileNotFoundError, *later):
             os.remove(os.path.realpath(path))

@@ -1,27 +1,35 @@
+import contextlib
 import os
 import signal
+import sys
 import threading
 from importlib import import_module
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import psutil
 import pytest
 
 from coindrv.engines.table import SOLVERS, part_of, preload
 from coindrv.process import threads
+from coindrv.process.system import IS_WINDOWS, may_fork
 from tests.support import processes_in, run, started_server
 
+# A fresh child imports a test's module. An installed coindrv comes before the checkout's.
+sys.path.append(os.path.dirname(os.path.dirname(__file__)))
+
 # With the engines loaded, the child of each coindrv.solve() starts in milliseconds.
-for solver in SOLVERS.values():
-    preload(solver)
-part_of(SOLVERS["bonmin"], "library")
-for module in (
-    "run.child.tolerance_branching",
-    "reformulate.scaling",
-    "verify.newton_correction",
-    "strategy.auto",
-):
-    import_module(f"coindrv.{module}")
+if may_fork():
+    for solver in SOLVERS.values():
+        preload(solver)
+    part_of(SOLVERS["bonmin"], "library")
+    for module in (
+        "run.child.tolerance_branching",
+        "reformulate.scaling",
+        "verify.newton_correction",
+        "strategy.auto",
+    ):
+        import_module(f"coindrv.{module}")
 
 # The thread on which pytest-xdist listens would cost each solve a fresh interpreter. It is none of
 # the module `threading`. A child, and any program that a test starts, has the real rule.
@@ -43,7 +51,8 @@ def private_folders(tmp_path, tmp_path_factory, monkeypatch, request):
     yield
     if request.session.testsfailed > failures:  # it may have left a solve without a limit
         for process in processes_in(tmp_path):
-            process.kill()
+            with contextlib.suppress(psutil.Error):
+                process.kill()
     assert not list(scratch.glob("coindrv-*"))
     assert not list(tmp_path.rglob(".*.part"))
 
@@ -57,6 +66,12 @@ def links(tmp_path_factory):
 
 def pytest_addoption(parser):
     parser.addoption("--server", action="store_true", help="Send calls through a resident server.")
+    parser.addoption("--part", default="0/1", help="K/N runs every Nth test, from the Kth on.")
+
+
+def pytest_collection_modifyitems(config, items):
+    first, step = map(int, config.getoption("--part").split("/"))
+    items[:] = items[first::step]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -73,5 +88,6 @@ def server(request):
 def pytest_configure():
     # A shell's background job ignores SIGINT, and would hand that on to what the tests start.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # and so with nohup; a handler is not
+    # And so with nohup. A handler is not handed on.
+    if not IS_WINDOWS and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
         signal.signal(signal.SIGHUP, lambda *_: None)

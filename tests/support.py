@@ -18,8 +18,11 @@ import coindrv
 from coindrv.contract.solver import INTEGERS, NONLINEAR
 from coindrv.engines.fit import other_solvers
 from coindrv.engines.table import SOLVERS
+from coindrv.process.links import ENDING
+from coindrv.process.system import IS_PORTABLE
+from tests.systems import children_of, python_of
 
-COINDRV = str(Path(sys.executable).with_name("coindrv"))
+COINDRV = str(Path(sys.executable).with_name(f"coindrv{ENDING}"))
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # These prove what they say of continuous variables too. The conformance suite has the others.
 LP_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.is_integer_only]
@@ -27,7 +30,8 @@ MIP_SOLVERS = [name for name in LP_SOLVERS if INTEGERS in SOLVERS[name].takes]
 NLP_SOLVERS = [name for name, solver in SOLVERS.items() if NONLINEAR in solver.takes]
 ALGORITHMS = ["B-BB", "B-OA", "B-QG", "B-Hyb", "B-Ecp"]
 # Ten times what a call needs for a first point of market_split(), so a busy machine has one too.
-TIME_FOR_A_POINT = 3
+TIME_FOR_A_POINT = 8 if IS_PORTABLE else 3
+SHORT_TIME = 5 if IS_PORTABLE else 1  # in which an engine has begun
 
 
 def run(*arguments, program=COINDRV, **keywords):
@@ -90,11 +94,9 @@ def started_server(**variables):
 
 def engines_of(process):
     """The children of a call, or of the server's process that carries it out."""
-    import psutil
-
-    client = psutil.Process(process.pid)
+    client = python_of(process)
     if os.environ.get("COINDRV_SERVER") != "auto":
-        return client.children()
+        return children_of(client)
     near = {p.pid: p for p in processes_in(client.cwd()) if p != client}
     return [p for p in near.values() if p.ppid() in near]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from coindrv.analysis.memo import per_model
+from coindrv.contract.packages import is_installed
 from nlio import ops
 from nlio.arrays import Sparse, sums
 from nlio.model import Model
@@ -89,7 +90,7 @@ def is_convex_qp(model: Model) -> bool:
 def has_heavy_factors(model: Model) -> bool:
     """Whether the Newton system of a QP fills in so much that dense kernels pay."""
     normal, width = model.normal, model.num_cols
-    if (size := width + model.num_rows) < _SMALLEST_HEAVY:
+    if (size := width + model.num_rows) < _SMALLEST_HEAVY or not is_installed("casadi"):
         return False
     from coindrv.analysis.sparse_cholesky import is_affordable
 

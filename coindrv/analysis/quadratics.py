@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coindrv.contract.packages import is_installed
 from coindrv.contract.tolerances import EIGENVALUE_ROUNDING, HARMLESS_CURVATURE
 from nlio.arrays import Array, Sparse, distinct, numbered, runs, sums
 
@@ -97,6 +98,8 @@ def _is_semidefinite(matrix: Array, is_exact: bool, tolerance: float) -> bool:
 
 def _is_sparse_semidefinite(left: Array, right: Array, weight: Array, tolerance: float) -> bool:
     """Powers of two bring the diagonal near 1, and change no digit."""
+    if not is_installed("casadi"):
+        return False
     from coindrv.analysis.sparse_cholesky import is_affordable, lowest_eigenvalue
 
     size = int(max(left.max(), right.max())) + 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import os
 import re
@@ -58,7 +59,10 @@ class Run(NamedTuple):
         return list(dict.fromkeys(filter(None, found)))
 
     def _distributions(self) -> list[str]:
-        return [name for solver in _engines(self.solver) for name in SOLVERS[solver].distributions]
+        """An extra that joins `auto` outdates no result."""
+        engines = (SOLVERS[name] for name in _engines(self.solver))
+        kept = (engine for engine in engines if engine.name == self.solver or not engine.extra)
+        return [name for engine in kept for name in engine.distributions]
 
     def versions(self) -> dict[str, str]:
         """Of coindrv and the engines, on this machine."""
@@ -135,7 +139,9 @@ def _short_names(models: list[str]) -> list[str]:
 
 
 def _mark(path: str) -> str:
-    return hashlib.sha256(os.fsencode(os.path.relpath(path))).hexdigest()[:8]
+    with contextlib.suppress(ValueError):  # it is on another drive
+        path = os.path.relpath(path)
+    return hashlib.sha256(os.fsencode(path)).hexdigest()[:8]
 
 
 def plan(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -14,6 +13,7 @@ from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
 from coindrv.options.catalog import catalog
 from coindrv.options.sources import from_file
+from coindrv.process.shell import words_of
 from coindrv.run.parent.request import refusing
 from nlio.source import read_text
 
@@ -195,7 +195,7 @@ class _Shell:
 
 def _split(text: str) -> list[list[str]]:
     try:
-        return [shlex.split(line, comments=True) for line in text.split("\n")]
+        return [words_of(line, comments=True) for line in text.split("\n")]
     except ValueError as error:
         raise Refusal(f"cannot split the commands into words: {error}") from None
 

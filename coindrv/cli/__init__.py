@@ -8,6 +8,7 @@ from coindrv.callers.links import DIALECTS
 from coindrv.cli.start import run_here
 from coindrv.cli.usage import COMMANDS, help_text, version_line
 from coindrv.contract.version import __version__
+from coindrv.process.system import IS_PORTABLE, program_name
 
 
 def _served(started: float) -> int | None:
@@ -16,6 +17,9 @@ def _served(started: float) -> int | None:
         print(f"coindrv: warning: COINDRV_SERVER is auto or off, not {wish!r}", file=sys.stderr)
     if wish != "auto" or "".join(sys.argv[1:2]) in COMMANDS:
         return None
+    if IS_PORTABLE:
+        print("coindrv: warning: COINDRV_SERVER has no effect but on Linux", file=sys.stderr)
+        return None
     from coindrv.process.resident.client import hand_over
 
     return hand_over(started, __version__)
@@ -23,7 +27,7 @@ def _served(started: float) -> int | None:
 
 def main() -> None:
     started, arguments = time.monotonic(), sys.argv[1:]
-    name = os.path.basename(sys.argv[0]).lower()
+    name = program_name(sys.argv[0])
     if arguments[:1] in (["-v"], ["--version"]):
         print(version_line(name))
     elif (arguments or name not in DIALECTS) and arguments in ([], ["--help"], ["-h"], ["-?"]):

@@ -14,7 +14,7 @@ from coindrv.cli.usage import COMMANDS, help_text
 from coindrv.contract.errors import Refusal
 from coindrv.contract.settings import AUTO
 from coindrv.engines.table import SOLVERS, solver_named
-from coindrv.process.signals import heed_children
+from coindrv.process.signals import take_charge
 from coindrv.supervise.console import complain, emit, failed_write
 
 
@@ -76,10 +76,9 @@ def _run(call: Invocation, arguments: list[str]) -> int:
 
 def _hint_for(flag: str, arguments: list[str]) -> str:
     """Where a flag looks like an option of ours, the call with that option."""
-    import shlex
-
     from coindrv.options.catalog import catalog
     from coindrv.options.sources import general_name
+    from coindrv.process.shell import line_of
 
     name = general_name(flag.lstrip("-")).replace("-", "_")
     places = [k for k, word in enumerate(arguments) if word.partition("=")[0] == flag]
@@ -89,11 +88,11 @@ def _hint_for(flag: str, arguments: list[str]) -> str:
     after = arguments[places[0] + 1 :]
     value, after = (value, after) if equals else ("".join(after[:1]), after[1:])
     words = ["coindrv", *arguments[: places[0]], *after, f"{name}={value or 'VALUE'}"]
-    return f"options are written name=value: {shlex.join(words)}"
+    return f"options are written name=value: {line_of(words)}"
 
 
 def dispatch(program: str, arguments: list[str], started: float) -> int:
-    heed_children()
+    take_charge()
     program = SAME_AS.get(program, program)
     call = Invocation(
         program, solver_named(SOLVER_OF.get(program, program.removeprefix("coindrv-"))), started

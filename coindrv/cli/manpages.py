@@ -18,8 +18,8 @@ from coindrv.contract.status import result_codes
 from coindrv.contract.version import __version__
 from coindrv.engines.table import SOLVERS
 from coindrv.options import listing
-from coindrv.process.child import START_VARIABLE
 from coindrv.process.resident import address
+from coindrv.process.system import START_VARIABLE
 from nlio.source import DEFAULT_SIZE_LIMIT_MB, SIZE_LIMIT_VARIABLE
 
 _DESCRIPTION = """\
@@ -49,7 +49,7 @@ _ENVIRONMENT = {
         for solver in SOLVERS.values()
         if (option := solver.options.library_option)
     },
-    START_VARIABLE: "Set to spawn to start engines without fork.",
+    START_VARIABLE: "spawn starts engines without fork; portable takes the whole route of macOS.",
     "NO_COLOR": "Set it to get the line of progress on a terminal in plain type.",
     "COINDRV_DEBUG": "Set it to see the traceback of an internal error.",
     "TMPDIR": "Where a run keeps its private files.",

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable
 from typing import NamedTuple
 
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.run.parent.request import refuse_to_overwrite_a_model
 from coindrv.supervise.console import emit
+from nlio.errors import WriteError
 from nlio.output import write_file
 from nlio.sol import Solution, sol_text
 
@@ -36,7 +36,7 @@ def _csv(result: Result) -> str:
 
 
 def _put(path: str, text: str) -> None:
-    emit(sys.stdout, text) if path == STANDARD else write_file(path, text)
+    emit(sys.stdout, text, is_a_file=True) if path == STANDARD else write_file(path, text)
 
 
 class Outputs(NamedTuple):
@@ -64,8 +64,15 @@ class Outputs(NamedTuple):
         if self.sol:
             _put(self.sol, sol_text(solution))
 
-    def write_others(self, result: Result) -> None:
-        forms: tuple[Callable[[Result], str], ...] = _json, _page, _csv
-        for path, form in zip(self[1:], forms, strict=True):
-            if path:
-                _put(path, form(result))
+    def write_all(self, solution: Solution, result: Result) -> None:
+        """One that cannot be written does not cost the others."""
+        forms = (lambda _: sol_text(solution)), _json, _page, _csv
+        failures = []
+        for path, form in zip(self, forms, strict=True):
+            try:
+                if path:
+                    _put(path, form(result))
+            except WriteError as error:
+                failures.append(str(error))
+        if failures:
+            raise WriteError("\n".join(failures))

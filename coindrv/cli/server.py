@@ -11,13 +11,17 @@ import time
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from coindrv.cli.shared import show
 from coindrv.cli.start import run_here
 from coindrv.contract.errors import Refusal
-from coindrv.process.resident import host, servers
+from coindrv.process.system import IS_PORTABLE
+
+if TYPE_CHECKING:
+    from coindrv.process.resident.host import Program
 
 _TINY = "min\n x + [ 2 x^2 ] / 2\nst\n c: x + y >= 1\ngeneral\n y\nend\n"
 _NOT_FOR_A_SOLVE = ("coindrv.batch", "coindrv.cli.", "coindrv.explain", ".library", "__main__")
@@ -46,13 +50,14 @@ def _limber_up(tiny: bytes) -> None:
     import nlio
     from coindrv.analysis.units import units_for
     from coindrv.cli.solve import solve
+    from coindrv.process.resident.host import file_in_memory
 
-    with contextlib.suppress(Exception), host.file_in_memory(tiny) as path:
+    with contextlib.suppress(Exception), file_in_memory(tiny) as path:
         solve.make_context("coindrv", ["tiny", "-AMPL", "-s"])
         units_for(nlio.read(path))
 
 
-def _load() -> host.Program:
+def _load() -> Program:
     """What cannot be loaded is left to the call that needs it, which will say why."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     from coindrv.engines.table import SOLVERS, preload
@@ -74,10 +79,14 @@ def _load() -> host.Program:
     with contextlib.suppress(Exception):
         tiny = _rehearsed()
     _limber_up(tiny)
-    return host.Program(run_here, partial(_limber_up, tiny))
+    from coindrv.process.resident.host import Program
+
+    return Program(run_here, partial(_limber_up, tiny))
 
 
 def reside() -> None:
+    from coindrv.process.resident import host
+
     host.serve(sys.argv[1], sys.argv[2], _load)
 
 
@@ -88,6 +97,10 @@ def server(action: str) -> int:
 
     Calls that are under way finish. The exit code of status is 1 if no server runs.
     """
+    if IS_PORTABLE:
+        raise Refusal("the server runs only on Linux")
+    from coindrv.process.resident import servers
+
     try:
         found = list(servers.running(also_starting=action == "stop"))
     except OSError as error:

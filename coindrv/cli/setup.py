@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 import click
@@ -19,6 +20,8 @@ from coindrv.contract.settings import AUTO
 from coindrv.contract.solver import LIBRARY_LINE
 from coindrv.contract.version import __version__
 from coindrv.engines.table import SOLVERS
+from coindrv.process.links import ENDING, leads_to, make_link
+from coindrv.process.system import program_name
 from coindrv.supervise.console import Console, complain
 
 _BASH = """\
@@ -43,8 +46,12 @@ _AGREEMENT = 1e-5  # with the known optimum of the doctor's model
 
 
 def _executable() -> str:
-    started_as = sys.argv[0] if os.path.basename(sys.argv[0]) == "coindrv" else None
-    found = started_as or shutil.which("coindrv", path=os.path.dirname(sys.executable))
+    folders = [os.path.dirname(sys.executable), sysconfig.get_path("scripts")]
+    if program_name(sys.argv[0]) == "coindrv":
+        folders.insert(0, os.path.dirname(sys.argv[0]))
+    found = next(
+        filter(os.path.isfile, (os.path.join(f, f"coindrv{ENDING}") for f in folders)), None
+    )
     if found is None:
         raise Refusal("the coindrv executable is not installed beside this Python")
     return os.path.realpath(found)
@@ -58,7 +65,7 @@ def _warn_of_namesakes(folder: str, name: str, target: str, console: Console) ->
         return console.warn(f"{folder} is not on the PATH, so nothing will find these links yet")
     for place, entry in enumerate(folders):
         other = shutil.which(name, path=entry)
-        if other and os.path.realpath(other) != target:
+        if other and not leads_to(other, target):
             link, is_first = os.path.join(folder, name), folders.index(own) < place
             return console.warn(
                 f"{link} hides {other}"
@@ -85,19 +92,19 @@ def link(folder: str, names: tuple[str, ...]) -> int:
         raise Refusal(f"there is no link named {name!r}; the choices are {', '.join(known)}")
     console = Console(None, sys.stderr)
     for name in names or known:
-        path = os.path.join(folder, name)
-        if os.path.lexists(path) and os.path.realpath(path) != target:
+        path = os.path.join(folder, name + ENDING)
+        if os.path.lexists(path) and not leads_to(path, target):
             complain(f"{path} exists already, and is left as it is")
             taken += 1
             continue
         try:
             os.makedirs(folder, exist_ok=True)
             if not os.path.lexists(path):
-                os.symlink(target, path)
+                make_link(path, target)
         except OSError as error:
             raise Refusal(f"cannot make {path}: {error.strerror}") from None
         show(f"{path} -> {target}")
-        _warn_of_namesakes(folder, name, target, console)
+        _warn_of_namesakes(folder, name + ENDING, target, console)
     return int(taken > 0)
 
 
@@ -143,8 +150,9 @@ def doctor() -> int:
     ]
     failures = 0
     for name, options in doctor_options:
-        if not SOLVERS[name].is_installed:
-            show(f"{name:<8}{'absent':<8}it comes with the extra [{SOLVERS[name].extra}]")
+        if absence := SOLVERS[name].absence():
+            show(f"{name:<8}{'missing':<8}{absence.partition('; ')[2]}")
+            failures += not SOLVERS[name].extra
             continue
         log = io.StringIO()
         try:

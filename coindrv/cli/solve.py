@@ -56,9 +56,9 @@ def _split_words(
         and os.path.exists(model_path(rest[1]))
     ):
         if rest[0].lower() in ("solve", "run", "optimize", "optimise"):
-            import shlex
+            from coindrv.process.shell import line_of
 
-            raise Refusal(f"to solve needs no command word: {shlex.join(['coindrv', *rest[1:]])}")
+            raise Refusal(f"to solve needs no command word: {line_of(['coindrv', *rest[1:]])}")
         raise Refusal(
             f"unknown solver or command {rest[0]!r}; the solvers are {', '.join(SOLVERS)} and auto"
         )
@@ -169,8 +169,7 @@ def solve(
         if instead := ampl.words_for_no_sol(call.program, path, result):
             outputs = outputs._replace(sol=None)
             emit(sys.stdout, f"{instead}\n")
-        outputs.write_sol(ampl.solution_of(result, expected, path))
-        outputs.write_others(result)
+        outputs.write_all(ampl.solution_of(result, expected, path), result)
     lines = [] if for_caller else list(_listings(result, wanted))
     if for_caller or not wanted & NO_SUMMARY:
         if not quiet:

@@ -4,6 +4,8 @@ import gc
 import os
 import sys
 
+from coindrv.process.system import program_name
+
 
 def run_here(started: float) -> int:
     # Idle BLAS threads would slow the start and compete with the engine.
@@ -11,7 +13,7 @@ def run_here(started: float) -> int:
     gc.set_threshold(100_000)  # the imports make many objects, and no garbage
     from coindrv.cli.dispatch import dispatch
 
-    code = dispatch(os.path.basename(sys.argv[0]).lower(), sys.argv[1:], started)
+    code = dispatch(program_name(sys.argv[0]), sys.argv[1:], started)
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()

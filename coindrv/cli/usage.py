@@ -1,11 +1,11 @@
 """The forms of the command line, as data for the help text and the manual page."""
 
-import os
 import sys
 
 from coindrv.callers.links import LINK_VERSIONS
 from coindrv.contract.version import __version__
 from coindrv.engines import NAMES
+from coindrv.process.system import machine
 
 SOLVE_FORMS = {
     "SOLVER MODEL [name=value ...]": f"Solve with {', '.join(NAMES[:-1])} or {NAMES[-1]}.",
@@ -51,7 +51,7 @@ EXIT_CODES = {
 
 
 def version_line(program: str) -> str:
-    system = f"{sys.platform} {os.uname().machine}"
+    system = f"{sys.platform} {machine()}"
     if program in LINK_VERSIONS:
         return f"{LINK_VERSIONS[program]} ({system}), through coindrv {__version__}"
     return f"coindrv {__version__} ({system})"

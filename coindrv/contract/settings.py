@@ -155,6 +155,12 @@ class Settings:
         given = self.given.values()
         return [s for s in given if s.option.owner == ROUTINES and s.option.name.endswith("call")]
 
+    @property
+    def library(self) -> str | None:
+        """The build of the engine that is asked for, if any."""
+        names = (engine.options.library_option for engine in self.solver.engines)
+        return next((self[name] for name in names if name), None)
+
     def thread_count(self) -> int:
         return self.threads or usable_cores()
 

@@ -9,6 +9,7 @@ from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from coindrv.contract import packages
 from coindrv.contract.option import PASS, Option
 from coindrv.contract.option_table import general_options, routine_options, table
 from coindrv.contract.status import Stop
@@ -91,6 +92,8 @@ class OptionRules:
     library_option: str | None = None
     # Whether that library needs a fresh process, because this one has loaded another.
     library_clashes: Callable[[str | None], bool] | None = None
+    # Whether that library, or the usual one for None, is there even without the engine's packages.
+    finds_library: Callable[[str | None], bool] | None = None
     comment: str = "#"  # in its option files
     equals: str = " "  # between name and value there
     found_file: str | None = None  # read from the working directory unless optfile says otherwise
@@ -118,7 +121,8 @@ class Solver:
     summary: str = ""
     folder: str = ""  # holds adapter.py and options.txt
     distributions: tuple[str, ...] = ()  # that hold the engine
-    extra: str = ""  # of coindrv, that installs it; the first distribution is then its module too
+    packages: tuple[str, ...] = ()  # that it imports, and cannot do without
+    extra: str = ""  # of coindrv, that installs it
     preloads: tuple[str, ...] = ()  # modules besides the adapter that a batch imports ahead
     licence: str = ""
     takes: frozenset[str] = frozenset()
@@ -163,11 +167,22 @@ class Solver:
         """Those whose options it takes."""
         return [*filter(None, [self.options.includes]), self]
 
+    def _lacking(self, library: str | None = None) -> list[str]:
+        lacking = [name for name in self.packages if not packages.is_installed(name)]
+        finders = (engine.options.finds_library for engine in self.engines)
+        return [] if lacking and any(finds and finds(library) for finds in finders) else lacking
+
     @property
     def is_installed(self) -> bool:
-        from importlib.util import find_spec
+        return not self._lacking()
 
-        return not self.extra or find_spec(self.distributions[0]) is not None
+    def absence(self, library: str | None = None) -> str | None:
+        """What to tell one who asks for it, if it is not installed."""
+        if not (lacking := self._lacking(library)):
+            return None
+        extra = f"the extra [{self.extra}], or with: " if self.extra else ""
+        how = f"{extra}{packages.how_to_install(lacking)}"
+        return f"{self.name} is not installed; it comes with{' ' if extra else ': '}{how}"
 
     def own_options(self) -> tuple[Option, ...]:
         path = os.path.join(self.folder, "options.txt")

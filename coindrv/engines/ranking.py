@@ -74,11 +74,16 @@ def _kind_of(model: Model) -> Kind:
     return Kind.CONVEX_MINLP if is_shown else Kind.OTHER_MINLP
 
 
-def ranked(kind: Kind) -> list[Choice]:
+def _by_rank(kind: Kind) -> list[Choice]:
     places = [(p, solver) for solver in SOLVERS.values() for p in solver.places if p.kind is kind]
-    places = [entry for entry in places if entry[1].is_installed]
     places.sort(key=lambda entry: entry[0].rank)
     return [Choice(solver, place.options) for place, solver in places]
+
+
+def ranked(kind: Kind) -> list[Choice]:
+    """Those that are installed. If none is, the first is left to say so."""
+    choices = _by_rank(kind)
+    return [choice for choice in choices if choice.solver.is_installed] or choices[:1]
 
 
 def ranking(model: Model) -> tuple[str, list[Choice]]:
@@ -86,6 +91,8 @@ def ranking(model: Model) -> tuple[str, list[Choice]]:
     choices = ranked(kind := _kind_of(model))
     able = [choice for choice in choices if not lacking_in(choice.solver, model)]
     why = _REASONS[kind] if able[:1] == choices[:1] else "the first that can take this {type}"
+    if _by_rank(kind)[0] != choices[0]:
+        why = "the first of those installed that can take this {type}"
     name = model_type(model)
     linear = f"{name}, once rewritten" if model.normal.num_atoms else name
     return why.format(type=name, linear=linear, first=choices[0].solver.title), able or choices[:1]

@@ -6,16 +6,16 @@ import contextlib
 import json
 import os
 import runpy
-import shlex
 import shutil
 import sys
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from coindrv.process.alarm import Alarm, alarm
 from coindrv.process.inside import stop_requested
 from coindrv.process.programs import run_program
-from coindrv.process.signals import Alarm, alarm
+from coindrv.process.shell import starts_by_itself, words_of
 
 
 class RoutineError(Exception):
@@ -35,8 +35,8 @@ class Files(NamedTuple):
 
 def _words(text: str) -> list[str]:
     """Commands run in the exchange folder, so the files that they name get their full paths."""
-    words = [os.path.abspath(word) if os.path.exists(word) else word for word in shlex.split(text)]
-    is_script = words[0].endswith(".py") and not os.access(words[0], os.X_OK)
+    words = [os.path.abspath(word) if os.path.exists(word) else word for word in words_of(text)]
+    is_script = words[0].endswith(".py") and not starts_by_itself(words[0])
     return [sys.executable, *words] if is_script else words
 
 
@@ -48,7 +48,7 @@ def objection(text: str) -> str | None:
             return "has to be a command, or py:FILE:FUNCTION"
         return None if os.path.isfile(path) else f"names the file {path}, which is missing"
     try:
-        first = [*shlex.split(text), ""][0]
+        first = [*words_of(text), ""][0]
     except ValueError as error:
         return f"cannot be split into words: {error}"
     if first.lower().endswith(".gms"):

@@ -8,7 +8,7 @@ import sys
 from ctypes import CFUNCTYPE, c_char_p, c_double, c_int, c_long, c_size_t, c_ulong, c_void_p
 from typing import Any, NamedTuple
 
-from coindrv.process.libraries import c_library
+from coindrv.process.libraries import c_function, c_stream
 
 _P = c_void_p
 _DATE = 20160307  # libraries judge by it which of the members below exist
@@ -55,7 +55,7 @@ class Loader:
         self.functions: dict[str, Offered] = {}
         self.temporary: list[Any] = []  # memory that a function has asked for; clear it after calls
         self._at_reset, self._at_exit = list[tuple[int, int]](), list[tuple[int, int]]()
-        libc, self._exports = c_library(), _Exports(ASLdate=_DATE)
+        self._exports = _Exports(ASLdate=_DATE)
         self.address = ctypes.addressof(self._exports)
         self._own: dict[str, Any] = {
             "Addfunc": CFUNCTYPE(None, c_char_p, _P, c_int, c_int, _P, _P)(self._add),
@@ -67,14 +67,13 @@ class Loader:
             "AtReset": CFUNCTYPE(None, _P, _P, _P)(lambda _, *hook: self._at_reset.append(hook)),
             "Tempmem": CFUNCTYPE(_P, _P, c_size_t)(self._allocate),
             "Add_table_handler": CFUNCTYPE(None)(lambda: None),
-            "Qsortv": libc.qsort_r if sys.platform == "linux" else None,
+            "Qsortv": c_function("qsort_r") if sys.platform == "linux" else None,
         }
         for name in _MEMBERS.split():
             if name.startswith("std"):
-                symbol = f"__{name}p" if sys.platform == "darwin" else name
-                setattr(self._exports, name, _P.in_dll(libc, symbol))
+                setattr(self._exports, name, c_stream(name))
             elif name.islower() or name in self._own:
-                code = getattr(libc, name) if name.islower() else self._own[name]
+                code = c_function(name) if name.islower() else self._own[name]
                 setattr(self._exports, name, ctypes.cast(code, _P))
 
     def _add(self, name: bytes, code: int, kind: int, arity: int, info: int, _: int) -> None:

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from coindrv.contract.status import Stop
+from coindrv.process.child import start_allowance
 from coindrv.supervise.watch import Watch
 from nlio.arrays import Array
 from nlio.imports import Site
@@ -89,7 +90,11 @@ class Libraries:
     def guarded(self, task: Callable[[Array], T], x: Array) -> T | None:
         if self._calls is not None:
             return task(x)
-        watch, started, seconds = Watch(_evaluate, self, task, x), time.monotonic(), self._seconds()
+        watch, started, seconds = (
+            Watch(_evaluate, self, task, x),
+            time.monotonic() + start_allowance(),
+            self._seconds(),
+        )
 
         def end_a_hang() -> None:
             limit = min(seconds, _AFTER_THE_END) if self._interrupted() else seconds

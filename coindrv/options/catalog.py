@@ -16,7 +16,7 @@ class Catalog:
 
     def __init__(self, solver: Solver, library: str | None) -> None:
         self.solver, self.rules, self.rows = solver, solver.options, solver.rows
-        self.engines, self._library = solver.engines, library
+        self.engines, self.library = solver.engines, library
         self._natives: dict[Solver, dict[str, Option]] = {}
         rows = self.rows.values()
         self._by_word = {row.target.lower(): row for row in rows if row.route == PASS}
@@ -39,15 +39,15 @@ class Catalog:
 
     def _registry(self, owner: str) -> dict[str, Option]:
         return next(
-            (registry(engine, self._library) for engine in self.engines if engine.name == owner), {}
+            (registry(engine, self.library) for engine in self.engines if engine.name == owner), {}
         )
 
     def _natives_of(self, engine: Solver) -> Iterator[Option]:
         rules = engine.options
-        for option in registry(engine, self._library).values():
+        for option in registry(engine, self.library).values():
             if reason := rules.withheld.get(option.name):
                 option = option._replace(route=LOST, target=reason)
-            if not rules.includes or option.name not in registry(rules.includes, self._library):
+            if not rules.includes or option.name not in registry(rules.includes, self.library):
                 yield option._replace(name=rules.namespace + option.name, use=rules.native_use)
 
     def _natives_by_word(self, engine: Solver) -> dict[str, Option]:

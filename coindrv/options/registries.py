@@ -20,7 +20,7 @@ def _print_in_private(print_listing: Callable[[], None], scratch: str) -> None:
 
 @cache
 def _registry(engine: Solver, library: str | None) -> dict[str, Option]:
-    if not engine.options.has_registry:
+    if not engine.options.has_registry or engine.absence(library):
         return {}
     listing = part_of(engine, "registry")
     printer = partial(listing.print_listing, library) if library else listing.print_listing

@@ -145,6 +145,8 @@ def resolve(
     except (Refusal, ReadError) as error:
         unread.append(str(error))
     known = _catalog_for(solver, [*in_file, *assignments])
+    if absence := known.solver.absence(known.library):
+        raise Refusal(absence)
     direct = _apply(assignments, known, errors)
     errors += unread
     given = _apply(in_file, known, errors, in_file=True)

@@ -73,8 +73,8 @@ def summary(result: Result, sol_path: str | None, model_path: str) -> str:
     """No line starts with a digit, since Pyomo would take it for an iteration of Ipopt."""
     rows = summary_rows(result)
     if result.status in ("infeasible", "locally_infeasible", "unbounded"):
-        import shlex
+        from coindrv.process.shell import line_of
 
-        rows.append(("Why", f"see: coindrv explain {shlex.quote(model_path)}"))
+        rows.append(("Why", f"see: coindrv explain {line_of([model_path])}"))
     rows += [("Solution", sol_path)] if sol_path else []
     return "\n".join(f"{label:<11}{text}" for label, text in rows)

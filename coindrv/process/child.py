@@ -5,28 +5,29 @@ from __future__ import annotations
 import contextlib
 import os
 import pickle
-import select
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from coindrv.process import inside, libraries, threads, tree
+from coindrv.process import inside, tree
 from coindrv.process.mailbox import Mailbox
+from coindrv.process.system import IS_PORTABLE, IS_WINDOWS, may_fork
 
-START_VARIABLE = "COINDRV_START"  # set it to `spawn` to do without fork
-_CRASHES = {
-    signal.SIGSEGV: "a segmentation fault",
-    signal.SIGABRT: "an abort",
-    signal.SIGKILL: "a kill signal, perhaps for lack of memory",
-    signal.SIGFPE: "an arithmetic fault",
-    signal.SIGBUS: "a bus error",
-}
-_KEPT: list[object] = []  # objects that must not be freed in the child
+if sys.platform == "win32":
+    from coindrv.process import windows as host
+else:
+    from coindrv.process import posix as host
+
+_SECONDS_TO_SPAWN = 2.0  # that a fresh interpreter may need to load an engine
+
+
+def start_allowance() -> float:
+    """Seconds to add to a short limit of our own, where a child is slow to start."""
+    return 0.0 if may_fork() else _SECONDS_TO_SPAWN
 
 
 class Child:
-    """Runs function(*arguments, scratch) as the leader of a process group of its own.
+    """Runs function(*arguments, scratch) in a process group or a job of its own.
 
     `scratch` names a folder that the child may make. It is removed when the child is closed.
     A `fresh` child is a new interpreter, with none of the libraries that its parent has loaded.
@@ -37,68 +38,37 @@ class Child:
     def __init__(
         self, function: Callable[..., None], *arguments: object, fresh: bool = False
     ) -> None:
-        folder = os.environ.get("TMPDIR") or "/tmp"
-        self.scratch = os.path.join(os.path.abspath(folder), f"coindrv-{os.urandom(8).hex()}")
+        self.scratch = os.path.join(host.temporary_folder(), f"coindrv-{os.urandom(8).hex()}")
         call = (function, (*arguments, self.scratch))
-        (self.log, log_end), (self.messages, message_end) = os.pipe(), os.pipe()
+        (self.log, log_end), (self.messages, message_end) = host.new_pipe(), host.new_pipe()
         self.open_pipes = [self.log, self.messages]
         self.exit_code: int | None = None
         self._received, self._paused = bytearray(), list[int]()
-        # An early request to stop waits until the child has its handler.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
-            fresh |= os.environ.get(START_VARIABLE) == "spawn"
-            start = self._spawn if fresh or threads.has_other_threads() else self._fork
-            self.pid = start(call, log_end, message_end)
+            self._process = host.Process(call, log_end, message_end, fresh)
         except BaseException:
             os.close(self.log)
             os.close(self.messages)
             raise
         finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             os.close(log_end)
             os.close(message_end)
+        self.pid = self._process.pid
         inside.running.add(self.pid)
-        for pipe in self.open_pipes:
-            os.set_blocking(pipe, False)
-
-    def _fork(self, call: tuple, log: int, messages: int) -> int:
-        parent = os.getpid()
-        libraries.flush_c_streams()
-        if pid := os.fork():
-            with contextlib.suppress(OSError):
-                os.setpgid(pid, pid)
-            return pid
-        _KEPT.extend((sys.stdout, sys.stderr))  # so that their buffers are not flushed twice
-        os.setpgid(0, 0)
-        inside.close_input()
-        os.dup2(log, 1)
-        os.dup2(log, 2)
-        inside.serve(lambda: call, messages, parent)
-
-    def _spawn(self, call: tuple, log: int, messages: int) -> int:
-        from coindrv.process import fresh
-
-        command = fresh.command(3, os.getpid())
-        with fresh.standard_input(call) as work:
-            moves = [(work.fileno(), 0), (log, 1), (log, 2), (messages, 3)]
-            actions = [(os.POSIX_SPAWN_DUP2, *move) for move in moves]
-            return os.posix_spawn(
-                command[0], command, fresh.environment(), file_actions=actions, setpgroup=0
-            )
 
     def _read(self, pipe: int) -> bytes:
         pieces: list[bytes] = []
         with contextlib.suppress(BlockingIOError):
             while pipe in self.open_pipes and len(pieces) < 64:
-                pieces.append(os.read(pipe, 1 << 20))
+                pieces.append(host.read_ready(pipe))
                 if not pieces[-1]:
                     self.open_pipes.remove(pipe)
                     os.close(pipe)
         return b"".join(pieces)
 
     def read_log(self) -> bytes:
-        return self._read(self.log)
+        text = self._read(self.log)
+        return text.replace(b"\r\n", b"\n") if IS_WINDOWS else text
 
     def receive(self) -> Iterator[tuple[Any, ...]]:
         received = self._received
@@ -109,12 +79,7 @@ class Child:
 
     def has_ended(self) -> bool:
         if self.exit_code is None:
-            try:
-                pid, status = os.waitpid(self.pid, os.WNOHANG if self.open_pipes else 0)
-            except ChildProcessError:  # the host ignores SIGCHLD, or has reaped the child itself
-                pid, status = self.pid, 0
-            if pid:
-                self.exit_code = os.waitstatus_to_exitcode(status)
+            self.exit_code = self._process.exit_code(waits=not self.open_pipes)
         return self.exit_code is not None
 
     def send(self, kind: str, content: object) -> None:
@@ -122,8 +87,8 @@ class Child:
         Mailbox(self.scratch).leave(kind, content)
 
     def pause(self) -> None:
-        if self.exit_code is None:
-            self._paused += tree.pause(self.pid)
+        if self.exit_code is None and not self._paused:
+            self._paused = tree.pause(self.pid)
 
     @property
     def is_paused(self) -> bool:
@@ -141,17 +106,15 @@ class Child:
 
     def request_stop(self) -> None:
         """The child sees it in `inside.stop_requested`."""
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.kill(self.pid, signal.SIGINT)
+        self._process.request_stop()
         self.resume()
 
     def kill(self) -> None:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(self.pid, signal.SIGKILL)
+        self._process.kill()
 
     def close(self) -> None:
-        """End the whole process group, and remove what it left."""
-        self.kill()
+        """End it with all that it has started, and remove what it left."""
+        self._process.close()
         inside.running.discard(self.pid)
         while self.open_pipes:
             os.close(self.open_pipes.pop())
@@ -163,17 +126,24 @@ class Child:
 
 
 def wait_for_data(children: list[Child], seconds: float) -> None:
-    """Until one of them has written or ended. Unlike select, poll takes descriptors beyond 1024."""
-    poll = select.poll()
-    for child in children:
-        for pipe in child.open_pipes:
-            poll.register(pipe, select.POLLIN)
+    """Until one of them has written or ended."""
     if all(child.open_pipes for child in children):
-        poll.poll(1000 * seconds)
+        host.wait_for_pipes((pipe for child in children for pipe in child.open_pipes), seconds)
+
+
+def has_crashed(exit_code: int) -> bool:
+    return host.crash_of(exit_code) is not None
 
 
 def cause_of_death(exit_code: int | None) -> str:
-    if (code := exit_code or 0) >= 0:
-        return f"exit code {code}" if code else "a cause that is not known"
-    name = signal.Signals(-code)
-    return f"{_CRASHES[name]} ({name.name})" if name in _CRASHES else f"the signal {name.name}"
+    if not exit_code:
+        return "a cause that is not known"
+    return host.crash_of(exit_code) or f"exit code {exit_code}"
+
+
+def apart(function: Callable[[], None]) -> None:
+    """For what may crash, and only sends: in a copy of this process, where there can be one."""
+    if sys.platform != "win32" and not IS_PORTABLE:
+        return host.in_a_copy(function)
+    with contextlib.suppress(OSError, ValueError):  # what ctypes makes of a bad address
+        function()

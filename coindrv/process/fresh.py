@@ -14,25 +14,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
+from coindrv.process.system import IS_WINDOWS
+
 _PROGRAM = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from coindrv.process.inside import serve_spawned; serve_spawned()"
+    "from {} import serve_spawned; serve_spawned()"
 )
 _HOME = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 
 
 def interpreter() -> str:
     """A program that embeds Python may give its own name as `sys.executable`, or none."""
-    name = "python{}.{}".format(*sys.version_info)
-    beside = (os.path.join(home, "bin", name) for home in (sys.exec_prefix, sys.base_exec_prefix))
+    name = "python.exe" if IS_WINDOWS else "bin/python{}.{}".format(*sys.version_info)
+    beside = (os.path.join(home, name) for home in (sys.exec_prefix, sys.base_exec_prefix))
     for path in (sys.executable or "", *beside):
         if os.path.basename(path).lower().startswith("python") and os.access(path, os.X_OK):
             return path
     raise OSError(errno.ENOENT, f"there is no {name} in {sys.exec_prefix}")
 
 
-def command(*arguments: object) -> list[str]:
-    return [interpreter(), "-P", "-c", _PROGRAM, *map(str, arguments)]
+def command(module: str, *arguments: object) -> list[str]:
+    return [interpreter(), "-P", "-c", _PROGRAM.format(module), *map(str, arguments)]
 
 
 def environment() -> dict[str, str]:

@@ -5,9 +5,13 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+import sys
+import time
 from typing import IO
 
-CAN_KEEP_TO_CORES = hasattr(os, "sched_setaffinity")
+from coindrv.process.system import IS_PORTABLE, IS_WINDOWS
+
+CAN_KEEP_TO_CORES = IS_WINDOWS or not IS_PORTABLE
 _CONTROL_GROUP = "/sys/fs/cgroup"
 
 
@@ -26,22 +30,43 @@ def _quota() -> float:
     return numbers[0] / numbers[1] if len(numbers) == 2 and numbers[0] > 0 else math.inf
 
 
+def _cores() -> list[int]:
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().cpu_affinity()
+    is_known = hasattr(os, "sched_getaffinity")
+    return sorted(os.sched_getaffinity(0) if is_known else range(os.cpu_count() or 1))
+
+
 def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if CAN_KEEP_TO_CORES else os.cpu_count() or 1
-    return max(int(min(cores, _quota())), 1)
+    return max(int(min(len(_cores()), _quota())), 1)
 
 
 def keep_to_cores(count: int) -> None:
     """For this thread and those that it starts: the core that it is on, and the next ones."""
-    if CAN_KEEP_TO_CORES:
+
+    def from_core(own: int) -> list[int]:
+        return sorted(_cores(), key=lambda core: core < own)[:count]
+
+    if sys.platform == "win32":
+        import psutil
+
+        from coindrv.process.win32 import kernel
+
+        psutil.Process().cpu_affinity(from_core(kernel.GetCurrentProcessorNumber()))
+    elif CAN_KEEP_TO_CORES:
         from coindrv.process.libraries import c_library
 
-        cores, own = sorted(os.sched_getaffinity(0)), c_library().sched_getcpu()
-        os.sched_setaffinity(0, sorted(cores, key=lambda core: core < own)[:count])
+        os.sched_setaffinity(0, from_core(c_library().sched_getcpu()))
 
 
 def free_megabytes() -> float:
     """What the machine and the container have left; infinite where that cannot be seen."""
+    if IS_PORTABLE:
+        import psutil
+
+        return psutil.virtual_memory().available / 1e6
     free = math.inf
     with contextlib.suppress(OSError), open("/proc/meminfo") as lines:
         free = next(
@@ -56,7 +81,17 @@ def free_megabytes() -> float:
     return min([free, *limit]) / 1e6
 
 
+def can_redraw(terminal: int) -> bool:
+    if sys.platform == "win32":
+        from coindrv.process.win32 import takes_escapes
+
+        return os.isatty(terminal) and takes_escapes(terminal)
+    return os.isatty(terminal) and os.environ.get("TERM") != "dumb"
+
+
 def is_in_the_background(terminal: int) -> bool:
+    if sys.platform == "win32":
+        return False
     try:
         return os.tcgetpgrp(terminal) not in (0, os.getpgrp())
     except OSError:  # it is not our controlling terminal
@@ -64,6 +99,8 @@ def is_in_the_background(terminal: int) -> bool:
 
 
 def wait_until_writable(stream: IO[bytes]) -> None:
+    if IS_WINDOWS:  # its select takes only sockets
+        return time.sleep(0.01)
     import select
 
     select.select([], [stream], [])

@@ -5,7 +5,10 @@ from __future__ import annotations
 import contextlib
 import os
 import pickle
+import time
 from typing import Any
+
+_TRIES, _SECONDS_BETWEEN_TRIES = 200, 0.005
 
 
 class Mailbox:
@@ -19,7 +22,10 @@ class Mailbox:
         os.makedirs(self._folder, mode=0o700, exist_ok=True)
         with open(f"{path}.new", "wb") as letter:
             pickle.dump(content, letter, pickle.HIGHEST_PROTOCOL)
-        os.replace(f"{path}.new", path)
+        for _ in range(_TRIES):
+            with contextlib.suppress(PermissionError):  # on Windows, while the child takes the last
+                return os.replace(f"{path}.new", path)
+            time.sleep(_SECONDS_BETWEEN_TRIES)
 
     def collect(self, kind: str) -> Any:
         """None if there is no new one."""

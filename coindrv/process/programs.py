@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import signal
 import subprocess
 import sys
@@ -11,44 +12,58 @@ from typing import Any
 
 from coindrv.process import threads
 from coindrv.process.fresh import interpreter
-from coindrv.process.inside import PR_SET_PDEATHSIG, die_with_parent
+from coindrv.process.system import IS_PORTABLE
 
 NOWHERE = subprocess.DEVNULL
 _SECONDS_BETWEEN_LOOKS = 0.002
 # Python ignores two signals, and a program would inherit that.
-_LAUNCHER = f"""\
+_LAUNCHER = """\
 import ctypes, os, signal, sys
-ctypes.CDLL(None).prctl({PR_SET_PDEATHSIG}, signal.SIGKILL)
+ctypes.CDLL(None).prctl(%d, signal.SIGKILL)
 for number in (signal.SIGPIPE, signal.SIGXFSZ):
     signal.signal(number, signal.SIG_DFL)
 try:
     os.execvp(sys.argv[1], sys.argv[1:])
 except OSError as error:
-    sys.exit(f"{{sys.argv[1]}}: {{error.strerror}}")
+    sys.exit(f"{sys.argv[1]}: {error.strerror}")
 """
 
 
 def _start(command: list[str], **keywords: Any) -> subprocess.Popen[bytes]:
-    if sys.platform != "linux":
-        return subprocess.Popen(command, **keywords)  # it ends with our process group
+    if IS_PORTABLE:
+        return subprocess.Popen(command, **keywords)  # it ends with our process group or job
+    from coindrv.process.posix import PR_SET_PDEATHSIG, die_with_parent
+
     if threads.has_other_threads():  # no Python may run between fork and exec
-        return subprocess.Popen([interpreter(), "-I", "-S", "-c", _LAUNCHER, *command], **keywords)
+        launcher = [interpreter(), "-I", "-S", "-c", _LAUNCHER % PR_SET_PDEATHSIG]
+        return subprocess.Popen([*launcher, *command], **keywords)
     return subprocess.Popen(command, preexec_fn=die_with_parent, **keywords)
+
+
+def _end(program: subprocess.Popen[bytes], gently: bool) -> int | None:
+    if sys.platform == "win32":
+        import psutil
+
+        with contextlib.suppress(psutil.Error):  # a script runs under a launcher
+            for descendant in psutil.Process(program.pid).children(recursive=True):
+                descendant.kill()
+        program.kill()
+        return None
+    program.send_signal(number := signal.SIGINT if gently else signal.SIGKILL)
+    return None if program.wait() == -number else program.returncode
 
 
 def run_program(
     command: list[str], is_over: Callable[[], bool], gently: bool = False, **keywords: Any
 ) -> int | None:
-    """Its exit code; None if it was ended. `gently` is by Ctrl-C, which it may answer.
+    """Its exit code; None if it was ended. `gently` is by Ctrl-C, where that can be sent.
 
     The keywords are those of Popen.
     """
-    number = signal.SIGINT if gently else signal.SIGKILL
-    with _start(command, **keywords) as program:
+    with _start(command, **{"stdin": NOWHERE} | keywords) as program:
         while program.poll() is None:
             if is_over():
-                program.send_signal(number)
-                return None if program.wait() == -number else program.returncode
+                return _end(program, gently)
             time.sleep(_SECONDS_BETWEEN_LOOKS)
     return program.returncode
 

@@ -1,30 +1,46 @@
-"""Ctrl-C, SIGTERM and SIGHUP: the first asks for the best point, a second ends the run. Alarms."""
+"""Ctrl-C and its kin: the first asks for the best point, and a second ends the run.
+
+Its kin are SIGTERM and SIGHUP, and on Windows Ctrl-Break and a console that is closed.
+"""
 
 from __future__ import annotations
 
+import _thread
 import contextlib
+import os
 import signal
-import threading
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from coindrv.process import inside, tree
 
 _ECHO = 0.15  # seconds; `timeout` and job schedulers signal the process and then its group
-_BETWEEN_RINGS = 0.05
-_TO_UNWIND = 0.3
+_SECONDS_TO_SAVE = 4.5  # of the 5 that Windows grants when a console closes
 
 
 def _ending_signals() -> list[signal.Signals]:
     """Under nohup, SIGHUP stays ignored."""
+    if sys.platform == "win32":
+        return [signal.SIGBREAK]
     if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
         return [signal.SIGTERM]
     return [signal.SIGTERM, signal.SIGHUP]
 
 
-def _suspend(*_: object) -> None:
-    tree.suspend_with(inside.running)
+def suspend_with(processes: Iterable[int]) -> None:
+    """Ctrl-Z, which the terminal does not send to other groups. All go on when this one does."""
+    paused = [member for pid in list(processes) for member in tree.pause(pid)]
+    try:
+        os.kill(os.getpid(), signal.SIGSTOP)
+    finally:
+        tree.resume(paused)
+
+
+def _save_before_the_console_closes() -> None:
+    _thread.interrupt_main(_ending_signals()[0])
+    time.sleep(_SECONDS_TO_SAVE)
 
 
 def end_as_by_ctrl_c() -> None:
@@ -33,9 +49,14 @@ def end_as_by_ctrl_c() -> None:
         signal.signal(number, signal.default_int_handler)
 
 
-def heed_children() -> None:
-    """Where SIGCHLD is ignored, a crash has no cause."""
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+def take_charge() -> None:
+    """Of a process that is our own. Where SIGCHLD is ignored, a crash would have no cause."""
+    if sys.platform == "win32":
+        from coindrv.process import win32
+
+        win32.on_closed_console(_save_before_the_console_closes)
+    else:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
 
 
 class Interrupts:
@@ -66,8 +87,10 @@ class Interrupts:
         with contextlib.suppress(ValueError):  # only the main thread can have handlers
             for number in (signal.SIGINT, *ours):
                 self._before[number] = signal.signal(number, self._handle)
-            if signal.getsignal(signal.SIGTSTP) == signal.SIG_DFL:
-                self._before[signal.SIGTSTP] = signal.signal(signal.SIGTSTP, _suspend)
+            if sys.platform != "win32" and signal.getsignal(signal.SIGTSTP) == signal.SIG_DFL:
+                self._before[signal.SIGTSTP] = signal.signal(
+                    signal.SIGTSTP, lambda *_: suspend_with(inside.running)
+                )
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -75,38 +98,3 @@ class Interrupts:
             signal.signal(number, handler or signal.SIG_DFL)
         if self._owed:
             signal.raise_signal(self._owed)
-
-
-class Alarm(BaseException):
-    """No handler for errors in the interrupted code takes this for its own."""
-
-
-@contextlib.contextmanager
-def alarm(seconds: float, cause: Callable[[], object]) -> Iterator[None]:
-    """From then on `cause` is asked often, and a true answer is raised as an Alarm.
-
-    Nothing rings where the alarm is not ours to use.
-    """
-
-    def ring(*_: object) -> None:
-        if found := cause():
-            signal.setitimer(signal.ITIMER_REAL, _TO_UNWIND, _BETWEEN_RINGS)
-            raise Alarm(found)
-
-    is_free = (
-        signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
-        and not signal.getitimer(signal.ITIMER_REAL)[0]
-    )
-    if not is_free or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGALRM, ring)
-    try:
-        try:
-            signal.setitimer(signal.ITIMER_REAL, seconds, _BETWEEN_RINGS)
-            yield
-        finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
-    finally:  # the ring may have come in the line above
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, signal.SIG_DFL)

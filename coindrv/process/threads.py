@@ -6,17 +6,6 @@ import contextlib
 import ctypes
 import os
 import sys
-import threading
-from collections.abc import Callable
-
-_lockless: set[int | None] = set()
-
-
-def start_lockless(function: Callable[..., None], *arguments: object) -> None:
-    """Start a thread that takes no lock, and so does not stand in the way of a fork."""
-    thread = threading.Thread(target=function, args=arguments, daemon=True)
-    thread.start()
-    _lockless.add(thread.ident)
 
 
 def _blas_workers() -> int:
@@ -35,7 +24,7 @@ def _blas_workers() -> int:
 
 def has_other_threads() -> bool:
     """Python's threads count, and those of libraries where the system lists them."""
-    if len(sys._current_frames().keys() - _lockless) > 1:
+    if len(sys._current_frames()) > 1:
         return True
     try:
         others = len(os.listdir("/proc/self/task")) - 1

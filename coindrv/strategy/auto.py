@@ -14,6 +14,7 @@ from coindrv.contract.status import LIMITS, Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS
 from coindrv.options.resolve import Resolved
+from coindrv.process.child import start_allowance
 from coindrv.process.machine import usable_cores
 from coindrv.run.parent.attempt import Attempt, as_requested
 from coindrv.strategy.runner import Runner
@@ -90,7 +91,9 @@ class _Sequence:
         if attempt := next(filter(None, attempts), None):
             name = attempt.solver.name
             self.log(f"\nauto: {name} gets a short search to prove or to beat this local result")
-            attempt.deadline = min(attempt.deadline, time.monotonic() + _MOST_SECONDS)
+            attempt.deadline = min(
+                attempt.deadline, time.monotonic() + start_allowance() + _MOST_SECONDS
+            )
             attempt.keeps_open_bound = attempt.settings.is_set("reslim")  # or runs would differ
             self.run(attempt)
         best, again = combined(self.results), self.attempt(local, True, multistart=-1)

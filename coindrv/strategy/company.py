@@ -67,6 +67,9 @@ def moves_beside(attempt: Attempt, console: Console) -> list[Member]:
     settings, serves = attempt.settings, attempt.solver.has_moves_for
     if not (settings.most_moves and serves and serves(attempt.loaded)):
         return []
+    if absence := SOLVERS[attempt.solver.moves_by].absence():
+        console.warn(f"there is no local search: {absence}")
+        return []
     moves = _beside(attempt, attempt.solver, multistart=settings["multistart"], retry=False)
     pace = _LINEAR_MOVES_UNTIMED if _is_repeatable(attempt) else _pace(attempt, _LINEAR_MOVES)
     return [

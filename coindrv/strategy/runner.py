@@ -15,8 +15,10 @@ from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
+from coindrv.engines.table import SOLVERS
 from coindrv.options.catalog import catalog
 from coindrv.options.resolve import Resolved, resolve
+from coindrv.process.child import start_allowance
 from coindrv.run.parent.attempt import Attempt
 from coindrv.run.parent.request import Request
 from coindrv.supervise.console import Console
@@ -73,7 +75,7 @@ class Runner:
             time.monotonic(),
         )
         if self.halt(attempt):
-            rest.deadline = time.monotonic() + _SECONDS_AFTER_A_STOP
+            rest.deadline = time.monotonic() + start_allowance() + _SECONDS_AFTER_A_STOP
         inner = rest.start(self.console.mute(), echo=False).wait()
         if (x := rest.result(inner).x) is None:
             return None
@@ -98,7 +100,7 @@ class Runner:
             engines = engines_beside(attempt, console) if with_engines else []
             company = [*moves_beside(attempt, console), *engines]
         if not company:
-            if attempt.settings.most_moves:
+            if attempt.settings.most_moves and SOLVERS[attempt.solver.moves_by].is_installed:
                 console.log("The model is convex, so it needs no local search.")
             return None
         options = attempt.settings.listed()  # before the threads are shared out

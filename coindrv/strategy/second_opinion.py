@@ -18,6 +18,7 @@ from coindrv.contract.status import ENGINE, Stop
 from coindrv.engines.ranking import Choice, ranking
 from coindrv.engines.table import SOLVERS
 from coindrv.options.resolve import Resolved
+from coindrv.process.child import start_allowance
 from coindrv.run.parent.attempt import Attempt
 from coindrv.strategy.runner import Runner
 from coindrv.supervise.interrupts import Halted
@@ -41,7 +42,7 @@ def _are_independent(first: Attempt, claim: Result, second: Result) -> bool:
 
 def _seconds_for(claim: Result, first: Attempt) -> float:
     """How long a second engine may take; 0 if none is asked."""
-    asked, took = first.settings.verify, time.monotonic() - first.made
+    asked, took = first.settings.verify, time.monotonic() - first.made - start_allowance()
     if claim.proof != ENGINE or claim.status not in VERDICTS or asked == "no":
         return 0
     if asked == "yes":
@@ -88,7 +89,8 @@ def with_second_opinion(runner: Runner, first: Attempt, claim: Result) -> Result
     """The claim with what backs it now, or the result that refutes it."""
     if not (seconds := _seconds_for(claim, first)):
         return claim
-    solver, deadline = SOLVERS[claim.solver], min(first.deadline, time.monotonic() + seconds)
+    solver = SOLVERS[claim.solver]
+    deadline = min(first.deadline, time.monotonic() + start_allowance() + seconds)
     try:
         with runner.preparing(first.settings):
             others = [choice for choice in ranking(first.model)[1] if choice.solver is not solver]

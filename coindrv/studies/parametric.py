@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from coindrv.contract.errors import Refusal
+from coindrv.contract.packages import how_to_install, is_installed
 from coindrv.contract.result import IPOPT_MULTIPLIERS, Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.tolerances import LOCAL_FEASIBILITY
@@ -161,6 +162,9 @@ def with_sensitivity(study: Study, result: Result) -> Result:
         p is None for p in point_and_duals
     ):
         study.console.warn(f"there are no sensitivities: the result is {result.status}")
+        return result
+    if not is_installed("casadi"):
+        study.console.warn(f"there are no sensitivities; they need: {how_to_install(['casadi'])}")
         return result
     barrier = np.zeros((2, result.model.num_cols))
     for suffix in result.suffixes:

@@ -46,6 +46,8 @@ def _by_the_engine(model: Model, scratch: str) -> tuple[ModuleType, Job]:
     solver = next((solver for solver in SOLVERS.values() if solver.has_ranging), None)
     if solver is None:
         raise Refusal("no installed engine computes ranges")
+    if absence := solver.absence():
+        raise Refusal(absence)
     job = replace(new_job(model, Settings(solver), math.inf, scratch), quiet=True)
     return part_of(solver, "ranging"), job
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import errno
 import re
 import sys
 from typing import BinaryIO, TextIO
 
 from coindrv.process.machine import wait_until_writable
+from coindrv.process.system import IS_WINDOWS
 from coindrv.supervise.progress import Progress
 
 _failed_writes: list[str] = []
@@ -35,14 +37,19 @@ def _write_all(stream: BinaryIO, data: bytes) -> None:
         wait_until_writable(stream)
 
 
-def emit(stream: TextIO | None, data: bytes | str) -> None:
-    """A write that fails does not end the run, which has more to save; see `failed_write`."""
+def emit(stream: TextIO | None, data: bytes | str, is_a_file: bool = False) -> None:
+    """A write that fails does not end the run, which has more to save; see `failed_write`.
+
+    All is UTF-8, but on Windows the reader of a pipe expects messages in its own code page.
+    """
     if stream is None:
         return
     if isinstance(data, str):
         data = data.encode(errors="backslashreplace")
     try:
         if hasattr(stream, "buffer"):
+            if IS_WINDOWS and not (is_a_file or data.isascii()):
+                data = data.decode(errors="replace").encode(stream.encoding, "backslashreplace")
             stream.flush()
             _write_all(stream.buffer, data)
         else:
@@ -51,7 +58,8 @@ def emit(stream: TextIO | None, data: bytes | str) -> None:
     except (ConnectionError, ValueError):
         return
     except OSError as error:
-        if not _failed_writes and stream is not sys.stderr:
+        is_closed_pipe = IS_WINDOWS and error.errno == errno.EINVAL
+        if not (_failed_writes or is_closed_pipe or stream is sys.stderr):
             name = "standard output" if stream is sys.stdout else getattr(stream, "name", "a log")
             _failed_writes.append(f"cannot write to {name}: {error.strerror or error}")
 

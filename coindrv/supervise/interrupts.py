@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from coindrv.contract.errors import Refusal
 from coindrv.contract.status import Stop
-from coindrv.process.signals import Alarm, alarm
+from coindrv.process.alarm import Alarm, alarm
 
 _FIRST_ALARM = 0.3  # so that a small model is not at the mercy of the clock
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 from coindrv.contract.tolerances import GAP_FLOOR
-from coindrv.process.machine import is_in_the_background
+from coindrv.process.machine import can_redraw, is_in_the_background
 
 _SHORT_RUN = 1.5  # seconds; a terminal shows nothing before
 _REDRAW = 0.2
@@ -175,5 +175,4 @@ class _RedrawnLine(_View):
 
 
 def view_from(started: float) -> Progress:
-    is_terminal = os.isatty(2) and os.environ.get("TERM") != "dumb"
-    return _RedrawnLine(started) if is_terminal else _PlainLines(started)
+    return _RedrawnLine(started) if can_redraw(2) else _PlainLines(started)

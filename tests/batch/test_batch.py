@@ -22,6 +22,7 @@ from tests.support import (
     wait_for,
     write,
 )
+from tests.systems import interrupt, not_on_windows
 
 
 def rows(folder="out"):
@@ -97,9 +98,9 @@ def test_a_second_call_redoes_only_what_has_changed(models):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-def test_a_batch_that_is_cut_short_resumes(number, code, tmp_path, monkeypatch):
-    if number == signal.SIGKILL:  # it cannot tidy up
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_a_batch_that_is_cut_short_resumes(is_killed, tmp_path, monkeypatch):
+    if is_killed:  # it cannot tidy up
         monkeypatch.setenv("TMPDIR", str(tmp_path))
     command = [
         "batch",
@@ -113,8 +114,8 @@ def test_a_batch_that_is_cut_short_resumes(number, code, tmp_path, monkeypatch):
     ]
     with subprocess.Popen([COINDRV, *command], stdout=subprocess.PIPE, text=True) as process:
         assert any(line.startswith("[1/2]") for line in process.stdout)
-        process.send_signal(number)
-    assert process.returncode == code
+        process.kill() if is_killed else interrupt(process)
+    assert is_killed or process.returncode == 130
     wait_for(lambda: not processes_in(tmp_path))
     assert "1 are unchanged" in run(*command).stdout
     assert [row["solve_result_num"] for row in rows()] == ["0", "402"]
@@ -195,6 +196,7 @@ def solved_by_make():
 
 
 @pytest.mark.long
+@not_on_windows("there is no make")
 def test_the_example_pipeline_redoes_only_what_depends_on_a_file():
     shutil.copytree(
         EXAMPLES / "pipeline",
@@ -211,6 +213,7 @@ def test_the_example_pipeline_redoes_only_what_depends_on_a_file():
     assert Path("summary.txt").read_text().count("optimal solution") == 3
 
 
+@not_on_windows("there is no make")
 def test_make_keeps_no_result_of_a_run_that_fell_short():
     write("Makefile", run("makefile").stdout)
     market_split()

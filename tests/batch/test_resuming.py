@@ -1,11 +1,11 @@
 """What a batch does again, and what it takes from earlier runs and from other people's files."""
 
 import json
+import os
 import shutil
 import subprocess
 from pathlib import Path
 
-import psutil
 import pytest
 
 import nlio
@@ -14,18 +14,20 @@ from tests.support import (
     COINDRV,
     KNAPSACK_LP,
     TIME_FOR_A_POINT,
+    engines_of,
     market_split,
     run,
     run_json,
     wait_for,
     write,
 )
+from tests.systems import not_on_windows
 
 RELEASED = Path(__file__).parents[1] / "released" / "format-1"
 
 
 def test_what_the_first_release_stored_still_opens():
-    shutil.copytree(RELEASED, ".", dirs_exist_ok=True)
+    shutil.copytree(RELEASED, ".", copy_function=shutil.copy, dirs_exist_ok=True)
     done = run("batch", "shifts.lp", "--solver", "cbc", "--optfile", 2, "--out", "out")
     assert "1 runs, of which 1 are unchanged and skipped" in done.stdout
     stored = json.loads(Path("out/shifts.cbc.2.json").read_text())
@@ -52,8 +54,10 @@ def test_a_run_whose_worker_was_killed_is_done_again():
         f"reslim={TIME_FOR_A_POINT}",
     ]
     with subprocess.Popen([COINDRV, *words], stdout=subprocess.DEVNULL) as process:
-        wait_for(lambda: len(psutil.Process(process.pid).children(recursive=True)) > 1)
-        psutil.Process(process.pid).children()[0].kill()
+        wait_for(lambda: os.path.exists("out"))
+        (worker,) = wait_for(lambda: engines_of(process))
+        wait_for(lambda: engines_of(worker))
+        worker.kill()
     assert rows()[0]["status"] == "error"
     assert "0 are unchanged" in run(*words).stdout
     assert rows()[0]["status"] == "feasible"
@@ -83,7 +87,12 @@ def test_a_run_that_was_refused_for_a_passing_cause_is_done_again():
             "is wrong",
         ),
         ("file,status,objective\nk.lp,optimum,22\n", 2, "m.csv:2: unknown status 'optimum'"),
-        ("file,status,objective\nK.LP,optimal,22\n", 2, "a reference for none of these models"),
+        pytest.param(
+            "file,status,objective\nK.LP,optimal,22\n",
+            2,
+            "a reference for none of these models",
+            marks=not_on_windows("K.LP is k.lp"),
+        ),
         (
             "file,status,objective\nk.lp,Best known,21\nq.lp,optimal,1\n",
             0,
@@ -98,6 +107,7 @@ def test_a_manifest_scores_the_run_or_says_why_not(text, code, words):
     assert (done.returncode, words in done.stderr) == (code, True)
 
 
+@not_on_windows("there is no make")
 def test_make_takes_spaces_and_notices_another_solver_or_option():
     write("Makefile", run("makefile").stdout)
     Path("my plans").mkdir()

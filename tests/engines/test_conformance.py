@@ -14,6 +14,7 @@ from tests.support import (
     KNAPSACK_LP,
     LP_SOLVERS,
     MIP_SOLVERS,
+    SHORT_TIME,
     TEXTBOOK_LP,
     TIME_FOR_A_POINT,
     lp_file,
@@ -244,7 +245,9 @@ def test_small_mips_agree_with_enumeration(solver):
 @pytest.mark.parametrize("solver", MIP_SOLVERS)
 @pytest.mark.parametrize("has_point", [pytest.param(True, marks=pytest.mark.long), False])
 def test_time_limit(has_point, solver):
-    result = solve(market_split(has_point), solver, reslim=TIME_FOR_A_POINT if has_point else 1)
+    result = solve(
+        market_split(has_point), solver, reslim=TIME_FOR_A_POINT if has_point else SHORT_TIME
+    )
     assert (result.solve_result_num, result.solver_status) == (402 if has_point else 472, 3)
     assert result.bound == pytest.approx(0, abs=1e-5)
     assert (

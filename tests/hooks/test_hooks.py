@@ -9,6 +9,7 @@ import nlio
 from coindrv import Refusal
 from coindrv.engines.table import SOLVERS
 from coindrv.hooks.schedule import Schedule
+from coindrv.process.child import start_allowance
 from tests.support import EXAMPLES, market_split, processes_in, run, solve, write
 
 HOOKED = [name for name, solver in SOLVERS.items() if solver.options.routine_prefix is not None]
@@ -102,7 +103,7 @@ def test_a_cut_tightens_the_bound_and_keeps_the_optimum(solver):
 @pytest.mark.parametrize("solver", ["cbc", "scip"])  # Bonmin's presolve finds these cliques
 @pytest.mark.parametrize(
     "call",
-    [f"py:{FOLDER}/cliques.py:separate", f"{sys.executable} {FOLDER}/cliques.py"],
+    [f"py:{FOLDER}/cliques.py:separate", f'"{sys.executable}" "{FOLDER}/cliques.py"'],
     ids=["function", "command"],
 )
 def test_the_example_cuts_tighten_the_bound(call, solver):
@@ -175,7 +176,7 @@ def test_file_options():
     ("option", "body", "warning"),
     [
         ("usercutcall", "1 / 0", "ZeroDivisionError"),
-        ("usercutcall", "time.sleep(60)", "no answer within"),
+        ("usercutcall", "[time.sleep(0.1) for _ in range(600)]", "no answer within"),
         (
             "usercutcall",
             "return {'cuts': [{'coefficients': {'nobody': 1}, 'sense': '<=', 'rhs': 1}]}",
@@ -196,9 +197,9 @@ def test_commands_run_without_a_shell_and_are_ended(tmp_path):
     result = solve(
         market_split(),
         "scip",
-        usercutcall="false ; touch proof",
-        userheurcall="sh -c 'sleep 60'",
-        usertimeout=1,
+        usercutcall=f'"{sys.executable}" -S -c "1/0" ; touch proof',
+        userheurcall=write("sleep.py", "import time; time.sleep(60)"),
+        usertimeout=1 + start_allowance(),
         nodlim=9,
     )
     assert sorted(("exit code 1" in w, "no answer" in w) for w in result.warnings)[::2] == [

@@ -18,7 +18,15 @@ MEGABYTES = 200
 def _hoard(scratch):
     hoard = b"x" * (MEGABYTES << 20)
     inside.send("value", os.getpid())
-    time.sleep(len(hoard))
+    with open("count", "wb", 0) as count:
+        while count.write(hoard[:1]):
+            time.sleep(0.005)
+
+
+def is_counting():
+    before = wait_for(lambda: os.path.exists("count") and os.path.getsize("count"))
+    time.sleep(0.2)
+    return os.path.getsize("count") > before
 
 
 def _hoard_from_another_thread(scratch):
@@ -48,9 +56,9 @@ def test_what_another_thread_has_started_is_measured_paused_and_ended(family):
     child, grandchild = family
     assert child.megabytes() > MEGABYTES + psutil.Process(child.pid).memory_info().rss / 1e6
     child.pause()
-    wait_for(lambda: grandchild.status() == psutil.STATUS_STOPPED, 20)
+    wait_for(lambda: not is_counting(), 20)
     child.resume()
-    wait_for(lambda: grandchild.status() != psutil.STATUS_STOPPED, 20)
+    wait_for(is_counting, 20)
     child.close()
     wait_for(lambda: not grandchild.is_running() or grandchild.status() == "zombie", 20)
 
@@ -59,7 +67,8 @@ def test_a_paused_child_gets_the_latest_letter_at_a_lower_priority():
     watch = Watch(_echo)
     watch.child.pause()
     watch.child.lower_priority()
-    assert psutil.Process(watch.child.pid).nice() > psutil.Process().nice()
+    nice = psutil.Process(watch.child.pid).nice()
+    assert nice == psutil.BELOW_NORMAL_PRIORITY_CLASS if psutil.WINDOWS else nice > os.nice(0)
     for text in ("first", "second"):
         watch.child.send("question", text)
     watch.child.resume()

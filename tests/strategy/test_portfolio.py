@@ -72,7 +72,11 @@ def test_idle_cores_work_at_low_priority_and_a_crash_there_costs_nothing():
         wait_for(lambda: other.nice() > first.nice() == process.nice())
         other.kill()
         result = json.loads(process.communicate(timeout=60)[0])
-    assert (result["solver"], result["solve_result_num"], result["bound"]) == ("highs", 402, 0)
+    assert (result["solver"], result["solve_result_num"], result["bound"]) == (
+        "highs",
+        402,
+        pytest.approx(0, abs=1e-9),
+    )
 
 
 def test_on_a_delicate_model_the_company_only_finds_points():

@@ -72,10 +72,10 @@ def test_auto_gets_past_a_local_optimum_and_past_a_failure():
 def test_a_race_ends_with_the_first_proof(tmp_path):
     # Only a search in whole numbers sees the parity at once; without it, this goes on for ever.
     model = write("m.lp", "min\n x\nst\n 2 x - 2 y + 4 z = 1\ngeneral\n x y z\nend")
-    result = run_json(model, "race=bonmin,scip", "reslim=100")
+    result = run_json(model, "race=glpk,scip", "reslim=100")
     assert (result["status"], result["notes"][0], processes_in(tmp_path)) == (
         "infeasible",
-        "race of bonmin, scip, won by scip",
+        "race of glpk, scip, won by scip",
         [],
     )
     assert run_json(write("k.lp", KNAPSACK_LP), "race=yes", "threads=1")["objective"] == 21

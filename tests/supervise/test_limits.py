@@ -1,13 +1,11 @@
 """The deadline and the first interrupt hold in every phase, and no failure passes in silence."""
 
 import contextlib
-import fcntl
 import gzip
 import json
 import os
 import signal
 import subprocess
-import time
 import tracemalloc
 from pathlib import Path
 
@@ -30,6 +28,7 @@ from tests.support import (
     write,
     write_nl,
 )
+from tests.systems import ENDINGS, interrupt, not_on_windows
 
 COUNT = 40_000
 
@@ -42,7 +41,7 @@ def slow_logic():
 
 @pytest.mark.parametrize(("solver", "race"), [("auto", "no"), ("highs", "no"), ("auto", "yes")])
 def test_the_deadline_holds_while_logic_is_rewritten(solver, race, monkeypatch):
-    monkeypatch.setattr("coindrv.reformulate.logic.with_binaries", lambda *_: time.sleep(100))
+    monkeypatch.setattr("coindrv.reformulate.logic.with_binaries", lambda *_: wait_for(bool))
     model = logical_nl([(0, 10)] * 2, "v0", "o20;o23;v0;n2;o28;v1;n4")
     assert solve(model, solver, race=race, reslim=0.4).solve_result_num == 472
 
@@ -52,11 +51,12 @@ def test_an_interrupt_while_logic_is_rewritten():
     command = [COINDRV, slow_logic()]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert b"preparing the model" in process.stderr.readline()
-        process.terminate()
+        interrupt(process, ENDINGS[1])
         process.communicate(timeout=5)
     assert (process.returncode, nlio.read_sol("m.sol").code) == (130, 471)
 
 
+@not_on_windows("no alarm ends a read that waits for input")
 def test_the_deadline_holds_while_the_model_is_read():
     command = [COINDRV, "-", "reslim=0.5", "-o", "m.sol"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
@@ -102,7 +102,10 @@ def test_a_full_disk_is_an_error(words):
     assert Path("t.sol").exists() == (words not in (["-o", "-"], ["--help"]))
 
 
+@not_on_windows("a pipe blocks")
 def test_a_pipe_that_does_not_block_gets_the_whole_result():
+    import fcntl
+
     ours, theirs = os.pipe()
     os.set_blocking(theirs, False)
     with contextlib.suppress(AttributeError):
@@ -128,6 +131,7 @@ def test_options_stand_on_either_side_of_the_model(words):
     assert (result["solver"], result["objective"]) == ("glpk", 0)
 
 
+@not_on_windows("there is no Ctrl-Z")
 def test_ctrl_z_stops_the_engine_too():
     process = start("glpk")
     engine = engine_of(process)

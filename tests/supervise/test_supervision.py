@@ -6,10 +6,12 @@ import subprocess
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 import nlio
 from coindrv.engines.table import SOLVERS
+from coindrv.process.system import IS_PORTABLE, IS_WINDOWS
 from tests.support import (
     COINDRV,
     KNAPSACK_LP,
@@ -27,6 +29,7 @@ from tests.support import (
     write,
     write_nl,
 )
+from tests.systems import CRASH, ENDINGS, crash, interrupt, not_on_windows
 
 # What each engine's log says once it has a point. PIQP has none before its end.
 HAS_POINT = {
@@ -58,6 +61,9 @@ def engine_of(process):
 def after_a_moment(process):
     """Wait until the engine has worked a little longer, so that its point has been sent."""
     engine = engine_of(process)
+    if IS_WINDOWS:  # Wine does not know the processor time of another process
+        time.sleep(1)
+        return engine
     spent = engine.cpu_times().user
     wait_for(lambda: engine.cpu_times().user > spent + 0.3)
     return engine
@@ -71,12 +77,12 @@ def ending(process, folder):
 
 @pytest.mark.parametrize("solver", HAS_POINT)
 @pytest.mark.parametrize(
-    "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.long)]
+    "number", [ENDINGS[0], *(pytest.param(n, marks=pytest.mark.long) for n in ENDINGS[1:])]
 )
 def test_an_interrupt_writes_the_best_point(number, solver, tmp_path):
     process = start(solver)
     after_a_moment(process)
-    process.send_signal(number)
+    interrupt(process, number)
     code, solution, result = ending(process, tmp_path)
     assert (code, solution.code, result["check"]["passed"]) == (130, 401, True)
     assert ("interrupted" in solution.message, solution.primals is not None) == (True, True)
@@ -84,12 +90,19 @@ def test_an_interrupt_writes_the_best_point(number, solver, tmp_path):
 
 @pytest.mark.parametrize("solver", HAS_POINT)
 @pytest.mark.parametrize(
-    ("number", "cause"),
-    [(signal.SIGSEGV, "SIG"), pytest.param(signal.SIGKILL, "SIGKILL", marks=pytest.mark.long)],
+    ("blow", "cause"),
+    [
+        (crash, CRASH),
+        pytest.param(
+            psutil.Process.kill,
+            "SIGKILL",
+            marks=[pytest.mark.long, not_on_windows("a kill has no cause")],
+        ),
+    ],
 )
-def test_a_crash_names_the_engine_and_keeps_the_incumbent(number, cause, solver, tmp_path):
+def test_a_crash_names_the_engine_and_keeps_the_incumbent(blow, cause, solver, tmp_path):
     process = start(solver)
-    after_a_moment(process).send_signal(number)
+    blow(after_a_moment(process))
     code, solution, result = ending(process, tmp_path)
     assert (code, solution.code, result["status"]) == (1, 500, "error")
     assert all(
@@ -114,9 +127,9 @@ def test_an_engine_that_hangs_is_stopped_at_the_deadline(tmp_path):
 def test_a_second_interrupt_ends_the_run_at_once(tmp_path):
     process = start("scip")
     engine_of(process).suspend()
-    process.send_signal(signal.SIGINT)
+    interrupt(process)
     time.sleep(0.7)
-    process.send_signal(signal.SIGTERM)
+    interrupt(process, ENDINGS[1])
     process.communicate(timeout=30)
     assert (process.returncode, Path("split.sol").exists(), processes_in(tmp_path)) == (
         130,
@@ -125,10 +138,11 @@ def test_a_second_interrupt_ends_the_run_at_once(tmp_path):
     )
 
 
+@not_on_windows("nothing sends an event twice")
 def test_a_signal_that_arrives_twice_as_under_timeout_counts_once():
     process = start("scip")
-    for number in (signal.SIGTERM, signal.SIGINT):
-        process.send_signal(number)
+    for number in ENDINGS[1::-1]:
+        interrupt(process, number)
     process.communicate(timeout=30)
     assert (process.returncode, nlio.read_sol("split.sol").code) == (130, 401)
 
@@ -158,6 +172,7 @@ def test_memlim():
 
 
 @pytest.mark.long
+@not_on_windows("every test is without fork")
 @pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_without_fork(solver, monkeypatch):
     monkeypatch.setenv("COINDRV_START", "spawn")
@@ -169,7 +184,7 @@ def test_without_fork(solver, monkeypatch):
 def test_an_interrupt_without_fork(tmp_path, monkeypatch):
     monkeypatch.setenv("COINDRV_START", "spawn")
     process = start("glpk")
-    process.terminate()
+    interrupt(process, ENDINGS[1])
     assert ending(process, tmp_path)[1].code == 401
 
 
@@ -189,6 +204,7 @@ def test_destinations_that_cannot_be_written():
     assert Path(model).read_text() == KNAPSACK_LP
 
 
+@not_on_windows("there is no limit on the size of files")
 def test_a_full_disk_is_a_clear_error():
     import resource
 
@@ -197,11 +213,9 @@ def test_a_full_disk_is_a_clear_error():
         resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))
 
     done = run("glpk", write("k.lp", KNAPSACK_LP), preexec_fn=no_room)
-    assert (done.returncode, "cannot write k.sol" in done.stderr, Path("k.sol").exists()) == (
-        2,
-        True,
-        False,
-    )
+    first_failure = "cannot start a process" if IS_PORTABLE else "cannot write k.sol"
+    assert (done.returncode, Path("k.sol").exists()) == (2, False)
+    assert first_failure in done.stderr and "File too large" in done.stderr
 
 
 def test_runs_side_by_side(tmp_path):

@@ -37,6 +37,7 @@ SOLVER = Solver(
     "mixed-integer nonlinear models; global where they are convex",
     folder=__path__[0],
     distributions=("cyipopt-wheels", "pyscipopt", "highspy", "casadi"),
+    packages=("casadi",),
     preloads=(
         "coindrv.engines.ipopt.adapter",
         "coindrv.engines.bonmin.builtin.single_tree",

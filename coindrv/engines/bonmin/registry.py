@@ -1,9 +1,12 @@
 """The options that the installed Bonmin library knows."""
 
+from coindrv.contract.packages import is_installed
 from coindrv.engines.ipopt.registry import parse as parse
 
 
 def print_listing() -> None:
+    if not is_installed("casadi"):
+        return
     import casadi
 
     if not casadi.has_nlpsol("bonmin"):  # as in its wheel for ARM

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from coindrv.contract.option import Option, show
+from coindrv.contract.packages import how_to_install, is_installed
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import RANDOM_STARTS, Fallback, Review
 
@@ -68,6 +69,8 @@ def _idle(settings: Settings) -> Iterator[str]:
 def review(settings: Settings, review: Review) -> Settings:
     has_routines = any(setting.value for setting in settings.routines())
     settings = _settle(settings, has_routines, review.warnings)
+    if settings["bonmin.backend"] == "library" and not is_installed("casadi"):
+        review.errors.append(f"the Bonmin library comes with: {how_to_install(['casadi'])}")
     if not _leaves_choice(settings):
         review.warnings.extend(_idle(settings))
     return settings

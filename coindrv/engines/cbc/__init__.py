@@ -18,6 +18,7 @@ SOLVER = Solver(
     "linear and mixed-integer linear models",
     folder=__path__[0],
     distributions=("mip", "cbcbox"),
+    packages=("mip", "cbcbox"),
     preloads=("coindrv.engines.cbc.search",),
     licence="EPL-2.0",
     takes=DISCRETE,

@@ -1,8 +1,8 @@
 """Cbc's best point while it is still searching, which its C interface does not hand out.
 
 The point lives in a C++ object, and in the columns that preprocessing has left. Reading it rests on
-that object's layout, so a forked copy of this process does it: if the layout is another, only the
-copy dies. Columns that were removed are NaN, and the parent completes them if it has to.
+that object's layout, which is why the version is pinned. On Linux a copy of this process does it
+even so. Columns that were removed are NaN, and the parent completes them if it has to.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from mip.cbc import ffi
 
 from coindrv.contract.job import Job
 from coindrv.engines.cbc.program import library
-from coindrv.process.inside import in_a_copy
+from coindrv.process.child import apart
 
 _SECONDS_BETWEEN = 0.25  # so that a quick solve pays nothing
 MEETING = "int(*)(void *, double, int, char **, double *, void *)"  # the type of the callback
@@ -57,5 +57,5 @@ class Incumbents:
         if not self._search or objective >= self._sent or time.monotonic() < self._due:
             return
         started, self._sent = time.monotonic(), objective
-        in_a_copy(partial(self._send, objective))
+        apart(partial(self._send, objective))
         self._due = time.monotonic() + max(_SECONDS_BETWEEN, 20 * (time.monotonic() - started))

@@ -17,8 +17,9 @@ from coindrv.engines.cbc.basis import basis_lines
 from coindrv.engines.cbc.common import clp_arrays, insist, parameters
 from coindrv.engines.common.loading import given_basis, int_limit
 from coindrv.process import libraries
-from coindrv.process.child import cause_of_death
+from coindrv.process.child import cause_of_death, has_crashed
 from coindrv.process.programs import NOWHERE, run_program
+from coindrv.process.system import IS_WINDOWS
 from nlio.arrays import Array
 
 _FIRST_WORDS = {
@@ -40,20 +41,27 @@ _ACTIONS = {"dual": "-dualSimplex", "primal": "-primalSimplex", "barrier": "-bar
 _NEED_INITIAL_SOLVE = {"lpMethod", "idiotCrash", "sprintCrash", "crash"}
 
 
+def _path() -> str:
+    """That of the library which python-mip loads."""
+    if IS_WINDOWS:
+        return os.path.join(os.path.dirname(cbcbox.cbc_bin_path()), libraries.file_name("Cbc", "0"))
+    return os.path.join(cbcbox.cbc_lib_dir(), libraries.file_name("Cbc"))
+
+
 @cache
 def library() -> ctypes.CDLL:
-    loaded = ctypes.CDLL(os.path.join(cbcbox.cbc_lib_dir(), libraries.file_name("Cbc")))
-    loaded.Clp_newModel.restype = ctypes.c_void_p
+    loaded = ctypes.CDLL(_path())
     loaded.Cbc_getVersion.restype = ctypes.c_char_p
     return loaded
 
 
 def _save(job: Job, path: str) -> None:
     width, height, arrays = clp_arrays(job.model, constant_column=False)
-    clp = library()
+    clp = libraries.holder_of("Clp_newModel", _path())
+    clp.Clp_newModel.restype = ctypes.c_void_p
     model = ctypes.c_void_p(clp.Clp_newModel())
     clp.Clp_loadProblem(model, width, height, *(array.ctypes for array in arrays))
-    if clp.Clp_saveModel(model, os.fsencode(path)):
+    if clp.Clp_saveModel(model, libraries.c_text(path)):
         raise OSError(f"cannot write {path}")
     clp.Clp_deleteModel(model)
 
@@ -105,7 +113,7 @@ def solve_lp(job: Job) -> Outcome:
         code = run_program(command, job.is_interrupted, gently=True, cwd=job.scratch, **streams)
     if code is None:
         return Outcome(job.halt() or Stop.INTERRUPT)
-    if code < 0:
+    if has_crashed(code):
         return Outcome(Stop.FAILURE, detail=f"the engine crashed with {cause_of_death(code)}")
     with open(job.file("status")) as status:
         said = status.readline().partition(" - ")[0]

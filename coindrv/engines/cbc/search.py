@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from coindrv.engines.common.loading import (
     priorities,
     safe_integer_tolerance,
 )
+from coindrv.process.libraries import c_text
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, Model
 
@@ -209,7 +209,7 @@ class Search:
             elif name in _INTEGER_SLOTS:
                 cbc.Cbc_setIntParam(handle, _INTEGER_SLOTS[name], int(value))
             else:
-                cbc.Cbc_setParam(handle, name.encode(), os.fsencode(value))
+                cbc.Cbc_setParam(handle, name.encode(), c_text(value))
         if self.job.quiet:
             cbc.Cbc_setLogLevel(handle, 0)
         progress = ffi.callback(_PROGRESS, self._progress)

@@ -8,6 +8,7 @@ SOLVER = Solver(
     "linear models with integers; it proves only where all variables are integers",
     folder=__path__[0],
     distributions=("ortools",),
+    packages=("ortools",),
     extra="cpsat",
     licence="Apache-2.0",
     takes=DISCRETE,

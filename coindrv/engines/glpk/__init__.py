@@ -26,6 +26,7 @@ SOLVER = Solver(
     "linear and mixed-integer linear models",
     folder=__path__[0],
     distributions=("swiglpk",),
+    packages=("swiglpk",),
     licence="GPL-3.0",
     takes=DISCRETE,
     parameters=("iterlim", "optcr"),

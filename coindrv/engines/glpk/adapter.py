@@ -1,4 +1,4 @@
-"""GLPK, through swiglpk. Bulk arrays and the search callback go through ctypes."""
+"""GLPK, through swiglpk. The search callback goes through ctypes."""
 
 from __future__ import annotations
 
@@ -26,14 +26,13 @@ from coindrv.engines.common.loading import (
     int_limit,
     safe_integer_tolerance,
 )
-from coindrv.engines.glpk.c_calls import from_one, library, megabytes_held, values_of
+from coindrv.engines.glpk.c_calls import Pointer, from_one, megabytes_held, values_of
 from coindrv.engines.glpk.problem import problem_of
 from coindrv.engines.glpk.scaling import cost_divisor, rebalance, shrink_penalties
 from coindrv.reformulate.tightening import with_outliers_relaxed, with_small_big_ms
 from coindrv.verify.point import check_point
 from nlio.arrays import Array
 
-library.glp_ios_node_bound.restype = ctypes.c_double
 _Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 
 _SCALING = {"equilibrium": glp.GLP_SF_EQ, "mean": glp.GLP_SF_GM}
@@ -163,6 +162,7 @@ class _Search:
     def __init__(self, job: Job, problem: Any, bound: float | None) -> None:
         self.job, self.problem, self.bound = job, problem, bound
         self.stop: Stop | None = None
+        self._tree = Pointer("glp_tree", 0)
         self.nodes, self._limit, self._next_bound = 0, _iteration_limit(job), 0.0
         self._memory_limit = job.settings["search_memlim"]
         self._objective: float | None = None
@@ -187,11 +187,11 @@ class _Search:
         return x, glp.glp_mip_obj_val(self.problem)
 
     def __call__(self, handle: int, _: int) -> None:
-        tree, listener = ctypes.c_void_p(handle), self.job.listener
-        reason = library.glp_ios_reason(tree)
+        tree, listener = self._tree.move_to(handle), self.job.listener
+        reason = glp.glp_ios_reason(tree)
         self.nodes += reason == glp.GLP_ISELECT
         if reason == glp.GLP_IHEUR and self._start is not None:
-            library.glp_ios_heur_sol(tree, from_one(self._start, float))
+            glp.glp_ios_heur_sol(tree, from_one(self._start, float))
             self._start = None
         objective = glp.glp_mip_obj_val(self.problem)
         if objective != self._objective and (found := self.point()):
@@ -205,13 +205,13 @@ class _Search:
         # Finding the best node walks over all of them.
         if self.stop or (reason == glp.GLP_ISELECT and time.monotonic() > self._next_bound):
             self._next_bound = time.monotonic() + 0.05
-            if (best := library.glp_ios_best_node(tree)) and abs(
-                bound := library.glp_ios_node_bound(tree, best)
+            if (best := glp.glp_ios_best_node(tree)) and abs(
+                bound := glp.glp_ios_node_bound(tree, best)
             ) < NO_BOUND:
                 self.bound = bound
                 listener.bound(bound)
         if self.stop:
-            library.glp_ios_terminate(tree)
+            glp.glp_ios_terminate(tree)
 
 
 def _solve_root(job: Job, penalised: Array | None = None) -> tuple[Any, Any, Outcome]:

@@ -11,21 +11,50 @@ import swiglpk as glp
 
 from nlio.arrays import Array, Sparse, offsets
 
-library = ctypes.CDLL(glp._swiglpk.__file__)
+
+class _Type(ctypes.Structure):
+    """The start of SWIG's record of a type, which it compares by name."""
+
+    _fields_ = (("name", ctypes.c_char_p), ("others", ctypes.c_void_p * 7))
+
+
+_TYPES = {name: _Type(f"_p_{name}".encode()) for name in ("int", "double", "size_t", "glp_tree")}
+
+
+class Pointer:
+    """An address as swiglpk takes it, which it has no way to make. Its wheel for Windows hides
+    GLPK's own functions, so ctypes cannot call them.
+    """
+
+    def __init__(self, kind: str, place: int, owner: object = None) -> None:
+        spare = glp.intArray(1).cast()  # it owns nothing
+        self.this, self._owner = getattr(spare, "this", spare), owner
+        self._fields = (ctypes.c_void_p * 2).from_address(id(self.this) + object.__basicsize__)
+        if self._fields[0] != int(self.this):
+            raise RuntimeError("this build of swiglpk keeps its pointers in an unknown way")
+        self._fields[:] = [place, ctypes.addressof(_TYPES[kind])]
+
+    def move_to(self, place: int) -> Any:
+        self._fields[0] = place
+        return self.this
 
 
 def address(wrapped: Any) -> ctypes.c_void_p:
     return ctypes.c_void_p(int(getattr(wrapped, "this", wrapped)))
 
 
-def from_one(values: Array, dtype: type) -> Any:
+def _pointer(array: Array) -> Pointer:
+    return Pointer("double" if array.dtype == float else "int", array.ctypes.data, array)
+
+
+def from_one(values: Array, dtype: type) -> Pointer:
     """As an array that GLPK reads from index 1."""
-    return np.concatenate([[0], values]).astype(dtype).ctypes
+    return _pointer(np.concatenate([[0], values]).astype(dtype))
 
 
 def megabytes_held() -> float:
     held = ctypes.c_size_t()
-    library.glp_mem_usage(None, None, ctypes.byref(held), None)
+    glp.glp_mem_usage(None, None, Pointer("size_t", ctypes.addressof(held)), None)
     return held.value / 2**20
 
 
@@ -42,13 +71,14 @@ def values_of(getter: Any, problem: Any, count: int) -> Array:
 def matrix_of(problem: Any) -> Sparse:
     height, width = glp.glp_get_num_rows(problem), glp.glp_get_num_cols(problem)
     index, value = (np.zeros(glp.glp_get_num_nz(problem) + 1, kind) for kind in (np.intc, float))
-    get_row = library["glp_get_mat_row"]
-    get_row.argtypes = ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p
-    handle, indices, values = address(problem), index.ctypes.data, value.ctypes.data
-    counts, filled = [], 0
+    indices, values = index.ctypes.data, value.ctypes.data
+    to_index, to_value, counts, filled = _pointer(index), _pointer(value), [], 0
     for i in range(1, height + 1):
-        places = indices + index.itemsize * filled, values + value.itemsize * filled
-        counts.append(get_row(handle, i, *places))
+        places = (
+            to_index.move_to(indices + index.itemsize * filled),
+            to_value.move_to(values + value.itemsize * filled),
+        )
+        counts.append(glp.glp_get_mat_row(problem, i, *places))
         filled += counts[-1]
     rows = Sparse(offsets(np.array(counts, np.intp)), index[1:] - 1, value[1:], width)
     return Sparse.of(rows.row, rows.index, rows.value, height, width)

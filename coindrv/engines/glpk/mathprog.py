@@ -19,6 +19,7 @@ from nlio.model import Model
 @contextmanager
 def terminal_output(copy: Callable[[bytes], None] | None) -> Iterator[None]:
     """What GLPK prints in the block is flushed at its end, and then handed to `copy`."""
+    libraries.take_paths_in_utf8()
     with tempfile.TemporaryDirectory(prefix="coindrv-") as folder:
         path = os.path.join(folder, "output")
         is_copied = copy is not None and not glp.glp_open_tee(path)

@@ -8,7 +8,7 @@ import numpy as np
 import swiglpk as glp
 
 from coindrv.analysis.linear import LinearData
-from coindrv.engines.glpk.c_calls import address, each, from_one, library, matrix_of, values_of
+from coindrv.engines.glpk.c_calls import each, from_one, matrix_of, values_of
 from nlio.arrays import Array
 from nlio.model import Model, Objective, linear_model
 
@@ -41,9 +41,7 @@ def problem_of(model: Model, with_names: bool) -> Any:
         glp.glp_set_col_kind(problem, j + 1, glp.GLP_IV)
     matrix = data.matrix
     arrays = from_one(matrix.row + 1, np.intc), from_one(matrix.index + 1, np.intc)
-    library.glp_load_matrix(
-        address(problem), len(matrix.value), *arrays, from_one(matrix.value, float)
-    )
+    glp.glp_load_matrix(problem, len(matrix.value), *arrays, from_one(matrix.value, float))
     glp.glp_sort_matrix(problem)
     if with_names:
         glp.glp_set_prob_name(problem, _spelling(model.name))

@@ -22,6 +22,7 @@ SOLVER = Solver(
     "linear, mixed-integer linear and convex quadratic models",
     folder=__path__[0],
     distributions=("highspy",),
+    packages=("highspy",),
     licence="MIT",
     takes=DISCRETE | {CONVEX_QP},
     parameters=(*SEARCH_PARAMETERS, "threads", *RANDOM_STARTS),

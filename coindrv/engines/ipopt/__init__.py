@@ -14,7 +14,7 @@ from coindrv.contract.solver import (
 )
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import LOCAL_DUAL_FEASIBILITY, LOCAL_FEASIBILITY
-from coindrv.engines.ipopt.builds import clashes
+from coindrv.engines.ipopt.builds import clashes, is_there
 from coindrv.engines.ipopt.review import review
 
 _BY_USER = "Stopping optimization at current point as requested by user."
@@ -64,6 +64,7 @@ SOLVER = Solver(
     "continuous nonlinear models; global where they are convex",
     folder=__path__[0],
     distributions=("casadi", "cyipopt-wheels"),
+    packages=("casadi",),
     preloads=("coindrv.analysis.convexity",),
     licence="EPL-2.0, with MUMPS under CeCILL-C",
     takes=frozenset({CONVEX_QP, NONLINEAR, COMPLEMENTARITY, IMPORTED}),
@@ -83,6 +84,7 @@ SOLVER = Solver(
         has_registry=True,
         library_option="ipopt_library",
         library_clashes=clashes,
+        finds_library=is_there,
         found_file="ipopt.opt",
         scopes=(Prefix("resto.", "resto."),),
         review=review,

@@ -6,6 +6,7 @@ import os
 from typing import TYPE_CHECKING
 
 from coindrv.contract.errors import Refusal
+from coindrv.contract.packages import is_installed
 from coindrv.process import libraries
 
 if TYPE_CHECKING:
@@ -23,7 +24,8 @@ _loaded: dict[str, Build] = {}
 
 def chosen(library: str | None) -> str:
     """One of the two names, or an absolute path."""
-    library = library or os.environ.get(VARIABLE) or CASADI
+    library = library or os.environ.get(VARIABLE)
+    library = library or next(filter(is_installed, (CASADI, CYIPOPT)), CASADI)
     return library.lower() if library.lower() in (CASADI, CYIPOPT) else os.path.abspath(library)
 
 
@@ -39,7 +41,11 @@ def complaint(library: str | None) -> str | None:
     name = chosen(library)
     if os.path.isabs(name):
         return None if os.path.isfile(name) else f"there is no Ipopt library {name}"
-    return None if folder_of(name) else f"the package {name} is not installed"
+    return None if is_installed(name) else f"the package {name} is not installed"
+
+
+def is_there(library: str | None) -> bool:
+    return not complaint(library)
 
 
 def clashes(library: str | None) -> bool:

@@ -16,6 +16,7 @@ import numpy as np
 
 from coindrv.contract.errors import Refusal
 from coindrv.engines.ipopt.interface import Task, Undefined
+from coindrv.process.libraries import c_text, holder_of
 from nlio.arrays import Array
 
 _P = c_void_p
@@ -50,9 +51,9 @@ def _opened(path: str) -> ctypes.CDLL:
     return _opened(path)
 
 
-def use_threads(library: ctypes.CDLL, count: int) -> bool:
+def use_threads(path: str, count: int) -> bool:
     for name in ("openblas_set_num_threads", "MKL_Set_Num_Threads"):
-        if hasattr(library, name):
+        if hasattr(library := holder_of(name, path), name):
             getattr(library, name)(count)
             return True
     return False
@@ -141,11 +142,11 @@ class SharedLibrary:
         return version[1].decode() if (version := found or named) else "3"
 
     def use_threads(self, count: int) -> bool:
-        return use_threads(self._library, count)
+        return use_threads(self.place, count)
 
     def _set(self, problem: int, name: str, value: Any) -> None:
         kind = "Str" if isinstance(value, str) else "Num" if isinstance(value, float) else "Int"
-        given = os.fsencode(value) if kind == "Str" else value
+        given = c_text(value) if kind == "Str" else value
         if not getattr(self._library, f"AddIpopt{kind}Option")(problem, name.encode(), given):
             raise Refusal(f"the Ipopt library {self.place} does not take {name} {value}")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import sys
 from collections.abc import Callable, Mapping
@@ -38,7 +37,7 @@ class Cyipopt:
 
     def use_threads(self, count: int) -> bool:
         wrapper = sys.modules[self._package.Problem.__module__]
-        return use_threads(ctypes.CDLL(wrapper.__file__), count)
+        return use_threads(wrapper.__file__ or "", count)
 
     def _in_its_terms(self, callback: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:

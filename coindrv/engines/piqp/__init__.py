@@ -8,6 +8,7 @@ SOLVER = Solver(
     "continuous linear and convex quadratic models",
     folder=__path__[0],
     distributions=("casadi",),
+    packages=("casadi",),
     preloads=("coindrv.analysis.convexity",),
     licence="BSD-2-Clause",
     takes=frozenset({CONVEX_QP}),

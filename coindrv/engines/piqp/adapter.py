@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from types import ModuleType
 
 import numpy as np
 
@@ -30,8 +31,14 @@ _TIGHT = {
 _POLL_SECONDS = 0.02
 
 
-def preload() -> None:
-    library.load()
+def preload() -> ModuleType:
+    """Gives the module that solves."""
+    if library.is_there():
+        library.load()
+        return library
+    from coindrv.engines.piqp import plugin
+
+    return plugin
 
 
 def title(job: Job | None = None) -> str:
@@ -65,10 +72,8 @@ def _answer(job: Job, qp: library.Qp) -> library.Answer | None:
     options["verbose"] = not job.quiet
     if job.settings.iterlim < np.inf:
         options["max_iter"] = max(int_limit(job.settings.iterlim), 1)
-    answers = list[library.Answer]()
-    thread = threading.Thread(
-        target=lambda: answers.append(library.solve(qp, options)), daemon=True
-    )
+    answers, solve = list[library.Answer](), preload().solve
+    thread = threading.Thread(target=lambda: answers.append(solve(qp, options)), daemon=True)
     thread.start()
     while thread.is_alive() and not job.halt():
         thread.join(_POLL_SECONDS)
@@ -84,7 +89,7 @@ def run(job: Job) -> Outcome:
     if (answer := _answer(job, _as_qp(model, equations, others, fixed))) is None:
         return Outcome(job.halt() or Stop.FAILURE)
     stop, words = _STATUSES.get(answer.status, (Stop.FAILURE, f"status {answer.status}"))
-    if stop is Stop.ITERATIONS and answer.iterations < job.settings.iterlim:
+    if stop is Stop.ITERATIONS and (answer.iterations or 0) < job.settings.iterlim:
         stop = Stop.TINY_STEP
     x, duals = np.clip(answer.x, model.col_lower, model.col_upper), np.zeros(model.num_rows)
     if stop is Stop.INFEASIBLE_OR_UNBOUNDED or not np.isfinite(x).all():

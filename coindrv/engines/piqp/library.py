@@ -79,7 +79,7 @@ class Answer(NamedTuple):
     """At an optimum, Px + c + A'y + G'(z_u - z_l) + z_bu - z_bl = 0."""
 
     status: int
-    iterations: int
+    iterations: int | None
     x: Array
     y: Array
     z_l: Array
@@ -105,10 +105,18 @@ def version() -> str:
     return found[1]
 
 
+def _path() -> str:
+    return os.path.join(_folder(), libraries.file_name("piqpc"))
+
+
+def is_there() -> bool:
+    return os.path.isfile(_path())
+
+
 @cache
 def load() -> ctypes.CDLL:
     version()
-    return ctypes.CDLL(os.path.join(_folder(), libraries.file_name("piqpc")))
+    return ctypes.CDLL(_path())
 
 
 def solve(qp: Qp, options: Mapping[str, Any]) -> Answer:

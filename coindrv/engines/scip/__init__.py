@@ -39,6 +39,7 @@ SOLVER = Solver(
     "linear and nonlinear models, with or without integers; global",
     folder=__path__[0],
     distributions=("pyscipopt",),
+    packages=("pyscipopt",),
     preloads=("coindrv.engines.ipopt.adapter",),
     licence="Apache-2.0",
     takes=DISCRETE | {CONVEX_QP, NONLINEAR},

@@ -16,7 +16,7 @@ from coindrv.contract.job import Duals, Effort, Job, Outcome
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import NEAR_INFINITY, NO_BOUND
 from coindrv.engines.common.loading import TIGHT_TOLERANCE, given_start, priorities
-from coindrv.engines.scip.c_calls import without_error_lines
+from coindrv.engines.scip.c_calls import library, without_error_lines
 from coindrv.engines.scip.problem import Problem
 from coindrv.verify.certificates import is_shown_convex
 from nlio.arrays import Array
@@ -41,7 +41,6 @@ _TIGHT_NONLINEAR = 1e-8  # SCIP tightens this further for the LPs of a nonlinear
 
 
 def title(job: Job | None = None) -> str:
-    library = ctypes.CDLL(pyscipopt.scip.__file__)
     parts = (getattr(library, f"SCIP{part}Version")() for part in ("major", "minor", "tech"))
     return f"SCIP {'.'.join(map(str, parts))}"
 

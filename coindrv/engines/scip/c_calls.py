@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
+from coindrv.process.libraries import holder_of
 from nlio.arrays import Array
 
-_library = ctypes.CDLL(pyscipopt.scip.__file__)
+library = holder_of("SCIPcreate", pyscipopt.scip.__file__)
 _capsule_pointer = ctypes.PYFUNCTYPE(c_void_p, ctypes.py_object, c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -40,7 +41,7 @@ _OKAY = 1
 
 @cache
 def _function(name: str) -> Any:
-    function = getattr(_library, f"SCIP{name}")
+    function = getattr(library, f"SCIP{name}")
     function.argtypes = [c_void_p, *(_TYPES[code] for code in _SIGNATURES[name])]
     function.restype = _RESULTS.get(name, c_int)
     return function
@@ -49,11 +50,11 @@ def _function(name: str) -> Any:
 @contextmanager
 def without_error_lines() -> Iterator[None]:
     """SCIP prints them even when its output is hidden. The failure itself is still raised."""
-    _library.SCIPmessageSetErrorPrinting(None, None)
+    library.SCIPmessageSetErrorPrinting(None, None)
     try:
         yield
     finally:
-        _library.SCIPmessageSetErrorPrintingDefault()
+        library.SCIPmessageSetErrorPrintingDefault()
 
 
 class Handle:

@@ -83,7 +83,7 @@ def _wait(connection: _socket.socket, worker: int, numbers: list[int]) -> int:
             pass
 
     def suspend(*_: object) -> None:
-        from coindrv.process.tree import suspend_with
+        from coindrv.process.signals import suspend_with
 
         suspend_with([worker])
 

@@ -35,6 +35,8 @@ def _solve(job: Job) -> Outcome:
     if job.settings.solver.is_integer_only and not job.model.is_discrete:
         job = replace(job, settings=Settings(ranked(Kind.LINEAR)[0].solver))
     model, solver = job.model, job.settings.solver
+    if not solver.is_installed and (absence := solver.absence(job.settings.library)):
+        return Outcome(Stop.FAILURE, detail=absence)  # of a solve that serves another
     loaded = without_residue(reformulate.for_engine(model, solver))
     tolerances = tolerances_for(job.settings)
     if loaded is not model and (outcome := degenerate.settle(loaded, tolerances)):

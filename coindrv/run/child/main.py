@@ -82,7 +82,7 @@ class _ToParent(Listener):
 
 def _completer(solver: Solver) -> Solver:
     """Who completes a routine's partial point. Not every engine can be entered twice at once."""
-    others = (other for other in SOLVERS.values() if not other.is_local)
+    others = sorted(SOLVERS.values(), key=lambda other: (not other.is_installed, other.is_local))
     return next(each for each in (solver, *others) if each.completes_points)
 
 

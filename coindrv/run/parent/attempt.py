@@ -70,9 +70,6 @@ class Attempt:
     def __init__(self, model: Model, resolved: Resolved, started: float) -> None:
         self.resolved, self.settings, self.started = resolved, resolved.settings, started
         self.solver = self.settings.solver
-        if not self.solver.is_installed:
-            how = f"the extra [{self.solver.extra}] or: pip install {self.solver.distributions[0]}"
-            raise Refusal(f"{self.solver.name} is not installed; it comes with {how}")
         self.model = as_requested(model, self.settings)
         self.is_relaxed = model.is_discrete and not self.model.is_discrete
         self.deadline: float = started + self.settings.reslim - _time_to_check(self.model)
@@ -157,8 +154,8 @@ class Attempt:
 
     def start(self, console: Console, echo: bool, role: Role = _ALONE) -> Watch:
         self.announce(console, echo)
-        rules = [engine.options for engine in self.solver.engines]
-        fresh = any(r.needs_fresh_process(self.settings[r.library_option or ""]) for r in rules)
+        library = self.settings.library
+        fresh = any(engine.options.needs_fresh_process(library) for engine in self.solver.engines)
         job = carry_out, self.loaded, self.settings, self.deadline, role
         watch = Watch(
             *job, console=console, deadline=self.deadline, memlim=self.settings.memlim, fresh=fresh

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import stat
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
-from typing import BinaryIO, NamedTuple
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -98,10 +98,9 @@ def refusing() -> Iterator[None]:
         raise Refusal(str(error)) from None
 
 
-def _put_back(path: str, earlier: BinaryIO) -> None:
-    status = os.fstat(earlier.fileno())
+def _put_back(path: str, content: bytes, status: os.stat_result) -> None:
     with suppress(OSError, WriteError):  # the refusal is the news
-        write_file(path, earlier.read())
+        write_file(path, content)
         os.chmod(path, stat.S_IMODE(status.st_mode))
         os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
@@ -112,19 +111,21 @@ def claiming(paths: Iterable[str]) -> Iterator[None]:
 
     A refusal puts them back, with their dates: an engine may refuse long after the run has begun.
     """
-    with ExitStack() as held:
-        removed = dict[str, BinaryIO]()
-        try:
-            for path in paths:
-                is_kept = os.path.isfile(path) and os.access(path, os.R_OK)
-                earlier = {path: held.enter_context(open(path, "rb"))} if is_kept else {}
-                claim_file(path)
-                removed |= earlier
-            yield
-        except (Refusal, ReadError, WriteError):
-            for path, stream in removed.items():
-                _put_back(path, stream)
-            raise
+    removed = dict[str, tuple[bytes, os.stat_result]]()
+    try:
+        for path in paths:
+            earlier = {}
+            with suppress(OSError):
+                if os.path.isfile(path):
+                    with open(path, "rb") as stream:
+                        earlier[path] = stream.read(), os.stat(path)
+            claim_file(path)
+            removed |= {} if os.path.exists(path) else earlier
+        yield
+    except (Refusal, ReadError, WriteError):
+        for path, (content, status) in removed.items():
+            _put_back(path, content, status)
+        raise
 
 
 def refuse_to_overwrite_a_model(path: str) -> None:

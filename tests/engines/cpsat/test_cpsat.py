@@ -96,7 +96,7 @@ def test_the_engine_gets_its_options():
 
 
 def test_without_the_extra(monkeypatch):
-    monkeypatch.setattr(SOLVER, "distributions", ("no_such_module",))
+    monkeypatch.setattr(SOLVER, "packages", ("no_such_module",))
     with pytest.raises(Refusal, match=r"cpsat is not installed; it comes with the extra \[cpsat\]"):
         solve(write("k.lp", KNAPSACK_LP), "cpsat")
     result = solve("k.lp", "auto")

@@ -21,6 +21,7 @@ import numpy as np
 from coindrv.contract.job import Job, Listener, Outcome
 from coindrv.contract.routines import NodeView
 from coindrv.contract.settings import Settings
+from coindrv.contract.solver import Solver
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import NO_BOUND, SEARCH_RESOLUTION
 from coindrv.engines.bonmin.builtin.master import Outer
@@ -77,9 +78,16 @@ def _cbc_options(settings: Settings, prefixes: list[str]) -> dict[str, Any]:
     return options
 
 
+def _installed(wish: Solver) -> Solver:
+    return next((engine for engine in (wish, HIGHS, SCIP, CBC) if engine.is_installed), wish)
+
+
 def _master_settings(outer: Outer) -> Settings:
     settings, name = outer.state.job.settings, outer.controls["milp_subsolver"]
     engine = SCIP if outer.pieces.master.sos else _ENGINES[name]
+    if (installed := _installed(engine)) is not engine:
+        outer.state.job.log(f"{installed.title} solves the master, since {engine.absence()}")
+        engine = installed
     if engine is CBC:
         prefixes = ["bonmin.", "milp_sub."] if name == "Cbc_Par" else ["bonmin."]
         return Settings(CBC).changed(_cbc_options(settings, prefixes))
@@ -120,7 +128,7 @@ class Decomposition:
             min(_LP_ROUNDS, self.controls["num_cut_passes_at_root"]) * self.state.is_convex
         ):
             job = self._job(relaxed(outer.master()), deadline)
-            job.settings = Settings(HIGHS)
+            job.settings = Settings(_installed(HIGHS))
             lp = job.solve(job)
             if lp.stop is not Stop.OPTIMAL or lp.x is None or lp.objective is None:
                 return

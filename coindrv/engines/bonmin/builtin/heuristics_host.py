@@ -13,6 +13,7 @@ from coindrv.engines.bonmin.builtin.relaxations import NodeStatus, Relaxations, 
 from coindrv.engines.bonmin.builtin.scip_tuning import SLOW_HEURISTICS, as_settings
 from coindrv.engines.bonmin.builtin.tree import dive, solve_fixed_nlp
 from coindrv.engines.ipopt import SOLVER as IPOPT
+from coindrv.engines.scip import SOLVER as SCIP
 from coindrv.engines.scip.functions import lacking_functions
 from coindrv.heuristics.host import LocalOptimum, NonlinearHost
 from coindrv.heuristics.starts import Starts
@@ -56,7 +57,7 @@ class NlpHost(NonlinearHost):
             state.box,
             relaxations.random,
         )
-        self.takes_the_model = not lacking_functions(state.model)
+        self.takes_the_model = SCIP.is_installed and not lacking_functions(state.model)
         self._variations = itertools.cycle(reversed(IPOPT.variations))
 
     @property

@@ -15,6 +15,7 @@ from coindrv.engines.bonmin.builtin.relaxations import NodeStatus, Relaxations, 
 from coindrv.engines.bonmin.builtin.state import State
 from coindrv.engines.bonmin.builtin.tree import Tree, dive, solve_fixed_nlp
 from coindrv.engines.ipopt.adapter import nudged
+from coindrv.engines.scip import SOLVER as SCIP
 from coindrv.heuristics.starts import describe_optima
 
 if TYPE_CHECKING:
@@ -32,6 +33,9 @@ def _approximate(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
 
     outer, job = Outer(relaxations, root), relaxations.state.job
     algorithm, deadline = relaxations.controls["algorithm"], job.deadline
+    if algorithm != "B-OA" and not SCIP.is_installed:
+        job.listener.warn(f"B-OA runs in place of {algorithm}, since {SCIP.absence()}")
+        algorithm = "B-OA"
     if algorithm == "B-Hyb":
         seconds = min(relaxations.controls["oa_dec_time_limit"], _HYBRID_SHARE * job.remaining())
         deadline = time.monotonic() + seconds
@@ -40,6 +44,8 @@ def _approximate(relaxations: Relaxations, root: Relaxed) -> Outcome | None:
 
         if outcome := Decomposition(outer).run(deadline):
             return outcome
+    if not SCIP.is_installed:
+        return None
     from coindrv.engines.bonmin.builtin.single_tree import SingleTree
 
     return SingleTree(outer).run()
