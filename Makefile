@@ -12,7 +12,7 @@ MODELS ?= $(CORPUS)
 OPTIONS ?= reslim=20
 JOBS ?= 1
 
-.PHONY: demo test test-long test-server test-cyipopt test-native browser clients lint man bench corpus untidy wheel-check
+.PHONY: demo test test-long test-server test-cyipopt test-native test-portable test-windows browser clients lint man bench corpus untidy wheel-check
 
 demo: $(VENV)/.installed
 	$(BIN)/coindrv bonmin examples/plant.nl
@@ -34,6 +34,24 @@ test-cyipopt: $(VENV)/.installed-dev
 # The links beside the programs themselves: Debian's coinor-cbc and glpk-utils, and highsbox's highs.
 test-native: $(VENV)/.installed-dev build/native/highsbox
 	$(BIN)/python -m pytest -q -n auto tests/native
+
+# The core suites on the route of macOS, and on Windows's Python under Wine.
+CORE = @tests/core.txt
+
+test-portable: $(VENV)/.installed-dev
+	COINDRV_START=portable $(BIN)/python -m pytest -q -n auto $(CORE) tests/strategy tests/imported
+
+# It needs micromamba, and Debian's wine, wine64, gcc-mingw-w64-x86-64-win32 and libamplsolver-dev.
+WINE_HOME ?= build/wine
+test-windows: $(VENV)/.installed-dev build/functions.dll
+	rm -rf build/lib build/wheel
+	$(BIN)/python -m build -q --wheel -o build/wheel
+	COINDRV_TEST_DLL=Z:$(CURDIR)/build/functions.dll $(BIN)/python .ci/wine.py $(WINE_HOME) build/wheel/*.whl \
+		-q -rfEs $(CORE) tests/windows
+
+build/functions.dll: tests/imported/functions.c
+	mkdir -p build
+	x86_64-w64-mingw32-gcc -shared -I$(dir $(wildcard /usr/include/ampl*/funcadd.h)) $< -o $@
 
 build/native/highsbox: | $(BIN)/python
 	$(BIN)/python -m pip install -q --no-deps --target build/native highsbox
@@ -81,7 +99,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install $(EDITABLE) .
+	$(BIN)/python -m pip install $(EDITABLE) '.[cpsat]'
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
