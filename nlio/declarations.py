@@ -23,7 +23,7 @@ def declare_sos(
 ) -> tuple[Sos, ...]:
     """The sets whose heads are (token, name, kind), from their members' tokens and weights."""
     tokens_at = np.array([head[0] for head in heads], np.intp)
-    owner = np.searchsorted(tokens_at, members) - 1
+    owner = np.searchsorted(tokens_at, members, side="right") - 1
     tokens.require(owner >= 0, members, "expected S1 or S2 before {}")
     if (repeat := first_repeat(columns * len(heads) + owner)) is not None:
         tokens.fail(int(members[repeat]), "{} is in this set twice")
@@ -46,6 +46,15 @@ def declare_indicators(
     binary = model.integer & (model.col_lower >= 0) & (model.col_upper <= 1)
     tokens.require(binary[columns], words, "the indicator {} has to be a binary variable")
     return Indicators(rows, columns, values.astype(np.intp))
+
+
+def with_indicators(model: Model, indicators: Indicators, forward: Array) -> Model:
+    """A row that only implies its binary's value, and does not follow from it, holds nothing."""
+    if not forward.all():
+        lower, upper = model.row_lower.copy(), model.row_upper.copy()
+        lower[indicators.rows[~forward]], upper[indicators.rows[~forward]] = -np.inf, np.inf
+        model = model.changed(row_lower=lower, row_upper=upper)
+    return model.changed(indicators=Indicators(*(part[forward] for part in indicators)))
 
 
 def ranking_suffixes(figures: Array) -> dict[tuple[int, str], Array]:

@@ -23,7 +23,7 @@ def _sniff(data: bytes, path: str) -> str:
         return "nl"
     if re.match(rb"(?:\s|\*.*+)*+(?:NAME|ROWS|OBJSENSE)\b", text, re.I):
         return "mps"
-    if re.match(rb"\s*(?:\\|min|max)", text, re.I):
+    if re.match(rb"\s*(?:\\|/[*/]|min|max)", text, re.I):
         return "lp"
     raise ReadError(path, "this looks like neither a .nl nor an MPS nor an LP file", 1)
 
@@ -37,7 +37,9 @@ def holds_model(path: str) -> bool:
     with contextlib.suppress(OSError, ReadError), open(path, "rb") as stream:
         head = stream.read(4096).rpartition(b"\n")[0]
         form = _sniff(head, path)
-        return form != "lp" or bool(re.search(rb"(?im)^\s*(subject to|such that|s\.?t\.?)\b", head))
+        return form != "lp" or bool(
+            re.search(rb"(?im)^\s*(subject to|such that|s\.?t\.?)\b|;$", head)
+        )
     return False
 
 

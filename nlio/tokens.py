@@ -58,6 +58,11 @@ class Text:
             return np.zeros(0, np.intp)
         return np.flatnonzero(self.bytes == ord(character))
 
+    def blank(self, start: int, end: int) -> None:
+        """Its lines stay."""
+        span = self.bytes[start:end]
+        span[span != ord("\n")] = ord(" ")
+
     def blank_to_line_end(self, positions: Array) -> None:
         """Remove the comments that start at these rising positions."""
         if len(positions):

@@ -6,16 +6,20 @@ import os
 
 import numpy as np
 
-from nlio.arrays import NO_INDICES, Array, Sparse, among, first_repeat, ranges
-from nlio.declarations import declare_indicators, declare_sos
+from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse, among, first_repeat, ranges
+from nlio.declarations import declare_indicators, declare_sos, with_indicators
 from nlio.expressions import quadratic_trees
+from nlio.general import General
+from nlio.lp.general import read_block
 from nlio.lp.lexer import COLON, NAME, NUMBER, SENSE, Stream, lex
 from nlio.lp.objectives import parse_objectives
-from nlio.lp.rows import AT_LEAST, AT_MOST, parse_rows, senses
+from nlio.lp.readings import refuse_formulas, refuse_numbers_as_names
+from nlio.lp.rows import AT_LEAST, AT_MOST, parse_rows, parse_terms, senses
 from nlio.lp.sections import LISTS, split_sections
-from nlio.model import Model, Objective, linear_model
+from nlio.model import Indicators, Model, Objective, linear_model
 from nlio.source import clean_text, split_name
 from nlio.tokens import Tokens, key
+from nlio.writers import is_lp_solve, with_plain_names, writer_of
 
 
 def _set_heads(tokens: Tokens, stream: Stream) -> Array:
@@ -49,6 +53,43 @@ def _parse_sets(tokens: Tokens, stream: Stream) -> tuple[list[tuple[int, str, in
     return sets, members, used
 
 
+def _sets_as_rows(
+    tokens: Tokens, stream: Stream
+) -> tuple[Stream, list[tuple[int, str, int]], Array, Array]:
+    """Xpress's `name: x + 2 y = S1`: the other rows, and the sets' heads, members and weights."""
+    comparisons = np.flatnonzero(stream.kind[:-1] == SENSE)
+    named = comparisons[stream.kind[comparisons + 1] == NAME]
+    closing = named[among(tokens.keys(stream.token[named + 1]), [key("S1"), key("S2")])]
+    closing = closing[np.append(stream.line_start, True)[closing + 2]]
+    heads, members, weights, kept = [], [NO_INDICES], [NO_VALUES], np.ones(stream.size, bool)
+    for end in closing.tolist():
+        earlier = int(np.searchsorted(comparisons, end))
+        start = int(comparisons[earlier - 1]) + 2 if earlier else 0
+        is_labelled = stream.kind[start + 1] == COLON
+        listed = stream.pick(slice(start + 2 * is_labelled, end))
+        terms = parse_terms(tokens, listed, np.zeros(listed.size, np.intp), 1, halved=False)
+        name = tokens.word(stream.token[start]) if is_labelled else ""
+        heads.append((int(stream.token[start]), name, int(tokens.word(stream.token[end + 1])[1])))
+        members.append(terms.linear[1])
+        weights.append(terms.linear[2])
+        kept[start : end + 2] = False
+    rest = stream.pick(kept) if heads else stream
+    return rest, heads, np.concatenate(members), np.concatenate(weights)
+
+
+def _thresholds(tokens: Tokens, lists: dict[str, Stream], name: str) -> tuple[Array, Array]:
+    """Takes Xpress's `x > 12` out of a list, and gives those variables and numbers."""
+    stream = lists[name]
+    at = np.flatnonzero(
+        (stream.kind == SENSE) & (stream.ahead(-1) == NAME) & (stream.ahead(1) == NUMBER)
+    )
+    tokens.require(
+        senses(tokens, stream.token[at]) == AT_LEAST, stream.token[at], "expected >, found {}"
+    )
+    lists[name] = stream.pick(np.delete(np.arange(stream.size), np.append(at, at + 1)))
+    return stream.token[at - 1], stream.value[at + 1]
+
+
 def _parse_bounds(tokens: Tokens, stream: Stream) -> tuple[Array, Array, Array]:
     """Each statement's variable token, and the lower and upper bound that it sets, or NaN."""
     free = (stream.kind == NAME) & (stream.ahead(-1) == NAME) & ~stream.line_start
@@ -80,7 +121,13 @@ def _check_listed(tokens: Tokens, listed: Array, is_new: Array) -> None:
 
 
 def read_lp(data: bytes, path: str) -> Model:
-    tokens, whole = lex(clean_text(data, path), path)
+    data = clean_text(data, path)
+    if is_lp_solve(data):
+        from nlio.lp.lp_solve import read_lp_solve
+
+        return read_lp_solve(data, path)
+    writer = writer_of(data)
+    tokens, whole, blocks = lex(data, path, writer)
     sections = split_sections(tokens, whole)
 
     def joined(*names: str) -> Stream:
@@ -90,6 +137,9 @@ def read_lp(data: bytes, path: str) -> Model:
         return Stream(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
     sense, goal = sections[0]
+    if writer.spaces_operators:
+        is_bare = (goal.kind == NUMBER) & (goal.ahead(-1) == NUMBER) & ~goal.signed
+        refuse_numbers_as_names(tokens, goal.token[is_bare & (goal.ahead(-2) != SENSE)])
     goals = parse_objectives(tokens, goal)
     cost, count = goals.terms, len(goals.names)
 
@@ -99,9 +149,14 @@ def read_lp(data: bytes, path: str) -> Model:
         body, sets = body.pick(~inline), Stream(*(np.concatenate(pair) for pair in parts))
     heads, members, used = _parse_sets(tokens, sets)
     tokens.require(used, sets.token, "expected `name: S1:: variable:weight ...` at {}")
+    body, row_heads, row_members, row_weights = _sets_as_rows(tokens, body)
     rows = parse_rows(tokens, body)
+    if writer.spaces_operators:
+        is_last = cost.numbers == goal.token[-1:].sum()
+        refuse_numbers_as_names(tokens, np.append(cost.numbers[~is_last], rows.terms.numbers))
     bounded, new_lower, new_upper = _parse_bounds(tokens, joined("bounds"))
     lists = {name: joined(name) for name in LISTS}
+    thresholds = [_thresholds(tokens, lists, name) for name in ("semi", "semi-integer")]
     for listed in lists.values():
         plain = (listed.kind == NAME) & ~listed.signed
         tokens.require(plain, listed.token, "expected the name of a variable, found {}")
@@ -109,7 +164,7 @@ def read_lp(data: bytes, path: str) -> Model:
     is_variable = np.zeros(len(tokens), bool)
     for words in (
         *(part for terms in (cost, rows.terms) for part in (terms.linear[1], *terms.products[1:3])),
-        *(rows.conditions[1], bounded, sets.token[members]),
+        *(rows.conditions[1], bounded, sets.token[members], row_members),
         *(listed.token for listed in lists.values()),
     ):
         is_variable[words] = True
@@ -124,7 +179,13 @@ def read_lp(data: bytes, path: str) -> Model:
     for name, listed in lists.items():
         flags[name][column[listed.token]] = True
         _check_listed(tokens, listed.token, declarations[column[listed.token]] == listed.token)
-    binary = flags["binary"]
+    binary, semi = flags["binary"], flags["semi"] | flags["semi-integer"]
+    threshold = np.where(semi & (lower == 0), writer.semi_threshold, lower)
+    for words, least in thresholds:
+        cause = "{} has both a threshold and a lower bound, which is not supported"
+        tokens.require(lower[column[words]] == 0, words, cause)
+        threshold[column[words]] = least
+    lower = threshold
     lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
 
     row, left, right, weight = (
@@ -152,21 +213,34 @@ def read_lp(data: bytes, path: str) -> Model:
         matrix,
         (rows.lower, rows.upper),
         (lower, upper),
-        integer=flags["general"] | binary,
-        semi=flags["semi"],
+        integer=flags["general"] | flags["semi-integer"] | binary,
+        semi=semi,
         row_root=root[:height],
         expressions=trees,
         objectives=objectives,
         suffixes=goals.suffixes,
-        sos=declare_sos(tokens, heads, member_words, column[member_words], sets.value[members + 2]),
+        sos=declare_sos(tokens, heads, member_words, column[member_words], sets.value[members + 2])
+        + declare_sos(tokens, row_heads, row_members, column[row_members], row_weights),
         name=os.path.basename(split_name(path)[0]),
         col_names=tokens.words(declarations),
         row_names=row_names,
         warnings=warnings,
     )
-    conditional, words, values = rows.conditions
+    if writer.spaces_operators:
+        refuse_formulas(tokens, model.all_col_names(), declarations)
+    conditional, words, values, arrows = rows.conditions
     indicators = declare_indicators(tokens, model, words, conditional, column[words], values)
-    return model.changed(indicators=indicators)
+    ends = (tokens.text.bytes[tokens.start[arrows]], tokens.text.bytes[tokens.end[arrows] - 1])
+    backward, forward = ends[0] == ord("<"), ends[1] == ord(">")
+    if blocks or backward.any():
+        general = General(model, path, takes_new_names=True)
+        general.converses(
+            tokens, words[backward], Indicators(*(part[backward] for part in indicators))
+        )
+        for block in blocks:
+            read_block(block, general)
+        model = general.model()
+    return with_plain_names(with_indicators(model, indicators, forward), data)
 
 
 def _row_names(

@@ -23,6 +23,7 @@ class Terms(NamedTuple):
     linear: tuple[Array, Array, Array]
     products: tuple[Array, Array, Array, Array]
     constant: Array
+    numbers: Array  # the tokens that make up the constants
 
 
 class Rows(NamedTuple):
@@ -30,7 +31,7 @@ class Rows(NamedTuple):
     lower: Array
     upper: Array
     labels: tuple[Array, Array]  # (row, token)
-    conditions: tuple[Array, Array, Array]  # (row, variable token, value)
+    conditions: tuple[Array, Array, Array, Array]  # (row, variable token, value, arrow token)
 
 
 def senses(tokens: Tokens, words: Array) -> Array:
@@ -106,7 +107,7 @@ def parse_terms(tokens: Tokens, stream: Stream, row: Array, count: int, halved: 
         tokens.require(np.searchsorted(brackets, rest) % 2 == 0, token[rest], cause)
     names, numbers = rest[kind[rest] == NAME], rest[kind[rest] == NUMBER]
     constant = np.bincount(row[numbers], value[numbers], count).astype(float)
-    return Terms((row[names], token[names], weight[names]), products, constant)
+    return Terms((row[names], token[names], weight[names]), products, constant, token[numbers])
 
 
 def parse_rows(tokens: Tokens, stream: Stream) -> Rows:
@@ -170,5 +171,5 @@ def parse_rows(tokens: Tokens, stream: Stream) -> Rows:
     other = value[ranged - 1] - terms.constant[both]
     lower[both] = np.where(sense[both] == AT_MOST, other, lower[both])
     upper[both] = np.where(sense[both] == AT_LEAST, other, upper[both])
-    conditions = (row[arrows], token[arrows - 3], value[arrows - 1])
+    conditions = (row[arrows], token[arrows - 3], value[arrows - 1], token[arrows])
     return Rows(terms, lower, upper, (row[colons], token[colons - 1]), conditions)

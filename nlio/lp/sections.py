@@ -18,9 +18,11 @@ _SPELLINGS = {
     "maximize": "maximize, maximise, maximum, max",
     "rows": "subject to, such that, st, s.t., st., s.t, lazy constraints, user cuts",
     "bounds": "bounds, bound",
-    "refused": "general constraints, general constraint, gencons, pwlobj, scenario",
+    "refused": "scenario, partial integers",
+    "misplaced": "general constraints, general constraint, gencons, pwlobj",
     "general": "general, generals, gen, integer, integers, int",
     "binary": "binary, binaries, bin",
+    "semi-integer": "semi integers, semi integer",
     "semi": "semi continuous, semi, semis",
     "sos": "sos",
     "end": "end",
@@ -28,7 +30,8 @@ _SPELLINGS = {
 _PHRASES = [(text.split(), name) for name, texts in _SPELLINGS.items() for text in texts.split(",")]
 KEYWORDS = {word for words, _ in _PHRASES for word in words} | {"free", "inf", "infinity", "nan"}
 _GOALS = ("minimize", "maximize")
-LISTS = ("general", "binary", "semi")  # the sections that hold nothing but names
+LISTS = ("general", "binary", "semi", "semi-integer")  # the sections that list names
+_LAZY_LEVELS = ("1", "2", "3")
 _AMBIGUOUS = "{} may be a variable or a section; indent the variables of a list, but no section"
 
 
@@ -75,13 +78,18 @@ class _Layout:
     def phrases(self) -> list[_Phrase]:
         stream, found = self._stream, []
         starts = np.flatnonzero(stream.line_start & (stream.kind == NAME) & ~stream.signed)
-        initial_words = [key(words[0]) for words, _ in _PHRASES]
+        initial_words = [key(words[0]) for words, _ in _PHRASES] + [key("semi-continuous")]
         for at in starts[among(self._tokens.keys(stream.token[starts]), initial_words)].tolist():
-            words = [self._word(at).lower()]
+            words = self._word(at).lower().split("-")  # one word of Gurobi's
             if not self._starts_line(at + 1):
                 words.append(self._word(at + 1).lower())
             spelling, section = next((p for p in _PHRASES if p[0] == words[: len(p[0])]), ([], ""))
-            phrase = _Phrase(section, at, at + len(spelling))
+            is_whole = len(spelling) >= (parts := self._word(at).count("-") + 1)
+            end = at + len(spelling) - parts + 1
+            if spelling == ["lazy", "constraints"] and not self._starts_line(end):
+                end += self._word(end) in _LAZY_LEVELS and self._starts_line(end + 1)
+            phrase = _Phrase(section * is_whole, at, end)
+            section = phrase.section
             is_in_place = (section in _GOALS) == (at == 0)
             if section and is_in_place and not self._is_variable_by_grammar(phrase):
                 found.append(phrase)
@@ -124,6 +132,9 @@ class _Layout:
             self._tokens.fail(int(self._stream.token[phrase.start]), _AMBIGUOUS)
         return is_known or not has_same_case
 
+    def is_empty(self, heading: _Phrase) -> bool:
+        return any(phrase.start == heading.end for phrase in self.phrases)
+
     def is_variable(self, phrase: _Phrase, heading: _Phrase) -> bool:
         """Whether a phrase belongs to the section that the heading has opened."""
         is_indented = self._indent(phrase.start) > self._indent(heading.start)
@@ -150,6 +161,9 @@ def split_sections(tokens: Tokens, stream: Stream) -> list[tuple[str, Stream]]:
             words = " ".join(tokens.words(stream.token[phrase.start : phrase.end])).lower()
             cause = f"the section {words} is not supported"
             tokens.fail(int(stream.token[phrase.start]), cause, UnsupportedError)
+        if phrase.section == "misplaced" and not layout.is_empty(phrase):
+            cause = "the heading {} has to stand alone at the start of its line"
+            tokens.fail(int(stream.token[phrase.start]), cause)
         headings.append(phrase)
         if phrase.section == "end":
             break

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from nlio.writers import UNKNOWN, writer_of
+
 
 class Dialect(NamedTuple):
     obeys_sense_comment: bool = False
@@ -25,6 +27,14 @@ _MAXIMIZE_COMMENT = re.compile(rb"\s*\*\s*SENSE:\s*max", re.I)
 _PULP_3_NUMBER = re.compile(rb"\d\.\d{12}e(\+\d\d|-0\d)")
 _PULP_4_NUMBER = re.compile(rb"\d\.\d{12}e(\d|-\d(?!\d))")
 _SAMPLE = 1 << 16  # bytes from the first column on, which show the writer
+
+
+def has_known_writer(data: bytes) -> bool:
+    """One that means what most readers understand. JuMP is known by its names."""
+    is_jump = b"\n N  OBJ\n" in data[:_SAMPLE] and (
+        b"\nRHS\n    rhs " in data or b"\nRHS\nRANGES\n" in data
+    )
+    return is_jump or writer_of(data) is not UNKNOWN
 
 
 def sense_by_comment(data: bytes, dialect: Dialect) -> tuple[bool, str]:

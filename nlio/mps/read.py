@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 
 import numpy as np
 
-from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse, first_repeat, ranges, sums
-from nlio.declarations import RANKING, declare_indicators, declare_sos, ranking_suffixes
+from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse, among, first_repeat, ranges, sums
+from nlio.declarations import (
+    RANKING,
+    declare_indicators,
+    declare_sos,
+    ranking_suffixes,
+    with_indicators,
+)
 from nlio.errors import ReadError, UnsupportedError
 from nlio.expressions import quadratic_trees
+from nlio.general import General
 from nlio.model import Indicators, Model, Objective, Sos, linear_model, with_infinities
 from nlio.mps.cones import read_cones
-from nlio.mps.dialects import OURS, Dialect, sense_by_comment
+from nlio.mps.dialects import OURS, Dialect, has_known_writer, sense_by_comment
+from nlio.mps.general import SECTIONS as GENERAL_SECTIONS
+from nlio.mps.general import read_general
 from nlio.mps.sections import INNER_SPACE, Lines, Section, split_sections
 from nlio.source import clean_text, split_name
 from nlio.tokens import key
+from nlio.writers import with_plain_names, writer_of
 
 _GIVEN = np.nan
 _KEPT = None
@@ -35,6 +46,10 @@ _BOUND_TYPES = {
 }
 _SENSES = {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 _SENSES |= {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
+_SET_STARTS = [key("'SOSORG'"), key("'SETORG'")]
+_SET_ENDS = [key("'SOSEND'"), key("'SETEND'")]
+# Whether the binary's value implies the row, and whether the row implies that value.
+_INDICATOR_TYPES = {"IF": (True, False), "OI": (False, True), "FF": (True, True)}
 
 
 def read_mps(data: bytes, path: str, dialect: Dialect = OURS) -> Model:
@@ -57,6 +72,7 @@ class _Reader:
         self.warnings: list[str] = []
         self.warn(remarks, "the text after ENDATA, from {} on, is not read")
         self.stated_sense = sense_by_comment(data, dialect)
+        self.data, self.marked_sets = data, list[tuple[str, int, int, int]]()
         self.rows = self.columns = NO_INDICES  # the words that declare them
 
     def warn(self, tokens: Array, text: str) -> None:
@@ -118,16 +134,37 @@ class _Reader:
         name[1:][line[1:] == line[:-1]] += 2
         return line, name, self.tokens.look_up(name, self.rows, "row")
 
+    def without_set_markers(self, lines: Lines) -> Lines:
+        """Notes the words between which the columns form a set, in their order."""
+        tokens, last = self.tokens, lines.first + lines.count - 1
+        marks = np.flatnonzero(tokens.text.bytes[tokens.start[last]] == ord("'"))
+        marks = marks[among(tokens.keys(last[marks]), [*_SET_STARTS, *_SET_ENDS])]
+        if not len(marks):
+            return lines
+        opens = among(tokens.keys(last[marks]), _SET_STARTS)
+        is_in_turn = (opens == (np.arange(len(marks)) % 2 == 0)) & (
+            np.arange(len(marks)) < len(marks) // 2 * 2
+        )
+        tokens.require(is_in_turn, last[marks], "the marker {} has no partner")
+        for start, end in marks.reshape(-1, 2).tolist():
+            kind = tokens.word(lines.first[start]).upper() if lines.count[start] == 4 else "S1"
+            if kind not in ("S1", "S2"):
+                tokens.fail(int(lines.first[start]), "expected S1 or S2, found {}")
+            name = tokens.word(last[start] - 2)
+            self.marked_sets.append((name, int(kind[1]), int(last[start]), int(last[end])))
+        return lines.where(~np.isin(np.arange(len(last)), marks))
+
+    def sets_by_markers(self) -> Iterator[Sos]:
+        for name, kind, start, end in self.marked_sets:
+            members = np.flatnonzero((self.columns > start) & (self.columns < end))
+            yield Sos(name, kind, members, np.arange(1.0, len(members) + 1))
+
     def read_columns(self) -> tuple[Sparse, Array]:
         """The coefficients of all rows, and which columns lie between integer markers."""
-        tokens, lines = self.tokens, self.lines("COLUMNS")
+        tokens, lines = self.tokens, self.without_set_markers(self.lines("COLUMNS"))
         second = np.minimum(lines.first + 1, len(tokens) - 1)
         marks = np.flatnonzero(tokens.text.bytes[tokens.start[second]] == ord("'"))
         marks = marks[tokens.keys(second[marks]) == key("'MARKER'")]
-        for line in np.flatnonzero(lines.count == 4)[:1]:
-            if tokens.word(lines.first[line] + 2).upper() == "'MARKER'":
-                cause = "SOS markers are not supported; write an SOS section"
-                tokens.fail(int(lines.first[line]), cause, UnsupportedError)
         self.expect(lines, (3, 5), "a column and one or two pairs of row and value")
         label = tokens.keys(lines.first[marks] + 2)
         known = (label == key("'INTORG'")) | (label == key("'INTEND'"))
@@ -168,7 +205,7 @@ class _Reader:
         name, row, value = self.read_vector("RHS")
         constant = (types[row] == key("N")) & (value != 0)
         self.tokens.require(np.isfinite(value[constant]), name[constant], "{} has no finite value")
-        if self.dialect is OURS:
+        if self.dialect is OURS and constant.any() and not has_known_writer(self.data):
             cause = "the RHS of {} is read as minus the objective's constant; GLPK reads it as plus"
             self.warn(name[constant], cause)
         given = sums(row, value, len(types))
@@ -225,10 +262,14 @@ class _Reader:
         is_crossed = ~touched[0] & (bounds[1] < 0)
         if self.dialect.negative_upper_frees_lower:
             bounds[0][is_crossed], is_crossed = -np.inf, np.zeros(size, bool)
+        bounds[0][semi & ~touched[0]] = writer_of(self.data).semi_threshold
+        is_open, is_semi_integer = marked & is_freed & ~touched[1], marked & semi
+        if (is_open | is_semi_integer).any() and has_known_writer(self.data):
+            is_open = is_semi_integer = np.zeros(size, bool)
         for disputed, cause in (
             (is_crossed, "keeps its lower bound 0 under a negative upper bound"),
-            (marked & is_freed & ~touched[1], "has no upper bound; GLPK would give it 1"),
-            (marked & semi, "is read as semi-integer; some readers drop the integer marker"),
+            (is_open, "has no upper bound; GLPK would give it 1"),
+            (is_semi_integer, "is read as semi-integer; some readers drop the integer marker"),
         ):
             self.warn(name_token[disputed[column]], f"column {{}} {cause}")
         return bounds[0], bounds[1], integer, semi
@@ -296,16 +337,31 @@ class _Reader:
         columns = tokens.look_up(member, self.columns, "column")
         return declare_sos(tokens, heads, member, columns, tokens.numbers(member + 1))
 
-    def read_indicators(self, position: Array, model: Model) -> Indicators:
+    def with_conditions(self, position: Array, model: Model) -> Model:
+        """Its indicators and general constraints."""
         tokens, lines = self.tokens, self.lines("INDICATORS")
         self.expect(lines, (4,), "IF, a row, a column and 0 or 1")
-        tokens.require(tokens.keys(lines.first) == key("IF"), lines.first, "expected IF, found {}")
+        forward, backward = (
+            among(
+                tokens.keys(lines.first),
+                [key(t) for t, ways in _INDICATOR_TYPES.items() if ways[k]],
+            )
+            for k in (0, 1)
+        )
+        tokens.require(forward | backward, lines.first, "expected IF, found {}")
         row = position[tokens.look_up(lines.first + 1, self.rows, "row")]
         tokens.require(row >= 0, lines.first + 1, "{} is an objective, not a constraint")
         self.no_repeats(row, lines.first + 1, "a second indicator for row {}")
         column = tokens.look_up(lines.first + 2, self.columns, "column")
         values = tokens.numbers(lines.first + 3)
-        return declare_indicators(tokens, model, lines.first + 2, row, column, values)
+        indicators = declare_indicators(tokens, model, lines.first + 2, row, column, values)
+        if (sections := self.named(*GENERAL_SECTIONS)) or backward.any():
+            general = General(model, self.path, takes_new_names=False)
+            converses = Indicators(*(part[backward] for part in indicators))
+            general.converses(tokens, lines.first[backward], converses)
+            read_general(tokens, sections, general)
+            model = general.model()
+        return with_indicators(model, indicators, forward)
 
     def model(self) -> Model:
         tokens = self.tokens
@@ -370,7 +426,7 @@ class _Reader:
                 Objective(name, maximize, *matrix.line(row), constants[row], int(root[row]))
                 for name, row in zip(self.names(self.rows[goals]), goals.tolist(), strict=True)
             ),
-            sos=self.read_sos(),
+            sos=(*self.sets_by_markers(), *self.read_sos()),
             suffixes=suffixes,
             name=os.path.basename(split_name(self.path)[0]),
             col_names=self.names(self.columns),
@@ -379,4 +435,4 @@ class _Reader:
         )
         position = np.full(len(self.rows), -1)
         position[rows] = np.arange(len(rows))
-        return model.changed(indicators=self.read_indicators(position, model))
+        return with_plain_names(self.with_conditions(position, model), self.data)

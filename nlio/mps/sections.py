@@ -14,13 +14,14 @@ from nlio.tokens import Text, Tokens, key
 
 # Each section, with how many words may follow its name on the same line.
 _SECTIONS = {
-    **dict.fromkeys(["ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS"], 0),
+    **dict.fromkeys(["GENCONS", "PWLOBJ", "PWLNAM", "PWLCON"], 0),
+    **dict.fromkeys(["ROWS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS"], 0),
     **dict.fromkeys(["SOS", "SETS", "QUADOBJ", "QMATRIX", "INDICATORS", "ENDATA"], 0),
-    **dict.fromkeys(["OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX"], 1),
+    **dict.fromkeys(["OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "LAZYCONS"], 1),
     "CSECTION": 3,
     "NAME": 99,
 }
-_REFUSED = {"GENCONS": "general constraints", "PWLOBJ": "PWLOBJ terms", "SCENARIOS": "scenarios"}
+_REFUSED = {"SCENARIOS": "scenarios"}
 _KEYWORDS = [key(name) for name in (*_SECTIONS, *_REFUSED)]
 _NAME_FIELDS = ((4, 12), (14, 22), (39, 47))
 INNER_SPACE = "\x7f"  # stands for a space inside a name of a fixed file
@@ -70,8 +71,8 @@ def split_sections(data: bytes, path: str, fixed: bool) -> tuple[Tokens, list[Se
             break
         if current == "OBJNAME" and first == lines.first[heads[-1][0]] + 1 and not at_margin[line]:
             continue  # the objective's name, whatever it is
-        if "CSECTION" in (current, name) and not at_margin[line]:
-            continue  # a member of a cone, whatever its name
+        if not at_margin[line] and (name == "CSECTION" or current in ("CSECTION", "GENCONS")):
+            continue  # a member of a cone or an operand, whatever its name
         if name == "CSECTION" and count == 3 and not tokens.word(first + 2).isalpha():
             continue  # a column of that name
         if name in _REFUSED and count != 3 and at_margin[line]:
