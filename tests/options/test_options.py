@@ -248,6 +248,7 @@ def test_the_engine_accepts_each_option(solver, group):
     models = {
         "ipopt": [nlio.read(write_nl(hs071()))],
         "bonmin": [nlio.read(EXAMPLES / "plant.nl")],
+        "cpsat": [knapsack],
         "piqp": [textbook],
     }.get(solver, [knapsack, textbook])
     for option in (
