@@ -28,6 +28,16 @@ class Curve(NamedTuple):
             raise ValueError("the points of a piecewise-linear function have to be in rising order")
         return cls(points, *(slopes or (_slope(*points[:2]), _slope(*points[-2:]))))
 
+    def on(self, lower: float, upper: float) -> Curve:
+        """For an x within these bounds. Raises ValueError if that goes beyond a jump at its end."""
+        slopes = self.slope_before, self.slope_after
+        is_beyond = lower < self.points[0][0], upper > self.points[-1][0]
+        if any(
+            math.isnan(slope) and beyond for slope, beyond in zip(slopes, is_beyond, strict=True)
+        ):
+            raise ValueError("a piecewise-linear function ends in a jump, but its variable goes on")
+        return Curve(self.points, *(0.0 if math.isnan(slope) else slope for slope in slopes))
+
     @property
     def has_jump(self) -> bool:
         return any(a[0] == b[0] and a != b for a, b in pairwise(self.points))
@@ -78,5 +88,4 @@ class Curve(NamedTuple):
 
 
 def _slope(a: Point, b: Point) -> float:
-    """Beyond a jump at its end, a curve is level."""
-    return (b[1] - a[1]) / (b[0] - a[0]) if a[0] < b[0] else 0.0
+    return (b[1] - a[1]) / (b[0] - a[0]) if a[0] < b[0] else math.nan

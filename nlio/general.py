@@ -169,12 +169,14 @@ class General:
             self.fail("a nonlinear constraint has no formula")
         self._define(name, result, operands[-1][0])
 
-    def curve(self, points: Sequence[Sequence[str]], slopes: Sequence[str] = ()) -> Curve:
+    def curve(self, x: str, points: Sequence[Sequence[str]], slopes: Sequence[str] = ()) -> Curve:
         if any(len(point) != 2 for point in points):
             self.fail("expected two numbers for each point of a piecewise-linear function")
+        column = self.column(x)
         ends = (self.number(slopes[0]), self.number(slopes[1])) if slopes else None
         try:
-            return Curve.through([(self.number(x), self.number(y)) for x, y in points], ends)
+            curve = Curve.through([(self.number(a), self.number(b)) for a, b in points], ends)
+            return curve.on(self._lower[column], self._upper[column])
         except ValueError as error:
             self.fail(str(error))
 

@@ -105,7 +105,7 @@ def _definition(name: str, result: str, body: str, general: General) -> None:
         case "NORM", [[order], words]:
             general.norm(name, order, result, words)
         case "PWL", [[x]]:
-            general.on_curve(name, result, x, general.curve(_points(tail, general)))
+            general.on_curve(name, result, x, general.curve(x, _points(tail, general)))
         case ("POW", [[x, "^", parameter]]) | ("EXPA", [[parameter, "^", x]]):
             general.with_parameter(name, kind, result, x, parameter)
         case "POLY", [[first, *words]]:
@@ -121,11 +121,13 @@ def _definition(name: str, result: str, body: str, general: General) -> None:
 def read_block(block: Block, general: General) -> None:
     for head, body in _statements(block, general):
         if block.heading == "pwlobj":
-            general.cost_curve(head["result"], general.curve(_points(body, general)))
+            general.cost_curve(
+                head["result"], general.curve(head["result"], _points(body, general))
+            )
         elif block.heading != "pwl":
             _definition(head["name"] or "", head["result"], body, general)
         elif found := re.fullmatch(r"(\S+)\s+(\S+)\s+(\(.*\))\s*(\S+)", body, re.S):
-            curve = general.curve(_points(found[3], general), found.group(2, 4))
+            curve = general.curve(found[1], _points(found[3], general), found.group(2, 4))
             general.on_curve(head["name"] or "", head["result"], found[1], curve)
         else:
             general.fail("expected y = x, a slope, points such as (1, 3), and a slope")

@@ -26,7 +26,7 @@ for _characters, _kind in {
 _LP_SOLVE_CLASS = _CLASS.copy()
 _LP_SOLVE_CLASS[list(b"[]^;,")] = NAME, NAME, NAME, END, SPACE
 _LONG_COMMENT = re.compile(rb"\\\*[^\\]*?\*\\")
-_ATTRIBUTE = re.compile(rb"(?<!\S)(?:Priority|Weight|AbsTol|RelTol)(=)")
+_ATTRIBUTE = re.compile(rb"(?<!\S)(?:Priority|Weight|AbsTol|RelTol)(=)[-\d.]")
 _BACKWARD_ARROW = re.compile(rb"=[ \t]*[01][ \t]*(<->?)")
 _LEADING_NUMBER = re.compile(rb"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\d.,;])")
 
@@ -128,7 +128,8 @@ def _classes_of_spaced_words(text: Text) -> Array:
         for match in re.finditer(rb"(?<!\S)\]\s*/", text.buffer):
             classes[match.end() - 1] = SLASH
     if b"Priority=" in text.buffer:
-        classes[[match.start(1) for match in _ATTRIBUTE.finditer(text.buffer)]] = SENSE
+        for match in _ATTRIBUTE.finditer(text.buffer):
+            classes[match.start(1) : match.end(1) + 1] = SENSE, NUMBER
     starts = text.newlines[np.searchsorted(text.newlines, colons) - 1] + 2
     is_label = (np.diff(starts, prepend=-1) > 0) & (classes[colons + 1] == SPACE)
     is_label &= (

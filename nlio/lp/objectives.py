@@ -42,8 +42,9 @@ def _several(tokens: Tokens, stream: Stream) -> Objectives:
 
 
 def parse_objectives(tokens: Tokens, stream: Stream) -> Objectives:
-    if [word.lower() for word in tokens.words(stream.token[:2])] == ["multi", "objectives"]:
-        return _several(tokens, stream.pick(slice(2, None)))
+    for count in (1, 2):  # to Gurobi it is one word
+        if "-".join(tokens.words(stream.token[:count])).lower() == "multi-objectives":
+            return _several(tokens, stream.pick(slice(count, None)))
     name = "objective"
     if stream.size > 1 and stream.kind[1] == COLON:
         name, stream = tokens.word(stream.token[0]), stream.pick(slice(2, None))

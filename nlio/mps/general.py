@@ -26,7 +26,7 @@ def _constraint(head: list[str], body: _Lines, general: General) -> None:
         case "NL", [[result], *nodes]:
             general.formula(name, result, nodes)
         case "PWL", [[x, result], *points]:
-            general.on_curve(name, result, x, general.curve(points))
+            general.on_curve(name, result, x, general.curve(x, points))
         case "POLY", [[x, result], *terms] if all(len(term) == 2 for term in terms):
             pairs = [(general.number(power), general.number(weight)) for power, weight in terms]
             general.polynomial(name, result, x, pairs)
@@ -66,12 +66,12 @@ def read_general(tokens: Tokens, sections: list[Section], general: General) -> N
     for general.line, head, body in constraints:
         _constraint(head, body, general)
     for x, (general.line, points) in _points_by_name(tokens, sections, "PWLOBJ").items():
-        general.cost_curve(x, general.curve(points))
+        general.cost_curve(x, general.curve(x, points))
     curves = _points_by_name(tokens, sections, "PWLCON")
     for first, words in _lines(tokens, sections, "PWLNAM"):
         if len(words) != 5 or words[0] not in curves:
             tokens.fail(first, "{} needs two columns and two slopes here, and points in PWLCON")
         (name, result, x, *slopes), general.line = words, tokens.line(first)
-        general.on_curve(name, result, x, general.curve(curves.pop(name)[1], slopes))
+        general.on_curve(name, result, x, general.curve(x, curves.pop(name)[1], slopes))
     for name, (general.line, _) in curves.items():
         general.fail(f"{name!r} is not declared in PWLNAM")

@@ -85,6 +85,7 @@ def test_gurobis_labels_levels_squares_and_lists():
         ),
         (lp("Maximize\n y", "", "General Constraints\n g: y = MAX (a,b)"), "write spaces"),
         (lp("Maximize\n y", "", "PWLObj\n y: (2, 0) (1, 1)"), "rising order"),
+        (lp("Maximize\n y", "", "PWLObj\n y: (0, 0) (1, 1) (1, 2)"), "ends in a jump"),
         (lp("Maximize\n y", "", "Partial Integers\n y > 3"), "partial integers is not supported"),
         ("x + y;\nc: x + y <= 2;", "minimise, others maximise"),
         ("max: x;\nx <= 2;\nx <= 3;", "widens an earlier one"),
@@ -97,6 +98,16 @@ def test_gurobis_labels_levels_squares_and_lists():
 def test_what_has_two_readings_or_none_is_refused(text, words):
     with pytest.raises(nlio.ReadError, match=words):
         nlio.read(write("m.lp", text))
+
+
+def test_gurobis_ranked_objectives_and_empty_rows():
+    goal = (
+        "Minimize multi-objectives\n  first: Priority=2 Weight=1 AbsTol=0 RelTol=0\n   - a-b\n"
+        "  OBJ1: Priority=1 Weight=-1 AbsTol=1e-06 RelTol=0\n   z"
+    )
+    rest = "Bounds\n a-b <= 4\n -infinity <= z <= 1e+02"
+    result = solve(write("m.lp", lp(goal, " c: a-b + z <= 5\n empty: <= 3", rest)), "auto")
+    assert result.x == pytest.approx([4, 1], abs=1e-5)
 
 
 def test_a_difference_that_is_written_tightly_stays_one():
