@@ -38,15 +38,22 @@ def children_of(process):
     return [child for child in process.children() if not IS_WINDOWS or _is_python(child)]
 
 
+def _program(process):
+    """Empty while it is still starting."""
+    with contextlib.suppress(psutil.Error, OSError, IndexError):
+        return process.cmdline()[0].lower()
+    return ""
+
+
 def _is_python(process):
-    with contextlib.suppress(psutil.Error):
-        return process.cmdline()[0].lower().endswith("python.exe")
+    return _program(process).endswith("python.exe")
 
 
 def python_of(process):
     """On Windows, a script's launcher starts that of the environment, and that starts Python."""
     found = psutil.Process(process.pid)
-    while IS_WINDOWS and found.cmdline()[0].lower() != sys._base_executable.lower():
+    while IS_WINDOWS and _program(found) != sys._base_executable.lower():
+        assert found.is_running()
         found = next(iter(children_of(found)), found)
     return found
 

@@ -67,7 +67,7 @@ def test_every_combination_has_its_files_and_one_bad_model_stops_nothing(models)
         "reslim=30",
     )
     assert done.returncode == 1
-    assert [(row["model"], row["objective"]) for row in rows()] == [
+    assert [(Path(row["model"]).as_posix(), row["objective"]) for row in rows()] == [
         *[("'=bad.mps", "")] * 4,
         *[("b/same.lp", "36.0")] * 4,
         *[("a/same.lp", "21.0")] * 4,
