@@ -42,7 +42,8 @@ test-portable: $(VENV)/.installed-dev
 	COINDRV_START=portable $(BIN)/python -m pytest -q -n auto $(CORE) tests/strategy tests/imported
 
 # It needs micromamba, and Debian's wine, wine64, gcc-mingw-w64-x86-64-win32 and libamplsolver-dev.
-WINE_HOME ?= build/wine
+# Wine's folder has a link to the root, which setuptools would follow, so it is outside the checkout.
+WINE_HOME ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/coindrv-wine
 test-windows: $(VENV)/.installed-dev build/functions.dll
 	rm -rf build/lib build/wheel
 	$(BIN)/python -m build -q --wheel -o build/wheel
