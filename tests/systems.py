@@ -8,7 +8,7 @@ import sys
 import psutil
 import pytest
 
-from coindrv.process.system import IS_PORTABLE, IS_WINDOWS
+from coindrv.process.system import IS_WINDOWS
 
 CTRL_C, CTRL_BREAK, CONSOLE_CLOSES = range(3)
 # Each has its number as a signal, or as an event of a Windows console.
@@ -19,10 +19,6 @@ _ALL_ACCESS = 0x1FFFFF
 
 def not_on_windows(reason):
     return pytest.mark.skipif(IS_WINDOWS, reason=f"on Windows, {reason}")
-
-
-def linux_only(reason):
-    return pytest.mark.skipif(IS_PORTABLE, reason=f"only Linux's route {reason}")
 
 
 def _run_in(pid, address, argument):
