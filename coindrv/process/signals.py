@@ -14,7 +14,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from coindrv.process import inside, tree
+from coindrv.process import inside, libraries, tree
 
 _ECHO = 0.15  # seconds; `timeout` and job schedulers signal the process and then its group
 _SECONDS_TO_SAVE = 4.5  # of the 5 that Windows grants when a console closes
@@ -57,6 +57,13 @@ def take_charge() -> None:
         win32.on_closed_console(_save_before_the_console_closes)
     else:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+
+
+def remove_crash_handlers() -> None:
+    """For an engine's own, which allocate memory and so hang if the crash came in `malloc`."""
+    if sys.platform != "win32":
+        for number in (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE):
+            libraries.c_library().signal(number, None)  # unlike Python's, from any thread
 
 
 class Interrupts:

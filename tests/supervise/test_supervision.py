@@ -111,6 +111,14 @@ def test_a_crash_names_the_engine_and_keeps_the_incumbent(blow, cause, solver, t
     assert (solution.primals is not None, result["check"]["passed"]) == (True, True)
 
 
+@not_on_windows("Cbc has no handler of crashes")
+def test_cbc_does_not_handle_its_own_crash(tmp_path):
+    """Its handler prints a stack trace, and may hang in doing so."""
+    process = start("cbc")
+    crash(after_a_moment(process))
+    assert "stack trace" not in process.communicate(timeout=30)[0]
+
+
 @pytest.mark.long
 def test_an_engine_that_hangs_is_stopped_at_the_deadline(tmp_path):
     process = start("scip", f"reslim={TIME_FOR_A_POINT + 1}")

@@ -22,6 +22,7 @@ from coindrv.engines.common.loading import (
     safe_integer_tolerance,
 )
 from coindrv.process.libraries import c_text
+from coindrv.process.signals import remove_crash_handlers
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, Model
 
@@ -185,6 +186,7 @@ class Search:
         self.parameters["readPriorities"] = path
 
     def _progress(self, _: Any, info: Any, __: Any) -> int:
+        remove_crash_handlers()  # Cbc installs them once it has been called
         self.nodes = info.nodes
         if info.has_incumbent:
             self.best = info.primal
