@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from coindrv.analysis.families import Families
+from coindrv.analysis.convex_families import Families
 from coindrv.analysis.intervals import Interval, form_ranges
 from coindrv.analysis.quadratics import hidden_curvature, is_positive_semidefinite
 from coindrv.contract.tolerances import DATA_ROUNDING, EXPONENT_ROUNDING
