@@ -2,11 +2,11 @@
 
 from coindrv.contract.version import __version__ as __version__
 
-__all__ = ["Refusal", "Result", "solve"]
+__all__ = ["Refusal", "Result", "explain", "solve"]
 
 TYPE_CHECKING = False  # importing typing would slow `coindrv -v` down
 if TYPE_CHECKING:
-    from coindrv.api import solve
+    from coindrv.api import explain, solve
     from coindrv.contract.errors import Refusal
     from coindrv.contract.result import Result
 

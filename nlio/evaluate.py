@@ -100,22 +100,30 @@ class Evaluator:
         why = library.complaint(int(site), [*arguments]) if library else "no library is loaded"
         return f"{sites[int(site)].describe([*arguments])} ({why})"
 
-    def failure(self, values: Array, root: int) -> str:
-        """The operation that made a tree's value NaN, such as log(-3)."""
+    def failed_node(self, values: Array, root: int) -> int:
+        """The node that made a tree's value NaN."""
         trees, node = self.trees, root
         while True:
-            op = int(trees.op[node])
-            if op == ops.DEFINED:
+            if trees.op[node] == ops.DEFINED:
                 node = int(trees.defined_root[int(trees.value[node])])
                 continue
-            operands = self._operands(np.array([node])).tolist()
-            if not operands:
-                return "a value that is not a number"
-            if op == ops.IF:
-                operands = [operands[0], operands[1 if values[operands[0]] else 2]]
-            failed = [operand for operand in operands if np.isnan(values[operand])]
-            if not failed and op >= ops.CALL:
-                return self._failed_call(*values[operands].tolist())
-            if not failed:
-                return ops.describe(op, values[operands[:4]].tolist())
+            operands = self._used_operands(values, node)
+            if not (failed := [operand for operand in operands if np.isnan(values[operand])]):
+                return node
             node = failed[0]
+
+    def _used_operands(self, values: Array, node: int) -> list[int]:
+        operands = self._operands(np.array([node])).tolist()
+        if self.trees.op[node] == ops.IF:
+            return [operands[0], operands[1 if values[operands[0]] else 2]]
+        return operands
+
+    def failure(self, values: Array, root: int) -> str:
+        """The operation that made a tree's value NaN, such as log(-3)."""
+        node = self.failed_node(values, root)
+        op, operands = int(self.trees.op[node]), self._used_operands(values, node)
+        if not operands:
+            return "a value that is not a number"
+        if op >= ops.CALL:
+            return self._failed_call(*values[operands].tolist())
+        return ops.describe(op, values[operands[:4]].tolist())

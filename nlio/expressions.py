@@ -88,6 +88,21 @@ class Expressions:
             return nodes + 1
         return self.links.child[self.links.start[nodes] + position].astype(np.intp)
 
+    def columns_under(self, node: int) -> list[int]:
+        """The variables that this node depends on."""
+        links, found, seen, waiting = self.links, dict[int, None](), set(), [node]
+        while waiting:
+            op, datum = self.op[node := waiting.pop()], self.value[node]
+            if op == ops.VARIABLE:
+                found[int(datum)] = None
+            elif op != ops.DEFINED:
+                waiting += links.child[links.start[node] : links.start[node + 1]].tolist()[::-1]
+            elif datum not in seen:
+                seen.add(datum)
+                found |= dict.fromkeys(self.defined_linear.line(int(datum))[0].tolist())
+                waiting.append(int(self.defined_root[int(datum)]))
+        return list(found)
+
     def tree_of(self, nodes: Array) -> Array:
         return np.searchsorted(self.roots, nodes, side="right") - 1
 

@@ -138,40 +138,62 @@ def _rest_of_row(row: Array, parts: Array, others: Array, infinity: float) -> Ar
     return np.where(sums(row, infinite, len(others))[row] > infinite, infinity, total)
 
 
-def tightened_box(model: Model, rounds: int = 10, largest: float = LARGEST_IMPLIED) -> Interval:
-    """Bounds that every feasible point obeys. They cross if the rows show that there is none.
+class Propagation:
+    """What each row implies for each of its columns, given the bounds of the others."""
 
-    No bound beyond `largest` is derived.
-    """
-    normal, height = without_residue(model).normal, model.num_rows
-    matrix, terms = normal.linear.head(height), normal.terms.head(height)
-    row_lower = model.row_lower - normal.constant[:height]
-    row_upper = model.row_upper - normal.constant[:height]
-    row_lower[model.indicators.rows], row_upper[model.indicators.rows] = -np.inf, np.inf
-    row, column, weight = matrix.row, matrix.index, matrix.value
-    lower, upper = column_box(model)
-    with np.errstate(all="ignore"):
-        for _ in range(rounds):
-            nonlinear = activity(terms, form_ranges(normal, (lower, upper))[1])
-            low, high = _entry_ranges(column, weight, (lower, upper))
-            most = (row_upper[row] - _rest_of_row(row, low, nonlinear[0], -np.inf)) / weight
-            least = (row_lower[row] - _rest_of_row(row, high, nonlinear[1], np.inf)) / weight
-            least, most = np.where(weight > 0, least, most), np.where(weight > 0, most, least)
-            new_lower, new_upper = lower.copy(), upper.copy()
-            np.maximum.at(new_lower, column, np.where(np.abs(least) < largest, least, -np.inf))
-            np.minimum.at(new_upper, column, np.where(np.abs(most) < largest, most, np.inf))
-            new_lower = np.where(model.integer, np.ceil(new_lower - IMPLIED_BOUND_SLACK), new_lower)
-            new_upper = np.where(
-                model.integer, np.floor(new_upper + IMPLIED_BOUND_SLACK), new_upper
-            )
-            moved = (new_lower > lower + _WORTH_A_ROUND) | (new_upper < upper - _WORTH_A_ROUND)
-            lower, upper = new_lower, new_upper
-            if not moved.any() or (lower > upper).any():
-                break
-    # A crossing within the tolerances is a fixed variable, not a proof of infeasibility.
-    touching = (lower > upper) & (
-        lower <= upper + IMPLIED_BOUND_SLACK * np.maximum(1, np.abs(lower))
-    )
+    def __init__(self, model: Model) -> None:
+        self._normal, height = without_residue(model).normal, model.num_rows
+        self.matrix, self._terms = self._normal.linear.head(height), self._normal.terms.head(height)
+        self._lower = model.row_lower - self._normal.constant[:height]
+        self._upper = model.row_upper - self._normal.constant[:height]
+        self._lower[model.indicators.rows], self._upper[model.indicators.rows] = -np.inf, np.inf
+        self._integer = model.integer
+
+    def implied(self, box: Interval, largest: float = LARGEST_IMPLIED) -> Interval:
+        """For each entry of `matrix`. No bound beyond `largest` is derived."""
+        row, weight = self.matrix.row, self.matrix.value
+        with np.errstate(all="ignore"):
+            nonlinear = activity(self._terms, form_ranges(self._normal, box)[1])
+            low, high = _entry_ranges(self.matrix.index, weight, box)
+            most = (self._upper[row] - _rest_of_row(row, low, nonlinear[0], -np.inf)) / weight
+            least = (self._lower[row] - _rest_of_row(row, high, nonlinear[1], np.inf)) / weight
+        least, most = np.where(weight > 0, least, most), np.where(weight > 0, most, least)
+        return (
+            np.where(np.abs(least) < largest, least, -np.inf),
+            np.where(np.abs(most) < largest, most, np.inf),
+        )
+
+    def tightened(self, box: Interval, implied: Interval) -> Interval:
+        lower, upper = box[0].copy(), box[1].copy()
+        np.maximum.at(lower, self.matrix.index, implied[0])
+        np.minimum.at(upper, self.matrix.index, implied[1])
+        return (
+            np.where(self._integer, np.ceil(lower - IMPLIED_BOUND_SLACK), lower),
+            np.where(self._integer, np.floor(upper + IMPLIED_BOUND_SLACK), upper),
+        )
+
+
+def has_moved(before: Interval, after: Interval) -> bool:
+    is_tighter = (after[0] > before[0] + _WORTH_A_ROUND) | (after[1] < before[1] - _WORTH_A_ROUND)
+    return bool(is_tighter.any())
+
+
+def crossed(lower: Array, upper: Array) -> Array:
+    """A crossing within the tolerances is a fixed variable, not a proof of infeasibility."""
+    with np.errstate(invalid="ignore"):
+        is_near = lower <= upper + IMPLIED_BOUND_SLACK * np.maximum(1, np.abs(lower))
+    return (lower > upper) & ~is_near
+
+
+def tightened_box(model: Model, rounds: int = 10, largest: float = LARGEST_IMPLIED) -> Interval:
+    """Bounds that every feasible point obeys. They cross if the rows show that there is none."""
+    propagation, box = Propagation(model), column_box(model)
+    for _ in range(rounds):
+        before, box = box, propagation.tightened(box, propagation.implied(box, largest))
+        if not has_moved(before, box) or (box[0] > box[1]).any():
+            break
+    lower, upper = box
+    touching = (lower > upper) & ~crossed(lower, upper)
     middle = np.clip(lower[touching], *(end[touching] for end in column_box(model)))
     lower[touching] = upper[touching] = middle
     return lower + 0.0, upper + 0.0

@@ -12,6 +12,8 @@ from nlio.model import Model
 from nlio.normal import NormalForm
 
 _BOUNDS = {"col_lower": -np.inf, "col_upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
+_ON_A_BOUND = 1e-6  # relative
+_SURELY_NO_BOUND = 5e8  # for a power of ten
 
 
 def _has_extremes(model: Model) -> bool:
@@ -75,6 +77,23 @@ def penalties(model: Model) -> Array:
     if not (is_huge := np.abs(costs) >= HUGE).any():
         return is_huge
     return is_huge & (tidied(model).normal.linear.dense_row(model.num_rows) == 0)
+
+
+def on_stand_in_bounds(model: Model, x: Array) -> Array:
+    """The columns that end on a huge bound which was probably meant as none."""
+    if not len(columns := np.flatnonzero(np.abs(x) >= HUGE * (1 - _ON_A_BOUND))):
+        return columns
+    side = "col_upper", "col_lower"
+    is_up = x[columns] > 0
+    ends = np.where(is_up, *(getattr(model, name)[columns] for name in side))
+    is_there = np.isclose(x[columns], ends, rtol=_ON_A_BOUND, atol=0)
+    is_there &= model.col_lower[columns] < model.col_upper[columns]
+    if not is_there.any():
+        return columns[:0]
+    is_outlier = np.isinf(np.where(is_up, *(getattr(tidied(model), n)[columns] for n in side)))
+    digits = np.log10(np.abs(np.where(is_there, ends, 1)))
+    is_round = np.abs(digits - np.rint(digits)) < _ON_A_BOUND  # as 1e10 and 99999999 are
+    return columns[is_there & (is_outlier | (is_round & (digits > np.log10(_SURELY_NO_BOUND))))]
 
 
 def without_residue(model: Model) -> Model:

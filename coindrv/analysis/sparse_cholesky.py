@@ -9,6 +9,7 @@ is below -s - ||E||. CasADi does the factorisation.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import casadi
@@ -36,6 +37,12 @@ def is_affordable(matrix: Sparse, flops: float) -> bool:
         if (counts.astype(float) ** 2).sum() > flops:
             return False
     return True
+
+
+def solver_for(matrix: Sparse) -> Callable[[Array], Array]:
+    """For a matrix that needs no pivoting, such as a quasi-definite one."""
+    factors = casadi.ldl(casadi.DM(_pattern(matrix), matrix.value), True)
+    return lambda side: casadi.ldl_solve(casadi.DM(side), *factors).full().ravel()
 
 
 def lowest_eigenvalue(matrix: Sparse, shift: float) -> float:

@@ -1,12 +1,10 @@
-"""The commands that look at a model: info, check, explain and convert."""
+"""The commands that look at a model: info, check and convert."""
 
 from __future__ import annotations
 
 import os
 import sys
-import time
 from collections.abc import Iterator
-from contextlib import closing
 from functools import partial
 
 import click
@@ -17,21 +15,15 @@ from coindrv.analysis import features
 from coindrv.analysis.convexity import is_convex
 from coindrv.analysis.ranges import BIG_M, ORDINARY, extreme_ranges, leverage, ranges
 from coindrv.analysis.units import units_for
-from coindrv.cli.shared import leading_options, model_path, show
+from coindrv.cli.shared import ALL, LIBRARIES, model_path, show
 from coindrv.contract.check import Tolerances
 from coindrv.contract.errors import Refusal
 from coindrv.contract.tolerances import LOCAL_DUAL_FEASIBILITY
 from coindrv.engines.fit import other_solvers
 from coindrv.imported.libraries import named_libraries, with_libraries
-from coindrv.options.resolve import general_settings
-from coindrv.options.sources import from_arguments
-from coindrv.process.signals import Interrupts
 from coindrv.reformulate.variants import relaxed, with_fixed_choices
-from coindrv.run.parent.request import Request, read_model, refusing
-from coindrv.strategy import pipeline
-from coindrv.strategy.runner import Runner
+from coindrv.run.parent.request import read_model, refusing
 from coindrv.supervise.console import Console
-from coindrv.supervise.progress import view_from
 from coindrv.verify.duals import reduced_costs_at
 from coindrv.verify.point import check_point, with_ties
 from nlio import ops
@@ -39,10 +31,6 @@ from nlio.arrays import Array
 from nlio.model import Model
 from nlio.source import split_name
 from nlio.values import read_values
-
-_LIBRARIES = click.option(
-    "-i", "libraries", multiple=True, metavar="LIBRARY", help="For imported functions."
-)
 
 
 def _read(word: str) -> Model:
@@ -112,10 +100,16 @@ def _range_warnings(model: Model) -> Iterator[str]:
 
 @click.command()
 @click.argument("model")
-def info(model: str) -> None:
-    """Show a model's size, type, features and coefficient ranges, and who can solve it."""
+@ALL
+def info(model: str, in_full: bool) -> None:
+    """Show a model's size, type and features, who can solve it, and what looks wrong in it."""
+    from coindrv.diagnosis.explanation import in_order, screen
+    from coindrv.diagnosis.inspection import without_a_solve
+    from coindrv.diagnosis.subject import Subject
+
     read = _read(model)
-    show(*(f"{label:<14}{text}" for label, text in _facts(read)))
+    facts = [f"{label:<14}{text}" for label, text in _facts(read)]
+    show(*screen(facts, in_order(without_a_solve(Subject(read, in_full))), in_full))
     for warning in _range_warnings(read):
         Console(None, sys.stderr).warn(warning)
 
@@ -147,7 +141,7 @@ def _dual_residual(model: Model, duals: Array, x: Array) -> float:
     show_default=True,
     help="For the duals of a result that claims to be optimal.",
 )
-@_LIBRARIES
+@LIBRARIES
 @click.option("--relax", is_flag=True, help="Check against the relaxed model.")
 def check(
     model: str,
@@ -200,30 +194,6 @@ def check(
     )
     show(f"Check      {result.describe()}")
     return int(not result.passed)
-
-
-@click.command()
-@click.argument("model")
-@click.argument("options", nargs=-1, metavar="[name=value ...]")
-@_LIBRARIES
-def explain(model: str, options: tuple[str, ...], libraries: tuple[str, ...]) -> int:
-    """Say why a model is infeasible or unbounded, or what holds an optimal LP in place."""
-    from coindrv.explain.text import explanation
-
-    before, (model, *after) = leading_options([model, *options])
-    started, assignments = time.monotonic(), from_arguments(before + after)
-    request = Request(
-        model_path(model), None, assignments, os.environ, started, libraries=libraries
-    )
-    console = Console(sys.stdout, sys.stderr, view_from(started))
-    with Interrupts() as interrupts, closing(console.progress):
-        runner = Runner(request, console.without_log(), lambda: interrupts.seen)
-        result = pipeline.run(request, runner.console, runner.interrupted)
-        console.log(f"{result.message}\n")
-        general = general_settings(request.assignments_for(None))
-        for line in explanation(pipeline.study_for(runner, general), result):
-            console.log(line)
-    return 130 if interrupts.seen else result.exit_code
 
 
 @click.command()

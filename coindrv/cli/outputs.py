@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 import sys
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
@@ -13,6 +15,9 @@ from coindrv.supervise.console import emit
 from nlio.errors import WriteError
 from nlio.output import write_file
 from nlio.sol import Solution, sol_text
+
+if TYPE_CHECKING:
+    from coindrv.contract.finding import Finding
 
 STANDARD = "-"
 
@@ -23,10 +28,10 @@ def _json(result: Result) -> str:
     return json.dumps(result.to_json(), allow_nan=False) + "\n"
 
 
-def _page(result: Result) -> str:
+def _page(findings: Callable[[], Sequence[Finding]], result: Result) -> str:
     from coindrv.output.page import run_page
 
-    return run_page(result)
+    return run_page(result, findings())
 
 
 def _csv(result: Result) -> str:
@@ -35,7 +40,7 @@ def _csv(result: Result) -> str:
     return values_csv(result)
 
 
-def _put(path: str, text: str) -> None:
+def put(path: str, text: str) -> None:
     emit(sys.stdout, text, is_a_file=True) if path == STANDARD else write_file(path, text)
 
 
@@ -62,16 +67,23 @@ class Outputs(NamedTuple):
 
     def write_sol(self, solution: Solution) -> None:
         if self.sol:
-            _put(self.sol, sol_text(solution))
+            put(self.sol, sol_text(solution))
 
-    def write_all(self, solution: Solution, result: Result) -> None:
-        """One that cannot be written does not cost the others."""
-        forms = (lambda _: sol_text(solution)), _json, _page, _csv
+    def write_all(
+        self, solution: Solution, result: Result, findings: Callable[[], Sequence[Finding]] = list
+    ) -> None:
+        """One that cannot be written does not cost the others. The page may take a search."""
+        forms: list[tuple[str | None, Callable[[Result], str]]] = [
+            (self.sol, lambda _: sol_text(solution)),
+            (self.json, _json),
+            (self.csv, _csv),
+            (self.report, partial(_page, findings)),
+        ]
         failures = []
-        for path, form in zip(self, forms, strict=True):
+        for path, form in forms:
             try:
                 if path:
-                    _put(path, form(result))
+                    put(path, form(result))
             except WriteError as error:
                 failures.append(str(error))
         if failures:

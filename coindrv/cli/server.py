@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from coindrv.process.resident.host import Program
 
 _TINY = "min\n x + [ 2 x^2 ] / 2\nst\n c: x + y >= 1\ngeneral\n y\nend\n"
-_NOT_FOR_A_SOLVE = ("coindrv.batch", "coindrv.cli.", "coindrv.explain", ".library", "__main__")
+_NOT_FOR_A_SOLVE = ("coindrv.batch", "coindrv.cli.", "coindrv.diagnosis", ".library", "__main__")
 
 
 def _rehearsed() -> bytes:

@@ -31,6 +31,10 @@ class _SolverName(click.ParamType):
 
 
 SOLVER = _SolverName()
+LIBRARIES = click.option(
+    "-i", "libraries", multiple=True, metavar="LIBRARY", help="For imported functions."
+)
+ALL = click.option("--all", "in_full", is_flag=True, help="Give every finding, and every member.")
 
 
 def show(*lines: str) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import click
 
@@ -25,6 +26,9 @@ from coindrv.strategy import pipeline
 from coindrv.supervise.console import complain, emit, printable
 from coindrv.supervise.progress import view_from
 from nlio.source import split_name
+
+if TYPE_CHECKING:
+    from coindrv.contract.finding import Finding
 
 WRITE_SOL = 1
 PRINT_VALUES = 2
@@ -169,7 +173,13 @@ def solve(
         if instead := ampl.words_for_no_sol(call.program, path, result):
             outputs = outputs._replace(sol=None)
             emit(sys.stdout, f"{instead}\n")
-        outputs.write_all(ampl.solution_of(result, expected, path), result)
+
+        def causes() -> list[Finding]:
+            from coindrv.diagnosis.examination import causes_after
+
+            return causes_after(request, result, console, lambda: interrupts.seen)
+
+        outputs.write_all(ampl.solution_of(result, expected, path), result, causes)
     lines = [] if for_caller else list(_listings(result, wanted))
     if for_caller or not wanted & NO_SUMMARY:
         if not quiet:

@@ -15,9 +15,9 @@ SOLVE_FORMS = {
 # Each command's module in this package, its arguments and its purpose.
 COMMANDS = {
     "options": ("catalog", "SOLVER [PATTERN]", "List a solver's options."),
-    "info": ("models", "MODEL", "Show a model's size, type and features."),
+    "info": ("models", "MODEL", "Show a model's size, features and oddities."),
     "check": ("models", "MODEL SOL", "Check the point in a solution file."),
-    "explain": ("models", "MODEL", "Say why a model is infeasible or unbounded."),
+    "explain": ("explain", "MODEL", "Say what is wrong with a model."),
     "convert": ("models", "IN OUT", "Convert between .nl, .mps and .lp."),
     "batch": ("batch", "MODELS... --out DIR", "Solve many models, here or on a cluster."),
     "makefile": ("setup", "", "Print pattern rules for Make."),

@@ -14,12 +14,13 @@ from coindrv.contract.evidence import Certificate, Doubt, Trait
 from coindrv.contract.status import Stop
 from coindrv.contract.tolerances import GAP_FLOOR
 from coindrv.contract.version import __version__
-from nlio.arrays import Array
+from nlio.arrays import NO_INDICES, Array
 from nlio.model import ON_COLUMNS, ON_OBJECTIVES, ON_PROBLEM, ON_ROWS, Model
 from nlio.sol import Solution, Suffix
 
 JSON_FORMAT = 1
 IPOPT_MULTIPLIERS = ("ipopt_zL_out", "ipopt_zU_out")
+_BINDING = 1e-6
 _NO_END = 1e100  # in a suffix, where not every caller reads infinity
 
 
@@ -126,6 +127,14 @@ class Result:
     @property
     def exit_code(self) -> int:
         return 130 if self.interrupted else int(self.status == "error")
+
+    def binding_rows(self) -> Array:
+        """The numbers of the rows that the point holds at a bound."""
+        if self.check is None:
+            return NO_INDICES
+        ends = self.model.row_lower, self.model.row_upper
+        at = (np.isclose(self.check.rows, end, rtol=_BINDING, atol=_BINDING) for end in ends)
+        return np.flatnonzero(np.logical_or(*at))
 
     def to_json(self) -> dict[str, Any]:
         """Plain data, with None for numbers that are unknown or infinite."""

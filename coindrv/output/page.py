@@ -6,17 +6,45 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from itertools import groupby, islice
 from pathlib import Path
 from string import Template
 from typing import Any
 
 import numpy as np
 
+from coindrv.analysis.families import families_of, objective_by_family
+from coindrv.contract.finding import Finding
 from coindrv.contract.result import Result
+from coindrv.contract.status import ENDINGS, LIMITS, Stop
+from coindrv.output.listing import listing
 from coindrv.output.plot import Series, plot
-from coindrv.output.summary import summary_rows
+from coindrv.output.summary import summary_rows, trouble
 
 _LEAST_PLOTTED = 1e-16  # a residual of zero has no logarithm
+_ZERO = 1e-9
+_OPEN_FINDINGS = 5
+_MOST_PARTS = 12
+_MOST_RANGES = 30_000  # lines of a table
+_VERDICTS = {
+    "optimal": ("The best solution was found.", ""),
+    "locally_optimal": (
+        "A good solution was found.",
+        "No small change improves it, but a better one may exist elsewhere.",
+    ),
+    "feasible": ("A solution was found.", "It is not proven to be the best."),
+    "infeasible": ("There is no solution.", "The constraints cannot all be met at once."),
+    "locally_infeasible": (
+        "No solution was found.",
+        "The constraints seem to conflict, but that is not proven.",
+    ),
+    "unbounded": (
+        "The model has no best solution.",
+        "Its objective can be improved without end, so a limit is probably missing.",
+    ),
+    "no_solution": ("No solution was found.", "One may still exist."),
+    "error": ("The solver failed.", "That says nothing about the model."),
+}
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> dict[str, Any]:
@@ -72,7 +100,9 @@ def _range_tables(result: Result) -> Iterator[dict[str, Any]]:
     ):
         lines = zip(names, ends[:, 0].tolist(), now.tolist(), ends[:, 1].tolist(), strict=True)
         yield table(
-            title, ("name", "from", label, "to", "range"), ((*line, None) for line in lines)
+            title + f" (the first {_MOST_RANGES:,})" * (len(names) > _MOST_RANGES),
+            ("name", "from", label, "to", "range"),
+            ((*line, None) for line in islice(lines, _MOST_RANGES)),
         )
 
 
@@ -92,35 +122,97 @@ def _study_tables(result: Result) -> Iterator[dict[str, Any]]:
         yield table("Where the solutions differ", header, [objectives, *values])
 
 
-def run_page(result: Result) -> str:
-    model, data = result.model, result.to_json()
+def _verdict(result: Result) -> str:
+    headline, meaning = _VERDICTS[result.status]
+    sentences = [meaning] if meaning else []
+    if result.objective is not None and result.status != "unbounded":
+        goal = result.model.objective
+        name = "" if goal.name in ("objective", "obj") else f" ({goal.name})"
+        sentences.insert(0, f"Its objective{name} is {result.objective:,.10g}.")
+        if result.gap:
+            sentences.append(f"No solution can be more than {100 * result.gap:.3g}% better.")
+    if result.stop in (*LIMITS, Stop.MEMORY, Stop.INTERRUPT):
+        sentences.append(f"The search ended early: {ENDINGS[result.stop].phrase}.")
+    if result.objective is not None:
+        sentences.append("The solution was checked against every constraint.")
+    caution = trouble(result)
     facts = [*summary_rows(result), *(("Warning", warning) for warning in result.warnings)]
-    body = (
-        "<dl>"
-        + "".join(f"<dt>{label}</dt><dd>{escape(text)}</dd>" for label, text in facts)
-        + "</dl>"
+    listed = "".join(f"<dt>{label}</dt><dd>{escape(text)}</dd>" for label, text in facts)
+    return (
+        f'<div class="verdict {result.status}"><strong>{headline}</strong>'
+        f"<p>{escape(' '.join(sentences))}</p>"
+        + (f"<p>Caution: {escape(caution)}.</p>" if caution else "")
+        + f"</div><details><summary>Solver, codes and checks</summary><dl>{listed}</dl></details>"
     )
-    tables = list(_study_tables(result))
-    for title, key, lowers, uppers in (
-        ("Variables", "reduced_cost", model.col_lower, model.col_upper),
-        ("Constraints", "dual", model.row_lower, model.row_upper),
+
+
+def _finding(finding: Finding) -> str:
+    parts = [f"<p><b>{escape(finding.text)}</b></p>"]
+    for is_listed, lines in groupby(finding.details, lambda line: line.startswith(" ")):
+        text = escape("\n".join(line.removeprefix("  ") for line in lines))
+        parts.append(f"<pre>{text}</pre>" if is_listed else f"<p>{text}</p>")
+    advice = f"<p>Try: {escape(finding.advice)}</p>" if finding.advice else ""
+    return f'<div class="finding">{"".join(parts)}{advice}</div>'
+
+
+def _findings(result: Result, findings: Sequence[Finding]) -> str:
+    parts = [_finding(finding) for finding in findings if finding.is_a_fault]
+    first, rest = "".join(parts[:_OPEN_FINDINGS]), "".join(parts[_OPEN_FINDINGS:])
+    more = f"<details><summary>{len(parts) - _OPEN_FINDINGS} more</summary>{rest}</details>"
+    title = "Why" if result.objective is None else "Worth a look"
+    return f"<h2>{title}</h2>{first}{more if rest else ''}" if parts else ""
+
+
+def _objective(result: Result) -> str:
+    if result.x is None or result.objective is None or result.status == "unbounded":
+        return ""
+    parts = objective_by_family(result.model, result.x)
+    if len(parts) > _MOST_PARTS + 1:
+        rest = sum(value for _, value in parts[_MOST_PARTS:])
+        parts = [*parts[:_MOST_PARTS], (f"({len(parts) - _MOST_PARTS} more)", rest)]
+    largest = max((abs(value) for _, value in parts), default=0)
+    lines = "".join(
+        f'<tr><td>{escape(label)}</td><td class="number">{value:,.8g}</td><td class="part">'
+        f'<i class="{"minus" * (value < 0)}" style="width:{100 * abs(value) / largest:.1f}%"></i>'
+        "</td></tr>"
+        for label, value in parts
+    )
+    return f"<h2>The objective by family</h2><table>{lines}</table>" if len(parts) > 1 else ""
+
+
+def _value_tables(result: Result) -> Iterator[dict[str, Any]]:
+    if result.x is None or result.check is None:
+        return
+    model, (columns, rows) = result.model, families_of(result.model)
+    is_binding = np.zeros(model.num_rows, bool)
+    is_binding[result.binding_rows()] = True
+    of_columns = [model.col_lower, result.x, model.col_upper, result.reduced_costs]
+    of_rows = [model.row_lower, result.check.rows, model.row_upper, result.duals]
+    is_nonzero = np.abs(result.x) > _ZERO
+    for title, price, names, families, given, telling, word in (
+        (
+            "Variables",
+            "reduced cost",
+            model.all_col_names(),
+            columns,
+            of_columns,
+            is_nonzero,
+            "not zero",
+        ),
+        ("Constraints", "dual", model.all_row_names(), rows, of_rows, is_binding, "binding"),
     ):
-        entries = zip(data[title.lower()], lowers.tolist(), uppers.tolist(), strict=True)
-        rows = (
-            (entry["name"], lower, entry["value"], upper, entry[key])
-            for entry, lower, upper in entries
-        )
-        tables.append(
-            table(title, ("name", "lower", "value", "upper", key.replace("_", " ")), rows)
-        )
+        figures = [each for each in given if each is not None]
+        lines, groups = listing(names, families, figures, telling, word)
+        header = ("name", "lower", "value", "upper", price)[: 1 + len(figures)]
+        if lines:
+            yield table(title, header, lines) | {"groups": groups}
+
+
+def run_page(result: Result, findings: Sequence[Finding] = ()) -> str:
+    tables = [*_study_tables(result), *_value_tables(result)]
     if result.options:
-        tables.append(
-            table(
-                "Options",
-                ("name", "value", "source"),
-                (map(str, o.values()) for o in result.options),
-            )
-        )
-    return page(
-        f"{model.name}: {result.status.replace('_', ' ')}", body + _progress(result), tables
-    )
+        options = (map(str, option.values()) for option in result.options)
+        tables.append(table("Options", ("name", "value", "source"), options))
+    parts = _verdict(result), _findings(result, findings), _objective(result)
+    progress = _progress(result) if result.history else ""
+    return page(result.model.name, "".join(parts) + progress, tables)

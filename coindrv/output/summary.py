@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from coindrv.analysis.outliers import on_stand_in_bounds
 from coindrv.contract.evidence import Form
 from coindrv.contract.result import Result
-from coindrv.contract.status import PROOFS
+from coindrv.contract.status import PROOFS, STUCK, Stop
 
 _MOST_VIOLATIONS = 10
+_TROUBLES = (*STUCK, Stop.REJECTED, Stop.INVALID_NUMBER, Stop.FREEDOM)
 _ON_A_REWRITE = "a certificate, verified on an exact rewrite of the model's kinks or cones"
 _UNPROVEN = {
     "locally_optimal": "; no point nearby is better, but a better point may exist elsewhere",
@@ -69,12 +71,24 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
     ]
 
 
+def trouble(result: Result) -> str | None:
+    """What calls for a closer look, although the status does not say so."""
+    model, x = result.model, result.x
+    if x is not None and result.objective is not None and result.stop is not Stop.UNBOUNDED:
+        for j in (columns := on_stand_in_bounds(model, x))[:1].tolist():
+            more = f", as do {len(columns) - 1} more" if len(columns) > 1 else ""
+            return f"{model.col_name(j)} ends on {x[j]:.6g}, a stand-in bound{more}"
+    is_lost = result.stop is Stop.UNPROVEN and (result.objective is None or result.doubts)
+    return "the solver had numerical trouble" if is_lost or result.stop in _TROUBLES else None
+
+
 def summary(result: Result, sol_path: str | None, model_path: str) -> str:
     """No line starts with a digit, since Pyomo would take it for an iteration of Ipopt."""
-    rows = summary_rows(result)
-    if result.status in ("infeasible", "locally_infeasible", "unbounded"):
+    rows, caution = summary_rows(result), trouble(result)
+    if caution or result.status in ("infeasible", "locally_infeasible", "unbounded"):
         from coindrv.process.shell import line_of
 
-        rows.append(("Why", f"see: coindrv explain {line_of([model_path])}"))
+        see = f"see: coindrv explain {line_of([model_path])}"
+        rows.append(("Caution", f"{caution}; {see}") if caution else ("Why", see))
     rows += [("Solution", sol_path)] if sol_path else []
     return "\n".join(f"{label:<11}{text}" for label, text in rows)

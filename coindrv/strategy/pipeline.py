@@ -117,6 +117,17 @@ def _with_studies(
     )
 
 
+def prepared_model(runner: Runner, settings: Settings) -> Model:
+    """The request's model, with its start and its libraries. Raises Halted."""
+    request, console = runner.request, runner.console
+    with runner.preparing(settings, "reading"):
+        model = read_model(request.model, console, request.dialect)
+        if request.start:
+            model = with_start(model, request.start, console)
+    paths = named_libraries(request.environment, request.libraries)
+    return with_libraries(model, paths, request.started + settings.reslim, runner.interrupted)
+
+
 def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> Result:
     """Raises Refusal for a wrong call, a bad option, or a model that cannot be taken."""
     request = request._replace(solver=(solver := request.chosen_solver()))
@@ -130,12 +141,7 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
         settings = resolved.settings
     console.progress.time_limit, model = settings.reslim, None
     try:
-        with runner.preparing(settings, "reading"):
-            model = read_model(request.model, console, request.dialect)
-            if request.start:
-                model = with_start(model, request.start, console)
-        paths = named_libraries(request.environment, request.libraries)
-        model = with_libraries(model, paths, request.started + settings.reslim, interrupted)
+        model = prepared_model(runner, settings)
         with runner.preparing(settings):
             _ = model.normal, model.evaluator, units_for(model)  # once, for the child and the check
         result = with_advice(_with_studies(runner, model, settings, resolved))

@@ -1,19 +1,23 @@
-"""An irreducible infeasible set (IIS) of a linear model's rows and bounds, by the deletion filter.
+"""An irreducible infeasible set (IIS) of a linear model's rows and bounds.
 
-Chinneck and Dravnieks, "Locating minimal infeasible constraint sets in linear programs", ORSA
-Journal on Computing 3 (1991): drop each member in turn, for good if the rest stays infeasible.
+The cheap ways come first: a short chain of propagation, and then a sparse proof of Farkas's.
+What those leave goes to the deletion filter of Chinneck and Dravnieks, "Locating minimal infeasible
+constraint sets in linear programs", ORSA Journal on Computing 3 (1991): drop each member in turn,
+for good if the rest stays infeasible. Ours drops blocks whose size doubles and halves.
 
-Ours differs: it starts from the members with a dual in the elastic LP, and drops blocks whose size
-doubles and halves. Integrality, special ordered sets and semi-continuity always stay in force.
+Integrality, special ordered sets and semi-continuity always stay in force.
 """
 
 from __future__ import annotations
 
+import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
-from coindrv.analysis.features import has_conditions
+from coindrv.analysis.chains import Chains
+from coindrv.analysis.features import has_conditions, is_large
 from coindrv.analysis.linear import LinearData
 from coindrv.analysis.units import units_for
 from coindrv.contract.job import Job, Outcome
@@ -22,7 +26,8 @@ from coindrv.contract.solver import Kind
 from coindrv.contract.status import Stop
 from coindrv.engines.ranking import ranked
 from coindrv.process import inside
-from coindrv.reformulate.variants import elastic, relaxed, without_objective
+from coindrv.reformulate.variants import elastic, linear_part, relaxation, without_objective
+from coindrv.run.child.farkas import Proof, sparse_proof
 from nlio.arrays import Array
 from nlio.model import Indicators, Model, linear_model
 
@@ -34,6 +39,7 @@ _LOWER = 1
 _BOTH = 2
 _UPPER = 3
 _MEMBER = 4
+SMALL_SET = 12  # members, that a reader takes in at a glance
 _LEAST_DUAL = 1e-11  # a smaller dual value is rounding
 
 
@@ -49,6 +55,8 @@ class Finder:
             ranked(Kind.DISJUNCTIVE if has_disjunctions else Kind.LINEAR)[0].solver
         )
         self.is_certain, self._seconds = True, _SECONDS_PER_SOLVE
+        self.proof: Proof | None = None
+        self._linear = linear_part(relaxation(model))
 
     def candidates(self) -> Array:
         model, free = self.model, ~self.kept_bounds
@@ -98,15 +106,50 @@ class Finder:
         self.is_certain &= infeasible or stop is Stop.OPTIMAL
         return infeasible
 
-    def suspects(self) -> Array | None:
-        """The members with a dual in the least-violation LP, which are infeasible together."""
-        model = self.model
-        least = None if len(model.indicators.rows) else self._solve(elastic(relaxed(model))[0])
-        if least is None or least.duals is None:
+    def _solve_lp(self, model: Model) -> Outcome:
+        settings = Settings(ranked(Kind.LINEAR)[0].solver)
+        return self.job.solve(self.job.inner(model, settings=settings))
+
+    def _weighted(self, rows: Array) -> Array:
+        """The members that these multipliers of the rows use."""
+        reduced = -self.data.matrix.dot_transposed(rows)
+        has_multiplier = np.concatenate([np.abs(rows), reduced, -reduced]) > _LEAST_DUAL
+        return np.flatnonzero(has_multiplier)
+
+    def _linear_suspects(self, ray: Array | None) -> Iterator[Array]:
+        """Sets that are infeasible if the linear relaxation is, the cheapest to find first."""
+        if ray is not None and len(ray) == self.model.num_rows:
+            used = np.zeros(self.model.num_cols, bool)
+            used[self.data.matrix.take(np.flatnonzero(ray)).index] = True
+            yield np.flatnonzero(np.concatenate([ray != 0, used, used]))
+        if not is_large(self.model):
+            yield np.arange(self.model.num_rows + 2 * self.model.num_cols)
+        if not self.proof and (least := self._solve_lp(elastic(self._linear)[0])).duals:
+            yield self._weighted(least.duals.rows)
+
+    def _proven(self, members: Array) -> Array | None:
+        """The smallest set so far that needs no integrality."""
+        proof = sparse_proof(self._linear, members, self._solve_lp)
+        if proof and not (self.proof and len(self.proof.members) <= len(proof.members)):
+            self.proof = proof
+            self.on_smaller_set(np.intersect1d(proof.members, self.candidates()))
+        return self.proof.members if self.proof else None
+
+    def short_chain(self) -> Array | None:
+        if (chain := Chains(self.model).conflict()) is None:
             return None
-        reduced = -self.data.matrix.dot_transposed(least.duals.rows)
-        has_multiplier = np.concatenate([np.abs(least.duals.rows), reduced, -reduced]) > _LEAST_DUAL
-        return np.intersect1d(np.flatnonzero(has_multiplier), self.candidates())
+        return chain if (members := self._proven(chain)) is None else members
+
+    def _of_linear_rows(self, ray: Array | None) -> Array | None:
+        members = self.short_chain()
+        for suspects in self._linear_suspects(ray) if members is None else ():
+            if (members := self._proven(suspects)) is not None and len(members) <= SMALL_SET:
+                break
+        return members
+
+    def suspects(self) -> Array | None:
+        """Members that may be infeasible together, where the linear rows are not."""
+        return None
 
     def on_smaller_set(self, members: Array) -> None:
         inside.send("phase", f"a conflict of {len(members)} rows and bounds so far")
@@ -128,8 +171,26 @@ class Finder:
                 kept, members = np.append(kept, members[:1]), members[1:]
         return kept
 
-    def smallest_set(self) -> Array | None:
-        """None if a second engine does not find the model infeasible."""
+    def irreducible(self, members: Array, most_filtered: float = math.inf) -> Array:
+        """From an infeasible set. A proof is irreducible already, unless choices have a part."""
+        model, members = self.model, np.intersect1d(members, self.candidates())
+        rows, lower, upper = self.masks(members)
+        used = lower | upper
+        used[self.data.matrix.take(np.flatnonzero(rows)).index] = True
+        has_choices = model.sos or (used & (model.integer | self.kept_bounds)).any()
+        if self.proof and not has_choices:
+            return members
+        if len(members) > most_filtered:
+            self.is_certain = False
+            return members
+        return self.deletion_filter(members)
+
+    def smallest_set(
+        self, ray: Array | None = None, most_filtered: float = math.inf
+    ) -> Array | None:
+        """None if the model is not found infeasible. `ray` is the engine's own proof, if any."""
+        if (members := self._of_linear_rows(ray)) is not None:
+            return self.irreducible(members, most_filtered)
         for members in (self.suspects(), self.candidates()):
             began = time.monotonic()
             if members is not None and self.is_infeasible(members):

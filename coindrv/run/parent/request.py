@@ -37,10 +37,15 @@ class Request(NamedTuple):
     libraries: tuple[str, ...] = ()  # of imported functions, besides those of the environment
     dialect: str | None = None  # the program whose reading of MPS files holds
     cores: int | None = None  # that it may take unasked, where that is not all
+    home: str = ""  # the folder of a model that is given as it was read
 
     @property
     def folder(self) -> str:
-        return os.path.dirname(self.model) if isinstance(self.model, str) else ""
+        return os.path.dirname(self.model) if isinstance(self.model, str) else self.home
+
+    def for_prepared(self, model: Model) -> Request:
+        """The same call, on the model that has been read for it."""
+        return self._replace(model=model.changed(warnings=()), start=None, home=self.folder)
 
     def assignments_for(self, solver: str | None) -> list[Assignment]:
         """Weakest first."""

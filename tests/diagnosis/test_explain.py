@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import nlio
-from coindrv.explain.formulas import Formulas
+from coindrv.diagnosis.formulas import Formulas
 from tests.reformulate.test_logic import logical_nl
 from tests.support import (
     COINDRV,

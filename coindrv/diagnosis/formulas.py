@@ -13,7 +13,8 @@ from nlio.algebraic import number
 from nlio.arrays import Array
 from nlio.model import Model
 
-_LONGEST = 600  # characters of one formula
+_LONGEST = 120  # characters of one formula
+WHOLE = 100_000  # a formula with shared parts can be exponentially long
 # How tightly an operator holds its operands.
 _IF, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(10)
 _INFIX = {ops.OR: _OR, ops.AND: _AND, ops.POWER: _POWER}
@@ -36,15 +37,15 @@ def _joined(pieces: Iterable[_Piece], between: str) -> list[_Piece]:
 
 
 class Formulas:
-    def __init__(self, model: Model) -> None:
-        self._model, self._trees = model, model.expressions
+    def __init__(self, model: Model, longest: int = _LONGEST) -> None:
+        self._model, self._trees, self._longest = model, model.expressions, longest
 
     def _terms(self, columns: Array, weights: Array) -> list[_Piece]:
         def term(column: int, weight: float) -> str:
             factor = {1.0: "", -1.0: "-"}.get(weight, f"{number(weight)} ")
             return factor + self._model.col_name(column)
 
-        used = np.flatnonzero(weights)[:_LONGEST]
+        used = np.flatnonzero(weights)[: self._longest]
         return list(map(term, columns[used].tolist(), weights[used].tolist()))
 
     def _sum(self, root: int, columns: Array, weights: Array) -> tuple[int, list[_Piece]]:
@@ -80,7 +81,7 @@ class Formulas:
                 return self._sum(int(trees.defined_root[k]), *trees.defined_linear.line(k))
             node = int(trees.defined_root[k])
         op, value, links = int(trees.op[node]), float(trees.value[node]), trees.links
-        operands = links.child[links.start[node] : links.start[node + 1]][:_LONGEST].tolist()
+        operands = links.child[links.start[node] : links.start[node + 1]][: self._longest].tolist()
         if op == ops.NUMBER:
             return _SIGN if value < 0 else _ATOM, [number(value)]
         if op == ops.VARIABLE:
@@ -109,8 +110,8 @@ class Formulas:
         """Without recursion, since a tree may be very deep."""
         waiting, text = pieces[::-1], ""
         while waiting:
-            if len(text) > _LONGEST:
-                return f"{text} ..."
+            if len(text) > self._longest:
+                return f"{text.rpartition(' ')[0].rstrip(' +-') or text} ..."
             if isinstance(piece := waiting.pop(), _Operand):
                 binding, parts = self._node(piece.node)
                 waiting += reversed(["(", *parts, ")"] if binding < piece.binding else parts)
@@ -119,6 +120,9 @@ class Formulas:
             else:
                 text += piece
         return text
+
+    def node(self, node: int) -> str:
+        return self._text([_Operand(node, _IF)])
 
     def row(self, row: int) -> str:
         model = self._model
@@ -134,8 +138,7 @@ class Formulas:
         return f"{model.row_name(row)}: {conditions}{_between(lower, body, upper)}"
 
     def logical(self, place: int) -> str:
-        formula = self._text([_Operand(int(self._model.logical[place]), _IF)])
-        return f"{self._model.logical_name(place)}: {formula}"
+        return f"{self._model.logical_name(place)}: {self.node(int(self._model.logical[place]))}"
 
 
 def _between(lower: float, body: str, upper: float) -> str:

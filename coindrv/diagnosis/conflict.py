@@ -1,4 +1,4 @@
-"""In a child: a set of rows, conditions and bounds that cannot hold together, as it shrinks."""
+"""In a child: sets of rows, conditions and bounds that cannot hold together, as they shrink."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ from nlio.model import Complements, Model
 
 _LOCAL_DUAL = 1e-5  # an interior-point method leaves no dual value at zero
 _LOCALLY_VIOLATED = 1e-6
+_MOST_FILTERED = 40  # members of a set that was found without the filter
+MOST_CONFLICTS = 3
 
 
 class Evidence(Enum):
@@ -39,6 +41,7 @@ class Conflict(NamedTuple):
     upper: Array
     logical: Array
     evidence: Evidence
+    shortfalls: Array | None = None  # of the rows and bounds: what each would have to give alone
 
     def size(self) -> int:
         return len(self.rows) + len(self.lower) + len(self.upper) + len(self.logical)
@@ -47,8 +50,9 @@ class Conflict(NamedTuple):
 class _AnyModel(Finder):
     """The logical constraints are numbered last. A pair goes with its row, and keeps its bounds."""
 
-    def __init__(self, job: Job, model: Model) -> None:
+    def __init__(self, job: Job, model: Model, earlier: list[Conflict]) -> None:
         super().__init__(job, model)
+        self._earlier = earlier
         self.kept_bounds[model.complements.columns] = True
         self._first_logical = model.num_rows + 2 * model.num_cols
         self.is_linear = not (has_conditions(model) or model.normal.num_atoms)
@@ -62,17 +66,21 @@ class _AnyModel(Finder):
     def conflict(self, members: Array, evidence: Evidence) -> Conflict:
         is_logical = members >= self._first_logical
         rows, lower, upper = map(np.flatnonzero, self.masks(members[~is_logical]))
-        return Conflict(rows, lower, upper, members[is_logical] - self._first_logical, evidence)
+        is_proven = self.proof and np.array_equal(self.proof.members, members)
+        shortfalls = self.proof.shortfalls if self.proof and is_proven else None
+        logical = members[is_logical] - self._first_logical
+        return Conflict(rows, lower, upper, logical, evidence, shortfalls)
+
+    def _report(self, members: Array, evidence: Evidence) -> None:
+        inside.send("value", [*self._earlier, self.conflict(members, evidence)])
 
     def on_smaller_set(self, members: Array) -> None:
         super().on_smaller_set(members)
-        inside.send("value", self.conflict(members, Evidence.INFEASIBLE))
+        self._report(members, Evidence.INFEASIBLE)
 
     def suspects(self) -> Array | None:
-        if self.is_linear:
-            return super().suspects()
         model = self.model
-        if has_conditions(model) or len(model.indicators.rows):
+        if self.is_linear or has_conditions(model) or len(model.indicators.rows):
             return None
         settings = Settings(ranked(Kind.CONTINUOUS)[0].solver)
         loose = elastic(relaxed(model))[0]
@@ -87,7 +95,7 @@ class _AnyModel(Finder):
         members = np.intersect1d(
             np.flatnonzero(np.abs(multipliers) > _LOCAL_DUAL), self.candidates()
         )
-        inside.send("value", self.conflict(members, Evidence.LOCAL))
+        self._report(members, Evidence.LOCAL)
         return members
 
     def is_infeasible(self, members: Array) -> bool:
@@ -111,14 +119,42 @@ class _AnyModel(Finder):
         return self.has_no_point(rewritten.model if rewritten else part)
 
 
-def find_conflict(
-    model: Model, settings: Settings, deadline: float, scratch: str
-) -> Conflict | None:
-    """None unless a second engine finds the model infeasible. Earlier sets go to the parent."""
+def _without(model: Model, found: list[Conflict]) -> Model:
+    """Conflicts are independent if they share no row. Of crossed bounds, both go."""
+    lower, upper = model.col_lower.copy(), model.col_upper.copy()
+    for conflict in found:
+        model = without_rows(model, conflict.rows)
+        if not len(conflict.rows):
+            lower[conflict.lower], upper[conflict.upper] = -np.inf, np.inf
+    return model.changed(col_lower=lower, col_upper=upper)
+
+
+def find_conflicts(
+    model: Model,
+    known: list[Conflict],
+    ray: Array | None,
+    settings: Settings,
+    deadline: float,
+    scratch: str,
+) -> list[Conflict] | None:
+    """One more than those that are known, and any further ones that propagation shows.
+
+    None if there is no more. Each set goes to the parent as it shrinks.
+    """
     job = replace(new_job(model, settings, deadline, scratch), quiet=True)
+    found, model = list(known), without_objective(model)
     with np.errstate(all="ignore"), in_this_process(model):
-        finder = _AnyModel(job, without_objective(model))
-        if (members := finder.smallest_set()) is None:
-            return None
-    evidence = Evidence.IRREDUCIBLE if finder.is_certain else Evidence.INFEASIBLE
-    return finder.conflict(members, evidence)
+        while len(found) < MOST_CONFLICTS and not job.halt():
+            if any(len(conflict.logical) for conflict in found):
+                break  # the rest would be numbered differently
+            finder = _AnyModel(job, _without(model, found), found)
+            if len(found) == len(known):
+                members = finder.smallest_set(ray, _MOST_FILTERED)
+            elif (members := finder.short_chain()) is not None:
+                members = finder.irreducible(members, _MOST_FILTERED)
+            if members is None:
+                break
+            evidence = Evidence.IRREDUCIBLE if finder.is_certain else Evidence.INFEASIBLE
+            found = [*found, finder.conflict(members, evidence)]
+            inside.send("value", found)
+    return found if len(found) > len(known) else None

@@ -1,0 +1,64 @@
+"""What a feasible point shows: where it leans on a stand-in or a penalty, and what it costs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coindrv.analysis.families import objective_by_family
+from coindrv.analysis.outliers import on_stand_in_bounds
+from coindrv.contract.finding import Finding
+from coindrv.diagnosis.subject import Subject, figure, table
+from nlio.arrays import Array
+
+_IN_USE = 1e-6
+_PENALTY = 50.0  # times the typical cost of the other families
+_TYPICAL = 0.75  # as a quantile
+_MOST_ROWS_OF_A_SLACK = 2
+_MOST_PARTS = 8
+
+
+def stand_in_bounds(subject: Subject, x: Array) -> Iterator[Finding]:
+    axis = subject.columns
+    for members in axis.parts(on_stand_in_bounds(subject.model, x)):
+        verb = "ends" if len(members) == 1 else "end"
+        yield Finding(
+            "stand_in_bound",
+            f"{axis.counted(members)} {verb} on the bound {figure(x[members[0]])}, "
+            "which seems to stand for none.",
+            subject.listed(members, axis.name) if subject.in_full else (),
+            axis.named(members),
+            "look for a missing row or a wrong sign: the model may really be unbounded.",
+        )
+
+
+def penalties_in_use(subject: Subject, x: Array) -> Iterator[Finding]:
+    """A penalty variable is a slack: it is continuous, in a row or two, and very dear."""
+    model, axis, matrix = subject.model, subject.columns, subject.data.matrix
+    costs = model.sense * subject.data.cost
+    is_slack = (model.col_lower == 0) & ~model.integer & (costs > 0)
+    is_slack &= np.bincount(matrix.index, minlength=model.num_cols) <= _MOST_ROWS_OF_A_SLACK
+    priced = np.flatnonzero(costs)
+    is_slack &= costs >= _PENALTY * np.abs(costs[priced]).min(initial=np.inf)
+    for members in axis.parts(np.flatnonzero(is_slack & (x > _IN_USE))):
+        others = np.abs(costs[priced[axis.families.of[priced] != axis.families.of[members[0]]]])
+        typical = np.quantile(others, _TYPICAL) if len(others) else np.inf
+        if len(members := members[costs[members] >= _PENALTY * typical]):
+            dearest = members[np.argsort(-costs[members] * x[members], kind="stable")]
+            yield Finding(
+                "penalty",
+                f"A penalty is in use: {axis.counted(members)}, at a cost of "
+                f"{figure(float(costs[members] @ x[members]))}.",
+                subject.listed(dearest, lambda j: f"{axis.name(j)} = {figure(x[j])}", 3),
+                axis.named(dearest),
+                "give it an upper bound of 0, and explain again to see what forces it.",
+            )
+
+
+def objective_split(subject: Subject, x: Array) -> Iterator[Finding]:
+    parts, families = objective_by_family(subject.model, x), subject.columns.families
+    if len(parts) > 1 and families.sizes.max(initial=0) > 1:
+        lines = table(("family", "part"), subject.first(parts, _MOST_PARTS))
+        details = [*lines, *subject.rest(len(parts), _MOST_PARTS)]
+        yield Finding("objective", "The objective by family:", details)
