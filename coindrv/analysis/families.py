@@ -18,6 +18,8 @@ _PYOMOS_WRAPPING = re.compile(r"^[cr]_[elu]_(.+)_$")
 _SERIAL = re.compile(r"[^\W\d]{0,4}\d+")  # as in x17 and R0001, which say nothing
 _MOSTLY = 0.95
 _FEWEST_SERIAL = 20  # x1 to x9 are a person's own names
+_FEWEST_CODED = 100
+_MOST_FAMILIES = 0.25  # per member; with more, the names are codes without an index
 _LONG_LINE = 5  # from this many entries on, their number does not tell rows apart
 _SHOWN_LABELS = 3
 
@@ -45,7 +47,7 @@ def _stem_and_index(name: str) -> tuple[str, str]:
     name = _PYOMOS_WRAPPING.sub(r"\1", name)
     if inside := _BRACKETS.findall(name):
         return re.sub(r"#\d+$", "", _BRACKETS.sub("", name)), ",".join(map("".join, inside))
-    if serial := re.fullmatch(r"(\D+?)[_.#]?(\d[\d_.]*)", name):
+    if serial := re.fullmatch(r"([^\d_]+?)[_.#]?(\d[\d_.]*)", name):
         return serial[1], serial[2]
     first, *words = name.split("_")
     place = next((k for k, word in enumerate(words) if re.search(r"\d", word)), len(words))
@@ -94,7 +96,7 @@ def _skeletons(names: Sequence[str]) -> tuple[Array, Array]:
 
 
 def by_name(names: Sequence[str], shapes: Array | None = None) -> Families | None:
-    """None for serial numbers. Members of different shapes need more evidence to be joined."""
+    """None for serial numbers and codes. Unlike `shapes` speak against joining two stems."""
     skeleton, first = _skeletons(names)
     sizes, samples = np.bincount(skeleton).tolist(), [names[k] for k in first.tolist()]
     serial = (bool(_SERIAL.fullmatch(_PYOMOS_WRAPPING.sub(r"\1", name))) for name in samples)
@@ -112,6 +114,8 @@ def by_name(names: Sequence[str], shapes: Array | None = None) -> Families | Non
     number = {stem: k for k, stem in enumerate(dict.fromkeys(stems))}
     family = np.array([number[stem] for stem in stems], np.intp)
     families = Families(family[skeleton], list(number))
+    if len(names) >= _FEWEST_CODED and len(number) > _MOST_FAMILIES * len(names):
+        return None
     for k in np.flatnonzero(families.sizes[family] == 1).tolist():
         families.labels[family[k]] = samples[k]
     return families

@@ -13,7 +13,8 @@ from nlio.normal import NormalForm
 
 _BOUNDS = {"col_lower": -np.inf, "col_upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
 _ON_A_BOUND = 1e-6  # relative
-_SURELY_NO_BOUND = 5e8  # for a power of ten
+_ROUND = 2e-5
+_SURELY_NO_BOUND = 9e8  # for a round number
 
 
 def _has_extremes(model: Model) -> bool:
@@ -91,9 +92,10 @@ def on_stand_in_bounds(model: Model, x: Array) -> Array:
     if not is_there.any():
         return columns[:0]
     is_outlier = np.isinf(np.where(is_up, *(getattr(tidied(model), n)[columns] for n in side)))
-    digits = np.log10(np.abs(np.where(is_there, ends, 1)))
-    is_round = np.abs(digits - np.rint(digits)) < _ON_A_BOUND  # as 1e10 and 99999999 are
-    return columns[is_there & (is_outlier | (is_round & (digits > np.log10(_SURELY_NO_BOUND))))]
+    sizes = np.abs(np.where(is_there, ends, 1))
+    leading = sizes / 10 ** np.floor(np.log10(sizes))
+    is_round = np.abs(leading - np.rint(leading)) < _ROUND  # as 1e10 and 9999999 are
+    return columns[is_there & is_round & (is_outlier | (sizes > _SURELY_NO_BOUND))]
 
 
 def without_residue(model: Model) -> Model:

@@ -13,7 +13,7 @@ from coindrv.contract.finding import Finding
 from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.diagnosis.conflict import MOST_CONFLICTS, Conflict, Evidence, find_conflicts
-from coindrv.diagnosis.outliers import Outlier, outliers
+from coindrv.diagnosis.outliers import FAR, Outlier, outliers
 from coindrv.diagnosis.subject import Subject, figure, table
 from coindrv.engines.table import SOLVERS
 from coindrv.run.child.iis import SMALL_SET
@@ -27,7 +27,7 @@ from nlio.model import ON_ROWS, Model
 
 _SHARE_OF_THE_SET = 0.75  # of the time that is left; the rest is for the repair
 _LEAST_SECONDS_TO_REPAIR = 5.0  # or as long as the set or the solve has taken
-_ODD = 5.0  # in a conflict, a number that is this far from its family's is worth a look
+_ODD = 5.0  # in a few rows, a number that is this far from its family's is worth a look
 _MOST_REPAIRS = 6  # lines
 _EVIDENCE = {
     Evidence.IRREDUCIBLE: "cannot hold together. Without any one of them, the others can.",
@@ -95,7 +95,8 @@ def _lead(subject: Subject, found: Conflict) -> int | None:
 
 def _odd_numbers(subject: Subject, found: Conflict) -> list[Outlier]:
     rows, bounded = set(found.rows.tolist()), {*found.lower.tolist(), *found.upper.tolist()}
-    inside = outliers(subject, _ODD, lambda i, j: j in bounded if i is None else i in rows)
+    far = _ODD if len(rows) <= SMALL_SET else FAR
+    inside = outliers(subject, far, lambda i, j: j in bounded if i is None else i in rows)
     odd = (each for each in inside if each.what != "cost")
     return sorted(odd, key=lambda each: -abs(math.log(each.factor)))[:2]
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from coindrv.contract.finding import Finding
 from coindrv.diagnosis.subject import Subject, figure, span
-from nlio.arrays import Array, run_starts
+from nlio.arrays import Array, numbered, run_starts
 
-_FAR = 30.0  # a factor
+FAR = 30.0  # a factor
 _FEWEST = 6  # numbers, that have something in common to depart from
 _RARE = 0.02  # of them may depart together; one always may
 _MOST_TOGETHER = 5
+_FEWEST_IN_A_SERIES = 20
 _NEIGHBOURS = 3  # on each side, in the order of the file
 _AGREEMENT = 10.0  # the factor within which those have to lie
 _SMALL_BY_NATURE = 5.0  # times as far: data fade to zero, as sunshine does at dusk
@@ -80,13 +81,15 @@ def _beyond_a_gap(sizes: Array, far: float) -> Iterator[_Departure]:
 
 def _among_neighbours(sizes: Array, far: float) -> Iterator[_Departure]:
     """For a family whose parts differ, such as the hours of a small and of a large plant."""
+    if len(sizes) < _FEWEST_IN_A_SERIES:
+        return
     reach, padded = _NEIGHBOURS, np.pad(sizes, _NEIGHBOURS, mode="reflect")
     before, after = (padded[reach + k :][: len(sizes)] for k in (-1, 1))
     places = np.flatnonzero(sizes >= far * np.maximum(before, after))
     near = padded[places[:, None] + np.delete(np.arange(2 * reach + 1), reach)]
     low, high = near.min(axis=1), near.max(axis=1)
     found = np.flatnonzero((sizes[places] >= far * high) & (high <= _AGREEMENT * low))
-    for k in found.tolist() if len(found) <= _MOST_TOGETHER else ():
+    for k in found.tolist() if len(places) <= _MOST_TOGETHER else ():  # or else jumps are usual
         if np.count_nonzero(sizes == sizes[places[k]]) == 1:
             yield _Departure(int(places[k]), sizes[places[k]] / high[k], near[k])
 
@@ -104,6 +107,9 @@ def _departures(numbers: _Numbers, far: float, of_signs: bool) -> Iterator[_Depa
     if len(places) < _FEWEST:
         return
     groups = numbers.groups[places]
+    if groups.max() > len(groups):
+        groups = numbered(groups)[1]
+    groups = np.where(np.bincount(groups)[groups] < _FEWEST, 0, groups + 1)  # too few join up
     order = np.argsort(groups.astype(np.min_scalar_type(groups.max())), kind="stable")
     places, starts = places[order], run_starts(groups[order])
     values, counts = numbers.values[places], np.diff(starts, append=len(places))
@@ -135,7 +141,7 @@ def _text(subject: Subject, numbers: _Numbers, departure: _Departure) -> str:
 
 def outliers(
     subject: Subject,
-    far: float = _FAR,
+    far: float = FAR,
     is_wanted: Callable[[int | None, int | None], bool] = lambda *_: True,
 ) -> Iterator[Outlier]:
     """`is_wanted` gets the row and the column of each."""

@@ -39,6 +39,8 @@ def penalties_in_use(subject: Subject, x: Array) -> Iterator[Finding]:
     costs = model.sense * subject.data.cost
     is_slack = (model.col_lower == 0) & ~model.integer & (costs > 0)
     is_slack &= np.bincount(matrix.index, minlength=model.num_cols) <= _MOST_ROWS_OF_A_SLACK
+    is_a_definition = (matrix.counts == 2) & (model.row_lower == model.row_upper)
+    is_slack[matrix.index[is_a_definition[matrix.row]]] = False
     priced = np.flatnonzero(costs)
     is_slack &= costs >= _PENALTY * np.abs(costs[priced]).min(initial=np.inf)
     for members in axis.parts(np.flatnonzero(is_slack & (x > _IN_USE))):

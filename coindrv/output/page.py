@@ -17,6 +17,7 @@ from coindrv.analysis.families import families_of, objective_by_family
 from coindrv.contract.finding import Finding
 from coindrv.contract.result import Result
 from coindrv.contract.status import ENDINGS, LIMITS, Stop
+from coindrv.contract.tolerances import RESIDUE
 from coindrv.output.listing import listing
 from coindrv.output.plot import Series, plot
 from coindrv.output.summary import summary_rows, trouble
@@ -128,7 +129,7 @@ def _verdict(result: Result) -> str:
     if result.objective is not None and result.status != "unbounded":
         goal = result.model.objective
         name = "" if goal.name in ("objective", "obj") else f" ({goal.name})"
-        sentences.insert(0, f"Its objective{name} is {result.objective:,.10g}.")
+        sentences.insert(0, f"Its objective{name} is {result.objective:,.12g}.")
         if result.gap:
             sentences.append(f"No solution can be more than {100 * result.gap:.3g}% better.")
     if result.stop in (*LIMITS, Stop.MEMORY, Stop.INTERRUPT):
@@ -172,7 +173,7 @@ def _objective(result: Result) -> str:
         parts = [*parts[:_MOST_PARTS], (f"({len(parts) - _MOST_PARTS} more)", rest)]
     largest = max((abs(value) for _, value in parts), default=0)
     lines = "".join(
-        f'<tr><td>{escape(label)}</td><td class="number">{value:,.8g}</td><td class="part">'
+        f'<tr><td>{escape(label)}</td><td class="number">{float(format(value, ".7g")):,.15g}</td><td class="part">'
         f'<i class="{"minus" * (value < 0)}" style="width:{100 * abs(value) / largest:.1f}%"></i>'
         "</td></tr>"
         for label, value in parts
@@ -202,6 +203,7 @@ def _value_tables(result: Result) -> Iterator[dict[str, Any]]:
         ("Constraints", "dual", model.all_row_names(), rows, of_rows, is_binding, "binding"),
     ):
         figures = [each for each in given if each is not None]
+        figures[1::2] = [np.where(np.abs(f) < RESIDUE, 0.0, f) for f in figures[1::2]]
         lines, groups = listing(names, families, figures, telling, word)
         header = ("name", "lower", "value", "upper", price)[: 1 + len(figures)]
         if lines:

@@ -14,8 +14,10 @@ from coindrv.studies.goals import with_squares
 from coindrv.studies.ranks import Rank, in_turn
 from coindrv.studies.study import Study
 from coindrv.verify.point import check_point, tolerances_for
-from nlio.arrays import Array
+from nlio import ops
+from nlio.arrays import Array, Sparse
 from nlio.model import ON_COLUMNS, ON_ROWS, Model, Objective
+from nlio.normal import Entries
 
 _MEASURES = ("sum", "sum of squares", "count")  # of the modes 1, 2 and 3, and again of 4, 5 and 6
 
@@ -31,21 +33,38 @@ def _weights(study: Study, model: Model, name: str) -> Array:
     return np.where(np.isnan(given), study.settings[name], given)
 
 
-def _elastic(study: Study, model: Model) -> tuple[Extension, Array, Array]:
-    """The model with a slack for each side that may give, those columns, and their weights."""
+class _Elastic(NamedTuple):
+    extension: Extension  # the model with a slack column for each side that may give
+    weights: Array  # of those columns
+    shifts: Sparse  # what they add to the model's own columns
+
+
+def _may_be_copied(model: Model, keeps_objective: bool) -> Array:
+    """Where a copy of a column can be its slack, the bound stays a bound, which is much faster."""
+    may = ~model.integer & (model.col_lower <= model.col_upper)
+    trees = model.expressions
+    uses = [trees.indices(trees.op == ops.VARIABLE), trees.defined_linear.index]
+    uses += [*(sos.columns for sos in model.sos), *[model.objective.columns] * keeps_objective]
+    for columns in uses:
+        may[columns] = False
+    return may
+
+
+def _elastic(study: Study, model: Model, keeps_objective: bool) -> _Elastic:
     is_rigid = model.semi.copy()  # these bounds are part of a choice, or of a pair
     is_rigid[model.indicators.columns] = is_rigid[model.complements.columns] = True
     is_rigid |= model.integer & (model.col_lower == 0) & (model.col_upper == 1)
     lower, upper, of_rows = (_weights(study, model, name) for name in ("lbpen", "ubpen", "rhspen"))
     gives_down = np.isfinite(model.col_lower) & (lower >= 0) & ~is_rigid
     gives_up = np.isfinite(model.col_upper) & (upper >= 0) & ~is_rigid
+    is_copied, by_column = _may_be_copied(model, keeps_objective), model.matrix.transposed()
     extension = Extension(
         model.changed(
-            col_lower=np.where(gives_down, -np.inf, model.col_lower),
-            col_upper=np.where(gives_up, np.inf, model.col_upper),
+            col_lower=np.where(gives_down & ~is_copied, -np.inf, model.col_lower),
+            col_upper=np.where(gives_up & ~is_copied, np.inf, model.col_upper),
         )
     )
-    down, up = np.flatnonzero(gives_down), np.flatnonzero(gives_up)
+    down, up = np.flatnonzero(gives_down & ~is_copied), np.flatnonzero(gives_up & ~is_copied)
     sides = [
         (extension.rows(model.col_lower[down], np.inf, (down, 1)), 1, lower[down]),
         (extension.rows(-np.inf, model.col_upper[up], (up, 1)), -1, upper[up]),
@@ -55,21 +74,29 @@ def _elastic(study: Study, model: Model) -> tuple[Extension, Array, Array]:
         sides.append((rows, sign, of_rows[rows]))
     for rows, sign, _ in sides:
         extension.entries(rows, extension.columns(len(rows), 0, np.inf), sign)
+    weights, shifts = [each for _, _, each in sides], []
+    for sign, gives, prices in ((-1, gives_down, lower), (1, gives_up, upper)):
+        columns = np.flatnonzero(gives & is_copied)
+        copies, entries = extension.columns(len(columns), 0, np.inf), by_column.take(columns)
+        extension.entries(entries.index, copies[entries.row], sign * entries.value)
+        weights.append(prices[columns])
+        shifts.append(Entries(columns, copies, np.full(len(copies), sign, float)))
+    moves = Sparse.of(*Entries.join(shifts), model.num_cols, extension.width)
+    return _Elastic(extension, np.concatenate(weights), moves)
+
+
+def _with_measure(elastic: _Elastic, measure: str) -> tuple[Model, Objective]:
+    (extension, weights, _), model = elastic, elastic.extension.model
     slacks = np.arange(model.num_cols, extension.width)
-    return extension, slacks, np.concatenate([weights for _, _, weights in sides])
-
-
-def _with_measure(study: Study, model: Model, measure: str) -> tuple[Model, Objective]:
-    extension, slacks, weights = _elastic(study, model)
     if measure == "count":
         gives = extension.columns(len(slacks), 0, 1, integer=True)
         added = extension.rows(-np.inf, 0, (slacks, 1)), gives, np.zeros(len(gives), int)
-        elastic = extension.build(indicators=model.indicators.plus(*added))
-        return elastic, Objective("violations", False, gives, weights)
+        counted = extension.build(indicators=model.indicators.plus(*added))
+        return counted, Objective("violations", False, gives, weights)
     if measure == "sum" or not len(slacks):
         return extension.build(), Objective("violations", False, slacks, weights)
-    elastic, root = with_squares(extension.build(), slacks, weights)
-    return elastic, Objective("violations", root=root)
+    squared, root = with_squares(extension.build(), slacks, weights)
+    return squared, Objective("violations", root=root)
 
 
 def _violations(model: Model, x: Array) -> list[Violation]:
@@ -98,7 +125,8 @@ class Repair(NamedTuple):
 
 def least_repair(study: Study, model: Model, mode: int) -> Repair | str:
     """`mode` is the value of feasrelax. A text says why there is none."""
-    elastic, violations = _with_measure(study, model, _measure_of(mode))
+    giving = _elastic(study, model, mode > len(_MEASURES))
+    elastic, violations = _with_measure(giving, _measure_of(mode))
     ranks = [Rank([violations], [1.0])]
     if mode > len(_MEASURES):
         ranks.append(Rank([model.objective], [1.0]))
@@ -107,7 +135,8 @@ def least_repair(study: Study, model: Model, mode: int) -> Repair | str:
     if best is None or best.x is None or results[0].objective is None:
         is_rigid = results[0].status == "infeasible"
         return "what may give is not enough" if is_rigid else results[0].message
-    x, is_proven = best.x[: model.num_cols], all(each.status == "optimal" for each in results)
+    x = best.x[: model.num_cols] + giving.shifts.dot(best.x)
+    is_proven = all(each.status == "optimal" for each in results)
     is_least = is_proven and len(results) == len(ranks)
     return Repair(x, _violations(model, x), results[0].objective, is_least)
 

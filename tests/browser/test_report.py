@@ -8,17 +8,19 @@ import subprocess
 from pathlib import Path
 
 import nlio
-from tests.support import multi_knapsack, run
+from tests.support import multi_knapsack, run_json
 
 HOSTILE = "</script><img/src=x/onerror=document.title='owned'>"
 VISITOR = Path(__file__).with_name("visitor.html")
 
 
-def test_search_paging_the_plot_and_a_hostile_name():
+def test_folds_search_paging_plots_and_a_hostile_name_on_a_phone():
     model = nlio.read(multi_knapsack(width=120, rows=10))
-    names = [*model.col_names[:-1], HOSTILE]
+    names = [*(f"pick({name})" for name in model.col_names[:-1]), HOSTILE]
     nlio.write(model.changed(col_names=names), "m.nl")
-    run("highs", "m.nl", "nodlim=200", "--report", "report.html")
+    result = run_json("highs", "m.nl", "nodlim=200", "--report", "report.html")
+    values = {entry["name"]: entry["value"] for entry in result["variables"]}
+    names = sorted(names[:-1], key=lambda name: values[name] == 0)
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     flags = [
         "--headless",
@@ -30,7 +32,8 @@ def test_search_paging_the_plot_and_a_hostile_name():
     address = Path(shutil.copy(VISITOR, ".")).resolve().as_uri()
     page = subprocess.run([browser, *flags, address], capture_output=True, text=True, timeout=120)
     seen = json.loads(html.unescape(re.search("<title>(.*?)</title>", page.stdout)[1]))
-    size = len(seen["first"])
+    assert (seen["folded"], seen["families"]) == ([], ["(on their own)", "pick"])
+    assert (seen["curves"], seen["overflow"], size := len(seen["first"])) == (1, 0, 50)
     assert (seen["first"], seen["second"], seen["again"]) == (
         names[:size],
         names[size : 2 * size],

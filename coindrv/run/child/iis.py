@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -27,7 +26,7 @@ from coindrv.contract.status import Stop
 from coindrv.engines.ranking import ranked
 from coindrv.process import inside
 from coindrv.reformulate.variants import elastic, linear_part, relaxation, without_objective
-from coindrv.run.child.farkas import Proof, sparse_proof
+from coindrv.run.child.farkas import Proof, proof_from, sparse_proof
 from nlio.arrays import Array
 from nlio.model import Indicators, Model, linear_model
 
@@ -40,7 +39,6 @@ _BOTH = 2
 _UPPER = 3
 _MEMBER = 4
 SMALL_SET = 12  # members, that a reader takes in at a glance
-_LEAST_DUAL = 1e-11  # a smaller dual value is rounding
 
 
 class Finder:
@@ -107,45 +105,38 @@ class Finder:
         return infeasible
 
     def _solve_lp(self, model: Model) -> Outcome:
-        settings = Settings(ranked(Kind.LINEAR)[0].solver)
-        return self.job.solve(self.job.inner(model, settings=settings))
+        """A large model that has a proof gets only a moment for a better one."""
+        job, settings = self.job, Settings(ranked(Kind.LINEAR)[0].solver)
+        deadline = job.brief_deadline() if self.proof and is_large(model) else job.deadline
+        return job.solve(job.inner(model, settings=settings, deadline=deadline))
 
-    def _weighted(self, rows: Array) -> Array:
-        """The members that these multipliers of the rows use."""
-        reduced = -self.data.matrix.dot_transposed(rows)
-        has_multiplier = np.concatenate([np.abs(rows), reduced, -reduced]) > _LEAST_DUAL
-        return np.flatnonzero(has_multiplier)
-
-    def _linear_suspects(self, ray: Array | None) -> Iterator[Array]:
-        """Sets that are infeasible if the linear relaxation is, the cheapest to find first."""
-        if ray is not None and len(ray) == self.model.num_rows:
-            used = np.zeros(self.model.num_cols, bool)
-            used[self.data.matrix.take(np.flatnonzero(ray)).index] = True
-            yield np.flatnonzero(np.concatenate([ray != 0, used, used]))
-        if not is_large(self.model):
-            yield np.arange(self.model.num_rows + 2 * self.model.num_cols)
-        if not self.proof and (least := self._solve_lp(elastic(self._linear)[0])).duals:
-            yield self._weighted(least.duals.rows)
-
-    def _proven(self, members: Array) -> Array | None:
-        """The smallest set so far that needs no integrality."""
-        proof = sparse_proof(self._linear, members, self._solve_lp)
-        if proof and not (self.proof and len(self.proof.members) <= len(proof.members)):
+    def _take(self, proof: Proof | None) -> None:
+        if proof and not (self.proof and len(self.proof.members) < len(proof.members)):
             self.proof = proof
             self.on_smaller_set(np.intersect1d(proof.members, self.candidates()))
-        return self.proof.members if self.proof else None
+
+    def _thin_out(self, members: Array) -> None:
+        self._take(sparse_proof(self._linear, members, self._solve_lp))
 
     def short_chain(self) -> Array | None:
         if (chain := Chains(self.model).conflict()) is None:
             return None
-        return chain if (members := self._proven(chain)) is None else members
+        self._thin_out(chain)
+        return self.proof.members if self.proof else chain
 
     def _of_linear_rows(self, ray: Array | None) -> Array | None:
-        members = self.short_chain()
-        for suspects in self._linear_suspects(ray) if members is None else ():
-            if (members := self._proven(suspects)) is not None and len(members) <= SMALL_SET:
-                break
-        return members
+        if (chain := self.short_chain()) is not None:
+            return chain
+        model = self.model
+        if ray is not None and len(ray) == model.num_rows:
+            self._take(proof_from(self._linear, ray))
+        if not self.proof and (least := self._solve_lp(elastic(self._linear)[0])).duals:
+            self._take(proof_from(self._linear, least.duals.rows))
+        if self.proof:
+            self._thin_out(self.proof.members)
+        if not (is_large(model) or (self.proof and len(self.proof.members) <= SMALL_SET)):
+            self._thin_out(np.arange(model.num_rows + 2 * model.num_cols))
+        return self.proof.members if self.proof else None
 
     def suspects(self) -> Array | None:
         """Members that may be infeasible together, where the linear rows are not."""
@@ -172,13 +163,13 @@ class Finder:
         return kept
 
     def irreducible(self, members: Array, most_filtered: float = math.inf) -> Array:
-        """From an infeasible set. A proof is irreducible already, unless choices have a part."""
+        """From an infeasible set. A sparse proof is so already, unless choices have a part."""
         model, members = self.model, np.intersect1d(members, self.candidates())
         rows, lower, upper = self.masks(members)
         used = lower | upper
         used[self.data.matrix.take(np.flatnonzero(rows)).index] = True
         has_choices = model.sos or (used & (model.integer | self.kept_bounds)).any()
-        if self.proof and not has_choices:
+        if self.proof and self.proof.is_irreducible and not has_choices:
             return members
         if len(members) > most_filtered:
             self.is_certain = False
@@ -188,7 +179,7 @@ class Finder:
     def smallest_set(
         self, ray: Array | None = None, most_filtered: float = math.inf
     ) -> Array | None:
-        """None if the model is not found infeasible. `ray` is the engine's own proof, if any."""
+        """None if the model is not found infeasible. `ray` is the solve's own proof, if any."""
         if (members := self._of_linear_rows(ray)) is not None:
             return self.irreducible(members, most_filtered)
         for members in (self.suspects(), self.candidates()):
