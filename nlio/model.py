@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from nlio import given
 from nlio.arrays import NO_INDICES, NO_VALUES, Array, Sparse, sums
 from nlio.evaluate import Evaluator
-from nlio.expressions import Expressions
+from nlio.expressions import Expressions, quadratic_trees
 from nlio.normal import NormalForm
 from nlio.normalise import normalise
 
@@ -107,6 +109,50 @@ class Model:
     logical: Array = field(default_factory=lambda: NO_INDICES)
     logical_names: list[str] | None = None
     complements: Complements = field(default_factory=Complements)
+
+    @staticmethod
+    def from_arrays(
+        c: Any,
+        A: Any,
+        row_lower: Any,
+        row_upper: Any,
+        lower: Any = 0,
+        upper: Any = np.inf,
+        integer: Any = None,
+        maximize: bool = False,
+        *,
+        Q: Any = None,
+        constant: float = 0.0,
+        col_names: Iterable[object] | None = None,
+        row_names: Iterable[object] | None = None,
+        name: str = "model",
+    ) -> Model:
+        """Optimise constant + c x + x' Q x / 2, with row_lower <= A x <= row_upper.
+
+        A and Q are dense, or any of SciPy's sparse matrices. `integer` has a truth value for each
+        variable. One number stands for a whole vector. Raises ValueError for what does not fit.
+        """
+        width = len(costs := given.vector(c, "c", is_finite=True))
+        height = (matrix := given.matrix(A, "A", width)).height
+        trees, root = Expressions(), -1
+        if Q is not None and len((half := given.matrix(Q, "Q", width, width)).value):
+            trees, (root,) = quadratic_trees(0 * half.row, half.row, half.index, half.value / 2, 1)
+        offset = float(given.vector(constant, "constant", 1, is_finite=True)[0])
+        goal = Objective("objective", bool(maximize), np.arange(width), costs, offset, int(root))
+        return linear_model(
+            matrix,
+            (
+                given.vector(row_lower, "row_lower", height),
+                given.vector(row_upper, "row_upper", height),
+            ),
+            (given.vector(lower, "lower", width), given.vector(upper, "upper", width)),
+            integer=given.mask(integer, "integer", width),
+            expressions=trees,
+            objectives=(goal,),
+            col_names=given.names(col_names, "col_names", width),
+            row_names=given.names(row_names, "row_names", height),
+            name=name,
+        )
 
     @property
     def num_cols(self) -> int:
