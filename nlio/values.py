@@ -9,8 +9,8 @@ import csv
 import json
 import math
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Values(NamedTuple):
     x: Array  # NaN where the file says nothing
     warnings: tuple[str, ...] = ()
     solution: Solution | None = None  # of a .sol in AMPL's layout, which may have duals too
+    unknown: int = 0  # names that the model lacks
 
 
 def _from_json(text: str, path: str) -> Iterator[_Entry]:
@@ -143,7 +144,13 @@ def _by_name(
             raise ReadError(path, cause, line)
         more = f" (nor {len(unknown) - 1} more of this file)" if len(unknown) > 1 else ""
         warnings.append(f"{path}{f':{line}' if line else ''}: {cause}{more}")
-    return Values(np.where(np.isnan(x), rest, x), tuple(warnings))
+    return Values(np.where(np.isnan(x), rest, x), tuple(warnings), unknown=len(unknown))
+
+
+def named_values(values: Mapping[Any, object], model: Model, source: str) -> Values:
+    """Raises ReadError. None and NaN stand for no value."""
+    entries = ((None, str(name), v) for name, v in values.items() if v is not None and v == v)
+    return _by_name(entries, model, source, np.nan)
 
 
 def _from_ampl(path: str, model: Model) -> Values:

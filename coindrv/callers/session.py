@@ -28,7 +28,7 @@ from coindrv.run.parent.request import (
     read_model,
     refuse_to_overwrite_a_model,
     refusing,
-    with_start,
+    start_values,
 )
 from coindrv.strategy import pipeline
 from coindrv.supervise.console import Console, emit, printable
@@ -156,8 +156,9 @@ class Session:
 
     def start_from(self, path: str) -> int:
         """Gives the number of variables that now have a start."""
-        self.model = with_start(self.loaded("a start"), path, self.console)
-        return 0 if self.model.start is None else int(np.isfinite(self.model.start).sum())
+        model = self.loaded("a start")
+        self.model = model.changed(start=(x := start_values(path, model, self.console).x))
+        return int(np.isfinite(x).sum())
 
     def _request(self, model: Model | str, *more: Assignment) -> Request:
         return Request(

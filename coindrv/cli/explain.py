@@ -11,7 +11,7 @@ from contextlib import closing
 import click
 
 from coindrv.cli.outputs import STANDARD, Outputs, put
-from coindrv.cli.shared import ALL, LIBRARIES, leading_options, model_path, show
+from coindrv.cli.shared import ALL, LIBRARIES, SET, leading_options, model_path, show
 from coindrv.diagnosis import examination
 from coindrv.options.sources import from_arguments
 from coindrv.process.signals import Interrupts
@@ -26,6 +26,7 @@ from coindrv.supervise.progress import view_from
 @ALL
 @click.option("--json", "json_path", metavar="FILE", help="Also write the findings as JSON.")
 @click.option("--report", metavar="FILE", help="Also write them as one HTML page.")
+@SET
 @LIBRARIES
 def explain(
     model: str,
@@ -33,6 +34,7 @@ def explain(
     in_full: bool,
     json_path: str | None,
     report: str | None,
+    changes: tuple[str, ...],
     libraries: tuple[str, ...],
 ) -> int:
     """Say what is wrong with a model: why it is infeasible or unbounded, or what looks suspect.
@@ -42,10 +44,12 @@ def explain(
     before, (model, *after) = leading_options([model, *options])
     started, path = time.monotonic(), model_path(model)
     assignments, outputs = from_arguments(before + after), Outputs(None, json_path, report, None)
-    request = Request(path, None, assignments, os.environ, started, libraries=libraries)
+    request = Request(
+        path, None, assignments, os.environ, started, libraries=libraries, changes=changes
+    )
     console = Console(None, sys.stderr, view_from(started))
     with refusing(), Interrupts() as interrupts:
-        with claiming(outputs.checked(path, None)), closing(console.progress):
+        with claiming(outputs.checked(path)), closing(console.progress):
             found = examination.explain(request, console, lambda: interrupts.seen, in_full)
         if STANDARD not in outputs:
             show(str(found))

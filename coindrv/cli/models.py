@@ -15,12 +15,13 @@ from coindrv.analysis import features
 from coindrv.analysis.convexity import is_convex
 from coindrv.analysis.ranges import BIG_M, ORDINARY, extreme_ranges, leverage, ranges
 from coindrv.analysis.units import units_for
-from coindrv.cli.shared import ALL, LIBRARIES, model_path, show
+from coindrv.cli.shared import ALL, LIBRARIES, SET, model_path, show
 from coindrv.contract.check import Tolerances
 from coindrv.contract.errors import Refusal
 from coindrv.contract.tolerances import LOCAL_DUAL_FEASIBILITY
 from coindrv.engines.fit import other_solvers
 from coindrv.imported.libraries import named_libraries, with_libraries
+from coindrv.reformulate.changes import with_changes
 from coindrv.reformulate.variants import relaxed, with_fixed_choices
 from coindrv.run.parent.request import read_model, refusing
 from coindrv.supervise.console import Console
@@ -141,6 +142,7 @@ def _dual_residual(model: Model, duals: Array, x: Array) -> float:
     show_default=True,
     help="For the duals of a result that claims to be optimal.",
 )
+@SET
 @LIBRARIES
 @click.option("--relax", is_flag=True, help="Check against the relaxed model.")
 def check(
@@ -148,6 +150,7 @@ def check(
     sol: str,
     tolerance: float,
     dual_tolerance: float,
+    changes: tuple[str, ...],
     libraries: tuple[str, ...],
     relax: bool,
 ) -> int:
@@ -157,7 +160,7 @@ def check(
     """
     read = with_libraries(_read(model), named_libraries(os.environ, libraries))
     with refusing():
-        x, warnings, solution = read_values(sol, read)
+        x, warnings, solution, _ = read_values(sol, read)
     for warning in warnings:
         Console(None, sys.stderr).warn(warning)
     if len(missing := np.flatnonzero(np.isnan(x))):
@@ -170,6 +173,7 @@ def check(
         return 1
     if solution and 0 < solution.objective_index < len(read.objectives):
         read = read.changed(objective_index=solution.objective_index)
+    read = with_changes(read, changes, read.objective_index or 0)[0]
     read = relaxed(read) if relax else read
     result = check_point(read, x, Tolerances(tolerance, tolerance))
     if features.has_conditions(read):

@@ -50,9 +50,26 @@ class Outputs(NamedTuple):
     report: str | None
     csv: str | None
 
-    def checked(self, model: str, start: str | None) -> list[str]:
-        """Refuse what must not be written. Gives the files to claim: all but one to start from."""
+    def checked(
+        self, model: str, start: str | None = None, checkpoint: str | None = None
+    ) -> list[str]:
+        """Refuse what must not be written. Gives the files to claim.
+
+        Those are not one to start from, and not the checkpoint, which stays until there is a point.
+        """
         files = [name for name in self if name and name != STANDARD]
+        kept = {os.path.realpath(name) for name in (start, checkpoint) if name}
+        if checkpoint is not None:
+            files.append(checkpoint)
+            folder = os.path.dirname(os.path.realpath(checkpoint))
+            if (
+                checkpoint in ("", STANDARD)
+                or os.path.isdir(checkpoint)
+                or not os.access(folder, os.W_OK)
+            ):
+                raise Refusal(
+                    f"the checkpoint needs a file that can be written, unlike {checkpoint!r}"
+                )
         if self.count(STANDARD) > 1:
             raise Refusal("only one output can go to standard output")
         if STANDARD in self and sys.stdout is None:
@@ -63,7 +80,7 @@ class Outputs(NamedTuple):
             refuse_to_overwrite_a_model(name)
         if model != STANDARD and not os.path.exists(model):
             return []  # the run will say so
-        return [n for n in files if not start or os.path.realpath(n) != os.path.realpath(start)]
+        return [name for name in files if os.path.realpath(name) not in kept]
 
     def write_sol(self, solution: Solution) -> None:
         if self.sol:

@@ -34,6 +34,9 @@ SOLVER = _SolverName()
 LIBRARIES = click.option(
     "-i", "libraries", multiple=True, metavar="LIBRARY", help="For imported functions."
 )
+SET = click.option(
+    "--set", "changes", multiple=True, metavar="PATTERN.FIELD=VALUE", help="Change the model first."
+)
 ALL = click.option("--all", "in_full", is_flag=True, help="Give every finding, and every member.")
 
 

@@ -12,7 +12,7 @@ import click
 from coindrv.callers import ampl
 from coindrv.callers.links import DEFAULTS, DIALECTS, LINK_VERSIONS, QUIET_OPTION, RELAXING_INTEGERS
 from coindrv.cli.outputs import STANDARD, Outputs
-from coindrv.cli.shared import Invocation, leading_options, model_path
+from coindrv.cli.shared import SET, Invocation, leading_options, model_path
 from coindrv.cli.usage import version_line
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
@@ -101,6 +101,8 @@ def _is_silenced(call: Invocation, request: Request) -> bool:
 @click.option("--csv", "csv_path")
 @click.option("--values", is_flag=True)
 @click.option("--start")
+@click.option("--checkpoint")
+@SET
 @click.option("--require", type=click.Choice(list(MEETS)))
 @click.option("-i", "libraries", multiple=True)
 @click.option("-q", "quiet", is_flag=True)
@@ -118,6 +120,8 @@ def solve(
     csv_path: str | None,
     values: bool,
     start: str | None,
+    checkpoint: str | None,
+    changes: tuple[str, ...],
     require: str | None,
     libraries: tuple[str, ...],
     quiet: bool,
@@ -138,14 +142,17 @@ def solve(
         not no_echo,
         call.program in RELAXING_INTEGERS,
         DEFAULTS.get(call.program),
-        start,
+        start or None,
         libraries,
         call.program if call.program in DIALECTS else None,
+        changes=changes,
+        checkpoint=checkpoint,
     )
     everywhere = request.assignments_for(solver)
     general = general_settings(everywhere)
     wanted = general.wantsol | (force_sol or for_caller)
-    beside = f"{split_name(path)[0]}.sol" if wanted & WRITE_SOL and path != STANDARD else None
+    is_its_own = path != STANDARD and (for_caller or not changes)
+    beside = f"{split_name(path)[0]}.sol" if wanted & WRITE_SOL and is_its_own else None
     outputs = Outputs(output or beside, json_path, report, csv_path)
     out = None if STANDARD in outputs or _is_silenced(call, request) else sys.stdout
     has_view = out is not None and call.program not in LINK_VERSIONS
@@ -156,7 +163,7 @@ def solve(
     if ampl.is_from_pyomo(path) and call.solver is None and not general.is_set("reslim"):
         console.log(ampl.TIME_LIMIT_ADVICE)
     with refusing(), Interrupts() as interrupts:
-        earlier = outputs.checked(path, start)
+        earlier = outputs.checked(path, start, checkpoint)
         try:
             with claiming(earlier):
                 result = pipeline.run(request, console, lambda: interrupts.seen)

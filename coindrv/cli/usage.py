@@ -18,6 +18,7 @@ COMMANDS = {
     "info": ("models", "MODEL", "Show a model's size, features and oddities."),
     "check": ("models", "MODEL SOL", "Check the point in a solution file."),
     "explain": ("explain", "MODEL", "Say what is wrong with a model."),
+    "compare": ("compare", "A.json B.json", "Show how two results differ."),
     "convert": ("models", "IN OUT", "Convert between .nl, .mps and .lp."),
     "batch": ("batch", "MODELS... --out DIR", "Solve many models, here or on a cluster."),
     "makefile": ("setup", "", "Print pattern rules for Make."),
@@ -31,6 +32,8 @@ SOLVE_FLAGS = {
     "--values": "Print the nonzero variables after the summary.",
     "--csv FILE": "Also write the variables and rows for a spreadsheet.",
     "--start FILE": "Start from the values in a solution file; some may be missing.",
+    "--checkpoint FILE": "Keep the best point so far there, for a look or for --start.",
+    "--set P.FIELD=V": "Change lower, upper, rhs, cost or value where a name matches P.",
     "--json FILE": "Also write the result as JSON; - is standard output.",
     "--report FILE": "Also write the result as one HTML page.",
     "--require LEVEL": "Fail unless the result is optimal, or feasible.",
@@ -62,6 +65,6 @@ def help_text() -> str:
     lines = ["Solve a .nl, .mps or .lp model, check the answer, and write MODEL.sol.", "", "Usage:"]
     lines += [f"  coindrv {form:<30} {text}" for form, text in (SOLVE_FORMS | commands).items()]
     lines += ["", "Flags of a solve:"]
-    lines += [f"  {flag:<16} {text}" for flag, text in SOLVE_FLAGS.items()]
+    lines += [f"  {flag:<18} {text}" for flag, text in SOLVE_FLAGS.items()]
     lines += ["", "Often used: reslim=SECONDS optcr=GAP optfile=N relax=1 race=yes."]
     return "\n".join([*lines, "More: coindrv COMMAND --help, coindrv options SOLVER, man coindrv."])

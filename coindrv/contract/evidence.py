@@ -19,6 +19,7 @@ class Form(Enum):
 
     AS_READ = "as_read"
     EXACT_REWRITE = "exact_rewrite"  # kinks as linear rows, or cones as convex functions
+    WITH_LAZY_ROWS = "with_lazy_rows"  # those that the user's routine has given
     INEXACT = "inexact"  # with tolerances, margins or bounds of its own, so it proves nothing
 
 

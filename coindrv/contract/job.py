@@ -18,7 +18,7 @@ from nlio.arrays import Array
 from nlio.model import Model
 
 if TYPE_CHECKING:
-    from coindrv.contract.routines import Routines
+    from coindrv.contract.routines import LazyRows, Routines
 
 WORK_PER_SECOND = 10_000  # about; see `Effort.work`
 _WORK_PER_NODE = 20
@@ -202,6 +202,7 @@ class Job:
     tight: bool = False  # the engine's tightest sound tolerances, where the user has set none
     has_company: bool = False  # other subsolvers work on the model, and may offer points
     runs_moves: bool = False  # the local search runs in place of the engine
+    lazy: LazyRows | None = None  # only for a solver that `takes_lazy_rows`
 
     @property
     def may_rescale(self) -> bool:
@@ -250,4 +251,4 @@ class Job:
             "has_company": False,
             "runs_moves": False,
         }
-        return replace(self, model=model, hooks=None, **(usual | fields))
+        return replace(self, model=model, hooks=None, lazy=None, **(usual | fields))

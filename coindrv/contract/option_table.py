@@ -1,4 +1,4 @@
-"""The tables of options: general.txt and routines.txt here, and each engine's options.txt.
+"""The tables of options: general.txt, exchange.txt and routines.txt, and each engine's options.txt.
 
 A line is `name, aliases | type | default | route | description`; `[Title]` opens a group.
 
@@ -68,7 +68,9 @@ def table(path: str, owner: str, namespace: str = "") -> tuple[Option, ...]:
 
 
 def general_options() -> tuple[Option, ...]:
-    return table(os.path.join(os.path.dirname(__file__), "general.txt"), GENERAL)
+    here = os.path.dirname(__file__)
+    general = table(os.path.join(here, "general.txt"), GENERAL)
+    return general + table(os.path.join(here, "exchange.txt"), ROUTINES)
 
 
 def routine_options(prefix: str) -> list[Option]:

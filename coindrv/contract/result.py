@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,6 +60,24 @@ class Violation(NamedTuple):
     name: str
     amount: float
     kind: str  # row, lower bound or upper bound
+
+
+class Change(NamedTuple):
+    """One --set, and how many members it has reached."""
+
+    text: str
+    variables: int
+    rows: int
+
+
+class StartReport(NamedTuple):
+    """What became of a start."""
+
+    outcome: str  # accepted, completed, repaired or dropped
+    objective: float | None  # of the checked point that came of it
+    matched: int  # values that belong to a variable
+    unmatched: int  # names that the model lacks
+    broken: list[str]  # the rows that it breaks as given, the worst first; then such bounds
 
 
 class Wording(NamedTuple):
@@ -117,6 +136,8 @@ class Result:
     traits: Trait = field(default=Trait.NONE, repr=False)
     wording: Wording = field(default=Wording(), repr=False)
     tried: frozenset[str] = field(default=frozenset(), repr=False)  # solvers, if several ran
+    start: StartReport | None = None
+    changes: list[Change] = field(default_factory=list)
 
     @property
     def gap(self) -> float | None:
@@ -127,6 +148,35 @@ class Result:
     @property
     def exit_code(self) -> int:
         return 130 if self.interrupted else int(self.status == "error")
+
+    @property
+    def variables(self) -> list[dict[str, Any]]:
+        """A record for each, as in the JSON; `pandas.DataFrame` takes the list."""
+        ranges = self.ranges and ("cost_range", self.ranges.cost)
+        return _table(
+            self.model.all_col_names(), self.x, "reduced_cost", self.reduced_costs, ranges
+        )
+
+    @property
+    def constraints(self) -> list[dict[str, Any]]:
+        rows = self.check.rows if self.check else None
+        ranges = self.ranges and ("bound_range", self.ranges.row_bound)
+        return _table(self.model.all_row_names(), rows, "dual", self.duals, ranges)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        """Of the rows after the columns. A variable prevails over a row of its name."""
+        names = [*self.model.all_col_names(), *self.model.all_row_names()]
+        return dict(zip(reversed(names), reversed(range(len(names))), strict=True))
+
+    def value(self, name: str) -> float | None:
+        """Of the variable or row; None where there is no point. Raises KeyError."""
+        if (place := self._places.get(name)) is None:
+            raise KeyError(f"the model has no variable or row {name!r}")
+        if self.x is None or self.check is None:
+            return None
+        width = self.model.num_cols
+        return float(self.x[place] if place < width else self.check.rows[place - width])
 
     def binding_rows(self) -> Array:
         """The numbers of the rows that the point holds at a bound."""
@@ -145,19 +195,11 @@ class Result:
             "check": self.check.to_json() if self.check else None,
             "certificate": proof and {"shows": proof.shows.value, "form": proof.form.value},
         }
-        rows = self.check.rows if self.check else None
-        variables = _table(model.all_col_names(), self.x, "reduced_cost", self.reduced_costs)
-        constraints = _table(model.all_row_names(), rows, "dual", self.duals)
-        if self.ranges:
-            for entries, key, ends in (
-                (variables, "cost_range", self.ranges.cost),
-                (constraints, "bound_range", self.ranges.row_bound),
-            ):
-                for entry, pair in zip(entries, _finite((ends + 0.0).tolist()), strict=True):
-                    entry[key] = pair
         return _finite(head | self._studies()) | {
-            "variables": variables,
-            "constraints": constraints,
+            "variables": self.variables,
+            "constraints": self.constraints,
+            "integer_variables": np.flatnonzero(model.integer).tolist(),
+            "binding_constraints": self.binding_rows().tolist(),
         }
 
     def _studies(self) -> dict[str, Any]:
@@ -175,6 +217,8 @@ class Result:
             ],
             "objectives": [each._asdict() for each in self.objectives],
             "violations": [each._asdict() for each in self.violations],
+            "start": self.start and self.start._asdict(),
+            "changes": [each._asdict() for each in self.changes],
             "reduced_hessian": [] if hessian is None else hessian.tolist(),
         }
         return {key: value for key, value in found.items() if value}
@@ -260,10 +304,18 @@ def _finite(data: Any) -> Any:
 
 
 def _table(
-    names: list[str], values: Array | None, key: str, dual_values: Array | None
-) -> list[dict]:
+    names: list[str],
+    values: Array | None,
+    key: str,
+    dual_values: Array | None,
+    ranges: tuple[str, Array] | None,
+) -> list[dict[str, Any]]:
     first, second = (
         [None] * len(names) if v is None else np.where(np.isfinite(v), v, np.array(None)).tolist()
         for v in (values, dual_values)
     )
-    return [{"name": n, "value": v, key: p} for n, v, p in zip(names, first, second, strict=True)]
+    table = [{"name": n, "value": v, key: p} for n, v, p in zip(names, first, second, strict=True)]
+    if ranges:
+        for entry, pair in zip(table, _finite((ranges[1] + 0.0).tolist()), strict=True):
+            entry[ranges[0]] = pair
+    return table

@@ -1,4 +1,4 @@
-"""What an engine sees of the user's cuts and heuristics."""
+"""What an engine sees of the user's cuts, heuristics and lazy constraints."""
 
 from __future__ import annotations
 
@@ -35,3 +35,14 @@ class Routines(Protocol):
 
     def new_incumbent(self, x: Array, objective: float) -> None:
         """Hears of each better point."""
+
+
+class LazyRows(Protocol):
+    """For an engine that can take rows in its tree."""
+
+    rows: list[Cut]  # all so far; it grows as points fail
+    failure: str | None
+
+    def is_a_candidate(self, x: Array) -> bool: ...
+
+    def passes(self, x: Array) -> bool: ...

@@ -90,6 +90,14 @@ class Settings:
     lbpen = _Parameter[float]()
     ubpen = _Parameter[float]()
     rhspen = _Parameter[float]()
+    userlazyconcall = _Parameter[str | None]()
+    usertimeout = _Parameter[float]()
+    usergdxname = _Parameter[str]()
+    usergdxnameinc = _Parameter[str]()
+    usergdxin = _Parameter[str]()
+    usergdxprefix = _Parameter[str | None]()
+    userjobid = _Parameter[str | None]()
+    userkeep = _Parameter[bool]()
 
     def __init__(self, solver: Solver, given: dict[str, Setting] | None = None) -> None:
         self.solver, self.given = solver, given or {}
@@ -151,7 +159,7 @@ class Settings:
         return Settings(solver, given)
 
     def routines(self) -> list[Setting]:
-        """The settings that name a user's routine."""
+        """The settings that name a user's routine, that for lazy constraints included."""
         given = self.given.values()
         return [s for s in given if s.option.owner == ROUTINES and s.option.name.endswith("call")]
 

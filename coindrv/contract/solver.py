@@ -134,6 +134,7 @@ class Solver:
     is_local: bool = False  # without shown convexity, its results are local ones
     is_integer_only: bool = False  # it approximates continuous variables, and leaves LPs to others
     has_ranging: bool = False  # its ranging.py gives an LP's sensitivity
+    takes_lazy_rows: bool = False  # within its tree; the others solve again
     completes_points: bool = False  # it can run inside a callback, on a routine's partial point
     # Under multistart: whose host.py serves a local search beside it, and on which models.
     moves_by: str = ""

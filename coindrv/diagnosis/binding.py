@@ -10,7 +10,8 @@ from coindrv.analysis.features import is_large
 from coindrv.contract.finding import Finding
 from coindrv.contract.job import Ranging
 from coindrv.contract.result import Result
-from coindrv.diagnosis.subject import Subject, table
+from coindrv.diagnosis.subject import Subject
+from coindrv.output.table import aligned
 from coindrv.studies.ranges import in_a_child, ranging_of, with_basis_of
 from coindrv.studies.study import Study
 from nlio import ops
@@ -51,7 +52,7 @@ def _with_ranges(subject: Subject, ranging: Ranging) -> Iterator[Finding]:
             "Binding rows. The dual value is the change in the objective per unit of the bound, "
             "within its range:",
             [
-                *table(("row", "bound", "dual value", "from", "to"), lines),
+                *aligned(("row", "bound", "dual value", "from", "to"), lines),
                 *subject.rest(len(binding), _MOST_LINES),
             ],
         )
@@ -63,7 +64,7 @@ def _with_ranges(subject: Subject, ranging: Ranging) -> Iterator[Finding]:
         yield Finding(
             "binding",
             "Variables. The point stays optimal while one cost moves within its range:",
-            [*table(header, zip(*figures, strict=True))],
+            [*aligned(header, zip(*figures, strict=True))],
         )
 
 
@@ -82,7 +83,7 @@ def _at_this_point(subject: Subject, result: Result) -> Iterator[Finding]:
         yield Finding(
             "binding",
             f"Binding rows, with their dual values at this point{choices}:",
-            [*table(("row", "bound", "dual value"), lines), *more],
+            [*aligned(("row", "bound", "dual value"), lines), *more],
         )
     conditions = _binding_conditions(model, result.x) if len(model.logical) else model.logical
     if len(conditions):
@@ -99,6 +100,7 @@ def what_binds(study: Study, subject: Subject, result: Result) -> Iterator[Findi
     model = subject.model
     is_lp = not (model.normal.num_atoms or model.is_discrete or model.is_conditional)
     has_ranges = result.status == "optimal" and is_lp and model.num_rows
+    has_ranges = has_ranges and not study.settings.userlazyconcall
     if (
         has_ranges
         and (subject.in_full or not is_large(model))

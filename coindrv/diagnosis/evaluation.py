@@ -10,7 +10,8 @@ from coindrv.analysis.chains import LOWER, UPPER, Chains
 from coindrv.analysis.intervals import Interval, column_box
 from coindrv.contract.finding import Finding
 from coindrv.derivatives import derivatives_of
-from coindrv.diagnosis.subject import FEW, Subject, figure
+from coindrv.diagnosis.subject import FEW, Subject
+from coindrv.output.table import figure
 from nlio import ops
 from nlio.arrays import Array
 from nlio.model import Model

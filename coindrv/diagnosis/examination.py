@@ -120,7 +120,7 @@ def explain(
     """Raises Refusal, as a solve does, and also if it is stopped before the model is read."""
     runner = Runner(request, console, interrupted)
     general = general_settings(request.assignments_for(None))
-    model = pipeline.prepared_model(runner, general)
+    model, changes = pipeline.prepared_model(runner, general)
     subject, began = Subject(as_requested(model, general), in_full), time.monotonic()
     findings = without_a_solve(subject)
     has_cause, examined = any(f.kind in _STRUCTURAL for f in findings), time.monotonic() - began
@@ -135,4 +135,4 @@ def explain(
         has_goal = subject.model.normal.degree[subject.model.num_rows] > 0
         if has_goal and result.objective is not None and result.stop is not Stop.UNBOUNDED:
             findings += what_binds(study, subject, result)
-    return Explanation(result, in_order(findings), in_full)
+    return Explanation(replace(result, changes=changes), in_order(findings), in_full)

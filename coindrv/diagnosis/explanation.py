@@ -76,5 +76,6 @@ class Explanation:
         return {
             "format": EXPLANATION_FORMAT,
             **{key: getattr(result, key) for key in ("solver", "status", "message", "objective")},
+            "changes": [change._asdict() for change in result.changes],
             "findings": [finding.to_json() for finding in self.findings],
         }

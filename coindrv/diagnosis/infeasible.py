@@ -14,8 +14,9 @@ from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.diagnosis.conflict import MOST_CONFLICTS, Conflict, Evidence, find_conflicts
 from coindrv.diagnosis.outliers import FAR, Outlier, outliers
-from coindrv.diagnosis.subject import Subject, figure, table
+from coindrv.diagnosis.subject import Subject
 from coindrv.engines.table import SOLVERS
+from coindrv.output.table import aligned, figure
 from coindrv.run.child.iis import SMALL_SET
 from coindrv.studies.repair import Repair, least_repair
 from coindrv.studies.study import Study
@@ -153,7 +154,7 @@ def _repair(subject: Subject, repair: Repair) -> Finding:
         "repair",
         f"{scope} lets these give, by {figure(repair.amount)} in total:",
         [
-            *table(("row or bound", "is", "has to be", "change"), lines),
+            *aligned(("row or bound", "is", "has to be", "change"), lines),
             *subject.rest(len(violations), _MOST_REPAIRS),
         ],
         [violation.name for violation in violations],

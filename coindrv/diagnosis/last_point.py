@@ -13,7 +13,8 @@ from coindrv.contract.status import BASIC
 from coindrv.contract.tolerances import FEASIBILITY
 from coindrv.derivatives import derivatives_of
 from coindrv.diagnosis.equations import equations_of
-from coindrv.diagnosis.subject import Axis, Subject, figure, span
+from coindrv.diagnosis.subject import Axis, Subject, span
+from coindrv.output.table import figure
 from coindrv.verify.point import row_violations
 from nlio.arrays import Array, Sparse, sums
 

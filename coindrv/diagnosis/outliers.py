@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coindrv.contract.finding import Finding
-from coindrv.diagnosis.subject import Subject, figure, span
+from coindrv.diagnosis.subject import Subject, span
+from coindrv.output.table import figure
 from nlio.arrays import Array, numbered, run_starts
 
 FAR = 30.0  # a factor

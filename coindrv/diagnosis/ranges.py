@@ -10,7 +10,8 @@ import numpy as np
 
 from coindrv.analysis.ranges import BIG_M
 from coindrv.contract.finding import Finding
-from coindrv.diagnosis.subject import Axis, Subject, figure, span
+from coindrv.diagnosis.subject import Axis, Subject, span
+from coindrv.output.table import figure
 from nlio.arrays import Array
 
 _Owners = list[tuple[Axis, Array]]  # the column and the row of each number, as far as it has them

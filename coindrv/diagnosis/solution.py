@@ -9,7 +9,8 @@ import numpy as np
 from coindrv.analysis.families import objective_by_family
 from coindrv.analysis.outliers import on_stand_in_bounds
 from coindrv.contract.finding import Finding
-from coindrv.diagnosis.subject import Subject, figure, table
+from coindrv.diagnosis.subject import Subject
+from coindrv.output.table import aligned, figure
 from nlio.arrays import Array
 
 _IN_USE = 1e-6
@@ -54,13 +55,13 @@ def penalties_in_use(subject: Subject, x: Array) -> Iterator[Finding]:
                 f"{figure(float(costs[members] @ x[members]))}.",
                 subject.listed(dearest, lambda j: f"{axis.name(j)} = {figure(x[j])}", 3),
                 axis.named(dearest),
-                "give it an upper bound of 0, and explain again to see what forces it.",
+                f"to see what forces it, add --set '{axis.name(dearest[0])}.upper=0'",
             )
 
 
 def objective_split(subject: Subject, x: Array) -> Iterator[Finding]:
     parts, families = objective_by_family(subject.model, x), subject.columns.families
     if len(parts) > 1 and families.sizes.max(initial=0) > 1:
-        lines = table(("family", "part"), subject.first(parts, _MOST_PARTS))
+        lines = aligned(("family", "part"), subject.first(parts, _MOST_PARTS))
         details = [*lines, *subject.rest(len(parts), _MOST_PARTS)]
         yield Finding("objective", "The objective by family:", details)

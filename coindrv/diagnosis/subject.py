@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -90,18 +90,5 @@ class Subject:
         )
 
 
-def figure(value: float) -> str:
-    return f"{value + 0.0:.8g}"
-
-
 def span(low: float, high: float) -> str:
     return f"{low:.3g}" if math.isclose(low, high, rel_tol=1e-3) else f"{low:.3g} to {high:.3g}"
-
-
-def table(header: tuple[str, ...], rows: Iterable[tuple]) -> Iterator[str]:
-    lines = [header, *rows]
-    width = max(len(line[0]) for line in lines)
-    for name, *cells in lines:
-        yield f"  {name:<{width}}" + "".join(
-            f"{cell if isinstance(cell, str) else figure(cell):>16}" for cell in cells
-        )

@@ -13,8 +13,9 @@ from coindrv.contract.finding import Finding
 from coindrv.contract.result import Result
 from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Kind
-from coindrv.diagnosis.subject import Subject, figure, table
+from coindrv.diagnosis.subject import Subject
 from coindrv.engines.ranking import ranked
+from coindrv.output.table import aligned, figure
 from coindrv.run.child.engine import new_job
 from coindrv.studies.study import Study
 from nlio.arrays import Array
@@ -50,7 +51,7 @@ def _finding(subject: Subject, text: str, members: Array, rest: str, **figures: 
     shown = subject.first(members, _MOST_LINES)
     lines = [(subject.model.col_name(j), *(each[j] for each in figures.values())) for j in shown]
     more = subject.rest(len(members), _MOST_LINES, rest)
-    details = [*table(("variable", *figures), lines), *more]
+    details = [*aligned(("variable", *figures), lines), *more]
     return Finding("unbounded", text, details, subject.columns.named(members), _ADVICE)
 
 

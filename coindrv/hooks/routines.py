@@ -1,4 +1,4 @@
-"""A user's routine: a command that exchanges JSON files, or a Python function."""
+"""A user's routine: a command that exchanges JSON files, or a function, here or the caller's."""
 
 from __future__ import annotations
 
@@ -8,18 +8,23 @@ import os
 import runpy
 import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+from coindrv.contract.job import Job
+from coindrv.process import callbacks
 from coindrv.process.alarm import Alarm, alarm
 from coindrv.process.inside import stop_requested
+from coindrv.process.mailbox import Mailbox
 from coindrv.process.programs import run_program
 from coindrv.process.shell import starts_by_itself, words_of
 
 
 class RoutineError(Exception):
-    """A routine has failed. The solve goes on."""
+    """A routine has failed."""
 
 
 class RoutineTimeout(Exception):
@@ -42,6 +47,8 @@ def _words(text: str) -> list[str]:
 
 def objection(text: str) -> str | None:
     """Why a routine cannot be used, if that is plain before any solving."""
+    if callbacks.is_lent(text):
+        return None
     if text.startswith("py:"):
         path, _, function = text[3:].rpartition(":")
         if not path or not function.isidentifier():
@@ -127,3 +134,40 @@ class Command:
                 return json.load(stream)
         except (OSError, ValueError, RecursionError) as error:
             raise RoutineError(str(error)) from None
+
+
+def _in_the_caller(name: str, mailbox: Mailbox, question: dict[str, Any], seconds: float) -> Any:
+    try:
+        return callbacks.call(name, question, mailbox, seconds)
+    except TimeoutError:
+        raise RoutineTimeout from None
+    except callbacks.CallFailed as error:
+        raise RoutineError(str(error)) from None
+
+
+class Desk:
+    """Makes the routines of one run, which share their files and their count of calls."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self.calls = job, 0
+
+    @cached_property
+    def _files(self) -> Files:
+        job, settings = self._job, self._job.settings
+        if settings.userkeep:
+            folder = os.path.abspath(tempfile.mkdtemp(prefix="bch-", dir="."))
+            job.log(f"BCH: the exchanged files stay in {folder}")
+        else:
+            os.mkdir(folder := job.file("exchange"))
+        before, after = settings.usergdxprefix or "", settings.userjobid or ""
+        parts = map(
+            os.path.splitext, (settings.usergdxname, settings.usergdxnameinc, settings.usergdxin)
+        )
+        paths = (os.path.join(folder, f"{before}{stem}{after}{ending}") for stem, ending in parts)
+        return Files(folder, *paths)
+
+    def routine(self, text: str) -> Callable[[dict[str, Any], float], Any]:
+        """It takes the question, and the seconds that it may use."""
+        if text.startswith(callbacks.PREFIX):
+            return partial(_in_the_caller, text, Mailbox(self._job.scratch))
+        return Function(text) if text.startswith("py:") else Command(text, self._files)

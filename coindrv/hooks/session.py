@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import tempfile
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -16,7 +14,8 @@ from coindrv.contract.settings import Settings
 from coindrv.contract.solver import Solver
 from coindrv.contract.tolerances import FEASIBILITY
 from coindrv.hooks.exchange import Exchange
-from coindrv.hooks.routines import Command, Files, Function, RoutineError, RoutineTimeout
+from coindrv.hooks.lazy import Screen
+from coindrv.hooks.routines import Desk, RoutineError, RoutineTimeout
 from coindrv.hooks.schedule import Schedule
 from coindrv.verify.point import check_point, excess, tolerances_for
 from nlio.arrays import Array
@@ -31,18 +30,12 @@ _WITHIN_BOUNDS = 1e-6  # for the given values of a point that an engine is to co
 
 
 class Hooks:
-    def __init__(self, job: Job, completer: Solver) -> None:
+    def __init__(self, job: Job, completer: Solver, desk: Desk, screen: Screen | None) -> None:
         self._job, self._prefix = job, job.settings.solver.options.routine_prefix or ""
         self._completer = completer  # of partial points
-        self._exchange = Exchange(job.model)
+        self._exchange, self._desk, self._screen = Exchange(job.model), desk, screen
         texts = {name: text for name in _KINDS if (text := self._option(f"{name}call"))}
-        files = (
-            self._files() if any(not text.startswith("py:") for text in texts.values()) else None
-        )
-        self._routines = {
-            name: Command(text, files) if files and not text.startswith("py:") else Function(text)
-            for name, text in texts.items()
-        }
+        self._routines = {name: desk.routine(text) for name, text in texts.items()}
         self._schedules = {
             name: Schedule(*(self._option(name + field) for field in Schedule._fields))
             for name in ("usercut", "userheur")
@@ -52,33 +45,17 @@ class Hooks:
         self._has_news = dict.fromkeys(_KINDS, False)
         self._incumbent: tuple[Array, float] | None = None
         self._cuts: list[Cut] = []
-        self.calls = self.solution_count = 0
+        self.solution_count = 0
 
     def _option(self, name: str) -> Any:
         return self._job.settings[self._prefix + name]
 
-    def _files(self) -> Files:
-        if self._option("userkeep"):
-            folder = os.path.abspath(tempfile.mkdtemp(prefix="bch-", dir="."))
-            self._job.log(f"BCH: the exchanged files stay in {folder}")
-        else:
-            os.mkdir(folder := self._job.file("exchange"))
-        paths = []
-        for option in ("usergdxname", "usergdxnameinc", "usergdxin"):
-            stem, ending = os.path.splitext(self._option(option))
-            name = (
-                f"{self._option('usergdxprefix') or ''}{stem}"
-                f"{self._option('userjobid') or ''}{ending}"
-            )
-            paths.append(os.path.join(folder, name))
-        return Files(folder, *paths)
-
     def _call(self, name: str, node: NodeView | None, read: Callable[[Any], T]) -> T | None:
         job, label = self._job, f"{self._prefix}{name}call"
-        self.calls += 1
+        self._desk.calls += 1
         incumbent = self._incumbent and self._exchange.incumbent(*self._incumbent)
-        question = self._exchange.question(_KINDS[name], self.calls, node, incumbent)
-        seconds = min(self._option("usertimeout"), _SHARE_OF_TIME * job.remaining())
+        question = self._exchange.question(_KINDS[name], self._desk.calls, node, incumbent)
+        seconds = min(self._job.settings.usertimeout, _SHARE_OF_TIME * job.remaining())
         try:
             answer = read(self._routines[name](question, seconds))
         except RoutineTimeout:
@@ -119,7 +96,7 @@ class Hooks:
         if not self._is_due("usercut", node):
             return []
         cuts = self._call("usercut", node, self._exchange.cuts) or []
-        self._job.log(f"BCH call {self.calls} at node {node.number}: {len(cuts)} cut(s)")
+        self._job.log(f"BCH call {self._desk.calls} at node {node.number}: {len(cuts)} cut(s)")
         self._cuts += cuts
         self._warn_if_cut_off(cuts)
         return cuts
@@ -143,7 +120,7 @@ class Hooks:
             return None
         given, label = (
             self._call("userheur", node, self._exchange.point),
-            f"BCH call {self.calls} at node {node.number}",
+            f"BCH call {self._desk.calls} at node {node.number}",
         )
         if given is None:
             self._job.log(f"{label}: no solution")
@@ -179,7 +156,7 @@ class Hooks:
         )
         settings = Settings(self._completer)
         deadline = time.monotonic() + min(
-            self._option("usertimeout"), _SHARE_OF_TIME * self._job.remaining()
+            self._job.settings.usertimeout, _SHARE_OF_TIME * self._job.remaining()
         )
         fixed = model.changed(col_lower=lower, col_upper=upper, start=None)
         return self._job.solve(self._job.inner(fixed, settings=settings, deadline=deadline)).x
@@ -190,6 +167,8 @@ class Hooks:
             1, abs(objective)
         ):
             return
+        if self._screen and not self._screen.passes(x):
+            return
         self._incumbent = np.array(x), float(objective)
         self._has_news = dict.fromkeys(_KINDS, True)
         self._warn_if_cut_off(self._cuts)
@@ -197,6 +176,5 @@ class Hooks:
             self._call("userincbi", None, lambda answer: None)
 
     def finish(self) -> None:
-        self._job.log(
-            f"BCH: {self.calls} calls, {len(self._cuts)} cuts, {self.solution_count} solutions"
-        )
+        calls, cuts = self._desk.calls, len(self._cuts)
+        self._job.log(f"BCH: {calls} calls, {cuts} cuts, {self.solution_count} solutions")

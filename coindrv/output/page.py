@@ -164,6 +164,11 @@ def _findings(result: Result, findings: Sequence[Finding]) -> str:
     return f"<h2>{title}</h2>{first}{more if rest else ''}" if parts else ""
 
 
+def _amount(value: float) -> str:
+    """Seven digits, and an exponent only where it is huge or tiny."""
+    return format(float(f"{value:.7g}"), ",.15g")
+
+
 def _objective(result: Result) -> str:
     if result.x is None or result.objective is None or result.status == "unbounded":
         return ""
@@ -173,7 +178,7 @@ def _objective(result: Result) -> str:
         parts = [*parts[:_MOST_PARTS], (f"({len(parts) - _MOST_PARTS} more)", rest)]
     largest = max((abs(value) for _, value in parts), default=0)
     lines = "".join(
-        f'<tr><td>{escape(label)}</td><td class="number">{float(format(value, ".7g")):,.15g}</td><td class="part">'
+        f'<tr><td>{escape(label)}</td><td class="number">{_amount(value)}</td><td class="part">'
         f'<i class="{"minus" * (value < 0)}" style="width:{100 * abs(value) / largest:.1f}%"></i>'
         "</td></tr>"
         for label, value in parts

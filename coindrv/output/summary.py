@@ -11,7 +11,11 @@ from coindrv.contract.status import PROOFS, STUCK, Stop
 
 _MOST_VIOLATIONS = 10
 _TROUBLES = (*STUCK, Stop.REJECTED, Stop.INVALID_NUMBER, Stop.FREEDOM)
-_ON_A_REWRITE = "a certificate, verified on an exact rewrite of the model's kinks or cones"
+_ON_ANOTHER_FORM = {
+    Form.EXACT_REWRITE: "a certificate, verified on an exact rewrite of the model's kinks or cones",
+    Form.WITH_LAZY_ROWS: "a certificate, verified on the model with the rows of the lazy routine",
+}
+_MOST_BROKEN = 3
 _UNPROVEN = {
     "locally_optimal": "; no point nearby is better, but a better point may exist elsewhere",
     "feasible": "; a better point may exist",
@@ -42,8 +46,9 @@ def _proof(result: Result) -> str:
     if result.proof is None:
         return PROOFS[None] + _UNPROVEN.get(result.status, "")
     only_bound = result.bound is not None and result.status != "optimal"
-    is_rewritten = result.certificate and result.certificate.form is Form.EXACT_REWRITE
-    words = _ON_A_REWRITE if is_rewritten else PROOFS[result.proof]
+    words = PROOFS[result.proof]
+    if result.certificate:
+        words = _ON_ANOTHER_FORM.get(result.certificate.form, words)
     return ("of the bound: " if only_bound else "") + words
 
 
@@ -53,6 +58,23 @@ def _source_rows(result: Result) -> Iterator[tuple[str, str]]:
     parts = [f"the {what} from {name}" for what, name in sources.items() if name]
     if parts and (len(result.tried) > 1 or set(sources.values()) - {None, result.solver}):
         yield "Sources", ", ".join(parts)
+
+
+def _input_rows(result: Result) -> Iterator[tuple[str, str]]:
+    for text, variables, rows in result.changes:
+        counts = (f"{n} {noun}(s)" for n, noun in ((variables, "variable"), (rows, "row")) if n)
+        yield "Set", f"{text}, for {' and '.join(counts)}"
+    if start := result.start:
+        parts = [start.outcome]
+        if start.objective is not None:
+            parts[0] += f", with objective {_figure(start.objective)}"
+        parts.append(f"it has {start.matched} of {result.model.num_cols} variables")
+        if start.unmatched:
+            parts[-1] += f", and {start.unmatched} unknown name(s)"
+        if broken := start.broken:
+            more = f" and {len(broken) - _MOST_BROKEN} more" if len(broken) > _MOST_BROKEN else ""
+            parts.append(f"as given it breaks {', '.join(broken[:_MOST_BROKEN])}{more}")
+        yield "Start", "; ".join(parts)
 
 
 def summary_rows(result: Result) -> list[tuple[str, str]]:
@@ -65,6 +87,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Time", f"{result.seconds:.2f} s"),
         ("Check", result.check.describe() if result.check else "no point to check"),
         ("Proof", _proof(result)),
+        *_input_rows(result),
         *_source_rows(result),
         *_study_rows(result),
         *(("Note", note) for note in result.notes),
@@ -88,7 +111,8 @@ def summary(result: Result, sol_path: str | None, model_path: str) -> str:
     if caution or result.status in ("infeasible", "locally_infeasible", "unbounded"):
         from coindrv.process.shell import line_of
 
-        see = f"see: coindrv explain {line_of([model_path])}"
+        sets = (word for change in result.changes for word in ("--set", change.text))
+        see = f"see: coindrv explain {line_of([model_path, *sets])}"
         rows.append(("Caution", f"{caution}; {see}") if caution else ("Why", see))
     rows += [("Solution", sol_path)] if sol_path else []
     return "\n".join(f"{label:<11}{text}" for label, text in rows)

@@ -71,3 +71,16 @@ def nonzero_lines(result: Result) -> Iterator[str]:
     yield from (
         f"{name:<{width}}  {result.x[j]:.10g}" for name, j in zip(names, shown, strict=True)
     )
+
+
+def figure(value: float) -> str:
+    return f"{value + 0.0:.8g}"
+
+
+def aligned(header: tuple[str, ...], rows: Iterable[tuple]) -> Iterator[str]:
+    lines = [header, *rows]
+    width = max(len(line[0]) for line in lines)
+    for name, *cells in lines:
+        yield f"  {name:<{width}}" + "".join(
+            f"{cell if isinstance(cell, str) else figure(cell):>16}" for cell in cells
+        )

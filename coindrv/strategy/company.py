@@ -36,7 +36,7 @@ def _is_repeatable(attempt: Attempt) -> bool:
     return attempt.deadline == math.inf and attempt.settings.thread_count() == 1
 
 
-def _beside(first: Attempt, solver: Solver, **options: object) -> Attempt:
+def attempt_beside(first: Attempt, solver: Solver, **options: object) -> Attempt:
     """With the general parameters of the first, but for the limits of its search."""
     settings = first.settings.for_solver(solver).within(Scope.MODEL)
     attempt = Attempt(
@@ -65,12 +65,16 @@ def _pace(first: Attempt, company: Company) -> Pace:
 def moves_beside(attempt: Attempt, console: Console) -> list[Member]:
     """The local search that `multistart` asks for, where it serves the attempt's model."""
     settings, serves = attempt.settings, attempt.solver.has_moves_for
-    if not (settings.most_moves and serves and serves(attempt.loaded)):
+    if not (settings.most_moves and attempt.solver.moves_by and serves and serves(attempt.loaded)):
+        return []
+    if settings.userlazyconcall:
+        if settings.given["multistart"].source != AUTO:
+            console.warn("there is no local search beside lazy constraints")
         return []
     if absence := SOLVERS[attempt.solver.moves_by].absence():
         console.warn(f"there is no local search: {absence}")
         return []
-    moves = _beside(attempt, attempt.solver, multistart=settings["multistart"], retry=False)
+    moves = attempt_beside(attempt, attempt.solver, multistart=settings["multistart"], retry=False)
     pace = _LINEAR_MOVES_UNTIMED if _is_repeatable(attempt) else _pace(attempt, _LINEAR_MOVES)
     return [
         Member(
@@ -97,7 +101,7 @@ def engines_beside(first: Attempt, console: Console) -> list[Member]:
     for solver in SOLVERS.values():
         if solver.as_company and solver is not first.solver and solver.is_installed:
             try:
-                attempt = _beside(first, solver)
+                attempt = attempt_beside(first, solver)
             except Refusal:
                 continue
             attempt.may_prove = may_prove or solver.is_integer_only

@@ -28,21 +28,20 @@ class Member(Subsolver):
         console: Console,
         echo: bool = False,
         runs_moves: bool = False,
+        mends_start: bool = False,
     ) -> None:
-        super().__init__("a local search" if runs_moves else attempt.solver.name, pace)
-        self.attempt, self.runs_moves, self._console, self._echo = (
-            attempt,
-            runs_moves,
-            console,
-            echo,
-        )
+        name = "a local search" if runs_moves else attempt.solver.name
+        super().__init__("the repair of the start" if mends_start else name, pace)
+        self.attempt, self._console, self._echo = attempt, console, echo
+        self.runs_moves, self.mends_start = runs_moves or mends_start, mends_start
         self.watch: Watch | None = None
         self.has_ended = self.counts_work = self.has_low_priority = False
         self.has_room = True  # in memory
-        self.overrun = _OVERRUN if runs_moves else 0.0
+        self.overrun = _OVERRUN if self.runs_moves else 0.0
         self.first_pace, self.own_best = pace, math.inf
         self.result: Result | None = None
         self.last_point: Array | None = None  # that the portfolio has seen
+        self.first_point: Array | None = None  # in place of the model's start
         self._letters: dict[str, Array] = {}
 
     @property
@@ -66,6 +65,8 @@ class Member(Subsolver):
         """It gets the point with its next turn, and so only the latest."""
         is_alike = sender.attempt.loaded.num_cols == self.attempt.loaded.num_cols
         self._letters[kind] = x if is_alike else x[: self.attempt.model.num_cols]
+        if sender.mends_start and is_alike:
+            self.first_point = x
 
     def take_turn(self, length: float) -> None:
         turn = (
@@ -73,8 +74,8 @@ class Member(Subsolver):
         )
         if self.watch is None:
             # A local solver's claim is about its own point, so it takes no other.
-            role = Role(not self.attempt.solver.is_local, self.runs_moves, turn)
-            self.watch = self.attempt.start(self._console, self._echo, role)
+            role = Role(not self.attempt.solver.is_local, self.runs_moves, turn, self.mends_start)
+            self.watch = self.attempt.start(self._console, self._echo, role, self.first_point)
             if self.has_low_priority:
                 self.watch.child.lower_priority()
         self.deliver()

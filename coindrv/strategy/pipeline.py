@@ -13,7 +13,7 @@ from coindrv.analysis.units import units_for
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome
 from coindrv.contract.option import Scope
-from coindrv.contract.result import Result
+from coindrv.contract.result import Change, Result
 from coindrv.contract.settings import AUTO, Settings
 from coindrv.contract.solver import NO_SOLVER, Solver
 from coindrv.contract.status import Stop
@@ -21,11 +21,12 @@ from coindrv.engines.table import SOLVERS
 from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.resolve import Resolved, general_settings
 from coindrv.run.parent.attempt import Attempt, with_advice
-from coindrv.run.parent.request import Request, outline_of, read_model, with_start
+from coindrv.run.parent.request import Request, outline_of, read_model
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
 from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import Halted
+from coindrv.supervise.progress import Figures
 from coindrv.verify.verdict import judge
 from nlio.model import ON_PROBLEM, Model
 
@@ -83,7 +84,7 @@ def _solve_derived(runner: Runner, settings: Settings, model: Model, deadline: f
         return runner.resolved_for(solver, rivals).settings.within(Scope.SOLVE).changed(limit)
 
     own = settings.within(Scope.SOLVE).changed(limit)
-    silent = replace(runner, console=runner.console.without_log(), derived=derived)
+    silent = replace(runner, console=runner.console.without_log(), derived=derived, start=None)
     if settings.solver.name:
         with contextlib.suppress(Refusal):
             return _solve(silent, model, own, Resolved(own, [], []))
@@ -117,15 +118,44 @@ def _with_studies(
     )
 
 
-def prepared_model(runner: Runner, settings: Settings) -> Model:
-    """The request's model, with its start and its libraries. Raises Halted."""
-    request, console = runner.request, runner.console
+def prepared_model(runner: Runner, settings: Settings) -> tuple[Model, list[Change]]:
+    """The request's model, with its changes and its libraries. Raises Halted."""
+    request, changes = runner.request, list[Change]()
     with runner.preparing(settings, "reading"):
-        model = read_model(request.model, console, request.dialect)
-        if request.start:
-            model = with_start(model, request.start, console)
-    paths = named_libraries(request.environment, request.libraries)
-    return with_libraries(model, paths, request.started + settings.reslim, runner.interrupted)
+        model = read_model(request.model, runner.console, request.dialect)
+        if request.changes:
+            from coindrv.reformulate.changes import with_changes
+
+            model, changes = with_changes(model, request.changes, settings.objno - 1)
+    paths, deadline = (
+        named_libraries(request.environment, request.libraries),
+        request.started + settings.reslim,
+    )
+    return with_libraries(model, paths, deadline, runner.interrupted), changes
+
+
+def _from_the_start(runner: Runner, model: Model, settings: Settings) -> Model:
+    if runner.request.start is None:
+        return model
+    from coindrv.strategy.start import Start
+
+    with runner.preparing(settings, "reading"):
+        runner.start = Start(runner.request.start, model, settings, runner.console)
+    return model.changed(start=runner.start.x)
+
+
+def _with_checkpoint(runner: Runner, model: Model, solve: Callable[[], Result]) -> Result:
+    request, console = runner.request, runner.console
+    if request.checkpoint is None:
+        return solve()
+    from coindrv.output.checkpoint import Checkpoint
+
+    console.progress.observer = file = Checkpoint(
+        request.checkpoint, model, request.started, console
+    )
+    result = solve()
+    file.write(Figures(result.model.sense, result.objective, result.bound, result.x))
+    return result
 
 
 def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> Result:
@@ -139,12 +169,14 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
             raise Refusal(f"race chooses the solvers, so leave {solver} out of the call")
         resolved = runner.resolved_for(SOLVERS[solver])
         settings = resolved.settings
-    console.progress.time_limit, model = settings.reslim, None
+    console.progress.time_limit, model, changes = settings.reslim, None, list[Change]()
     try:
-        model = prepared_model(runner, settings)
+        model, changes = prepared_model(runner, settings)
+        model = _from_the_start(runner, model, settings)
         with runner.preparing(settings):
             _ = model.normal, model.evaluator, units_for(model)  # once, for the child and the check
-        result = with_advice(_with_studies(runner, model, settings, resolved))
+        solve = partial(_with_studies, runner, model, settings, resolved)
+        result = with_advice(_with_checkpoint(runner, model, solve))
     except Halted as halted:
         result = _halted(model or outline_of(request.model), settings, halted.stop)
         if model is None:
@@ -152,5 +184,6 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
     finally:
         console.progress.close()
     result.seconds, result.warnings = time.monotonic() - request.started, console.warnings
+    result.changes, result.start = changes, runner.start.report(result) if runner.start else None
     result.interrupted |= interrupted()
     return result

@@ -66,7 +66,7 @@ class Portfolio:
             return
         if not best.offer(x, watch.finder or finder.name):
             for other in self._members if not member.runs_moves else ():
-                if other.runs_moves:
+                if other.runs_moves and not other.mends_start:
                     other.tell("near miss", x, member)
                     other.in_vain, self._near_miss_by = 0.0, member
             return
@@ -83,7 +83,7 @@ class Portfolio:
         if self._counts_work and not self._scheduler.is_between_turns:
             return
         begun = {member.watch: member for member in self._members if member.watch}
-        if len(begun) < 2:
+        if all(member is self._members[0] for member in begun.values()):
             return
         for watch, member in begun.items():
             if watch.bound is not None and member.attempt.may_prove:
@@ -104,7 +104,7 @@ class Portfolio:
             if self._leader is None:
                 self._console.warn(f"{member.name} leaves the race: {refusal}")
             return None
-        if result and not cause and member is not self._leader:
+        if result and not (cause or member is self._leader or member.mends_start):
             self._console.log(f"coindrv: {member.name} ends with: {result.message}")
         self._results += [result] if result else []
         return result

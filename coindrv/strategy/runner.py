@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,6 +27,11 @@ from coindrv.supervise.interrupts import halt_at, haltable
 from coindrv.supervise.watch import Watch
 from coindrv.verify.combine import combined
 
+if TYPE_CHECKING:
+    from coindrv.strategy.members import Member
+    from coindrv.strategy.start import Start
+
+_PAUSE_PER_COMPLETION = 10  # times its length
 _SECONDS_TO_COMPLETE = 5.0
 _SECONDS_AFTER_A_STOP = 0.4
 
@@ -37,6 +43,7 @@ class Runner:
     interrupted: Callable[[], bool]
     # For a derived model: the settings of any solver, in place of the request's.
     derived: Callable[[Solver, Sequence[Solver]], Settings] | None = None
+    start: Start | None = None  # that the user has given
 
     def resolved_for(self, solver: Solver, rivals: Sequence[Solver] = ()) -> Resolved:
         """The request's options, but for those that only a rival of this solver knows."""
@@ -61,8 +68,10 @@ class Runner:
         progress.phase = phase
         return haltable(partial(halt_at, deadline, self.interrupted), progress.tick)
 
-    def _completed(self, attempt: Attempt, watch: Watch) -> Result | None:
-        """The result with the engine's last point, where that lacks the columns it had removed."""
+    def _complete(self, attempt: Attempt, watch: Watch) -> bool:
+        """Fill in the engine's last point, where that lacks the columns that it had removed."""
+        if not (watch.points and np.isnan(watch.points[-1]).any()):
+            return False
         model, part = attempt.loaded, watch.points[-1]
         known = model.integer & ~model.semi & np.isfinite(part)
         lower, upper = (
@@ -76,19 +85,28 @@ class Runner:
         )
         if self.halt(attempt):
             rest.deadline = time.monotonic() + start_allowance() + _SECONDS_AFTER_A_STOP
-        inner = rest.start(self.console.mute(), echo=False).wait()
-        if (x := rest.result(inner).x) is None:
-            return None
-        watch.points.append(x)
-        return attempt.result(watch)
+        with self.console.progress.part(""):
+            inner = rest.start(self.console.mute(), echo=False).wait()
+        if (x := rest.result(inner).x) is not None:
+            watch.points.append(x)
+        return x is not None
 
     def _alone(self, attempt: Attempt) -> Result:
-        watch = attempt.start(self.console, self.request.echo)
-        watch.wait(self.interrupted)
-        result = attempt.result(watch)
-        if result.objective is None and watch.points and np.isnan(watch.points[-1]).any():
-            return self._completed(attempt, watch) or result
+        watch, due = attempt.start(self.console, self.request.echo), 0.0
+
+        def complete_for_the_observer() -> None:
+            nonlocal due
+            if self.console.progress.observer and (began := time.monotonic()) >= due:
+                self._complete(attempt, watch)
+                due = began + _PAUSE_PER_COMPLETION * (time.monotonic() - began)
+
+        result = attempt.result(watch.wait(self.interrupted, complete_for_the_observer))
+        if result.objective is None and self._complete(attempt, watch):
+            return attempt.result(watch)
         return result
+
+    def menders_for(self, attempt: Attempt) -> list[Member]:
+        return self.start.subsolvers_for(attempt, self.console) if self.start else []
 
     def _in_company(self, attempt: Attempt, with_engines: bool) -> Result | None:
         """None where the attempt gets none."""
@@ -97,10 +115,12 @@ class Runner:
 
         console = self.console
         with self.preparing(attempt.settings):
-            engines = engines_beside(attempt, console) if with_engines else []
-            company = [*moves_beside(attempt, console), *engines]
+            has_engines = with_engines and attempt.solver.moves_by
+            engines = engines_beside(attempt, console) if has_engines else []
+            company = [*self.menders_for(attempt), *moves_beside(attempt, console), *engines]
         if not company:
-            if attempt.settings.most_moves and SOLVERS[attempt.solver.moves_by].is_installed:
+            settings, host = attempt.settings, SOLVERS.get(attempt.solver.moves_by)
+            if settings.most_moves and host and host.is_installed and not settings.userlazyconcall:
                 console.log("The model is convex, so it needs no local search.")
             return None
         options = attempt.settings.listed()  # before the threads are shared out
@@ -113,11 +133,8 @@ class Runner:
     def run(self, attempt: Attempt, with_engines: bool = False) -> Result:
         """`with_engines`, others work on a MIP too."""
         result = None
-        if (
-            (with_engines or attempt.settings.most_moves)
-            and attempt.solver.moves_by
-            and not self.halt(attempt)
-        ):
+        may_have_company = (with_engines or attempt.settings.most_moves) and attempt.solver.moves_by
+        if (may_have_company or self.start) and not self.halt(attempt):
             result = self._in_company(attempt, with_engines)
         if result is None and (stop := self.halt(attempt)):
             attempt.announce(self.console, self.request.echo)

@@ -35,6 +35,9 @@ def _review(study: Study, model: Model, is_ranked: bool) -> None:
     for name in ("sens", "pool", "solstub", "run_sens", "compute_red_hessian", "cutoff"):
         if is_ranked and settings[name]:
             raise Refusal(f"{name} needs one objective; choose it with objno")
+    for name in ("sens", "run_sens", "compute_red_hessian"):
+        if settings.userlazyconcall and settings[name]:
+            raise Refusal(f"{name} needs all rows, so it cannot be used with lazy constraints")
     if settings.sens and (model.normal.num_atoms or model.is_conditional):
         raise Refusal("sens gives ranges for linear models only; for an NLP, see ipopt's run_sens")
     if (settings.pool or settings.solstub) and not model.integer.any():

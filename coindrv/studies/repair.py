@@ -57,7 +57,9 @@ def _elastic(study: Study, model: Model, keeps_objective: bool) -> _Elastic:
     lower, upper, of_rows = (_weights(study, model, name) for name in ("lbpen", "ubpen", "rhspen"))
     gives_down = np.isfinite(model.col_lower) & (lower >= 0) & ~is_rigid
     gives_up = np.isfinite(model.col_upper) & (upper >= 0) & ~is_rigid
-    is_copied, by_column = _may_be_copied(model, keeps_objective), model.matrix.transposed()
+    # A routine for lazy rows has to see the whole value of a column.
+    is_copied = _may_be_copied(model, keeps_objective) & (not study.settings.userlazyconcall)
+    by_column = model.matrix.transposed()
     extension = Extension(
         model.changed(
             col_lower=np.where(gives_down & ~is_copied, -np.inf, model.col_lower),

@@ -7,11 +7,12 @@ import math
 import os
 import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 from coindrv.contract.tolerances import GAP_FLOOR
 from coindrv.process.machine import can_redraw, is_in_the_background
+from nlio.arrays import Array
 
 _SHORT_RUN = 1.5  # seconds; a terminal shows nothing before
 _REDRAW = 0.2
@@ -26,6 +27,7 @@ class Figures(NamedTuple):
     sense: float
     objective: float | None  # of a point that has passed the check
     bound: float | None
+    x: Array | None = None  # that point
 
 
 class Source(Protocol):
@@ -45,25 +47,45 @@ class Progress:
         self.phase = "starting"  # while no solver runs
         self.time_limit = math.inf
         self.is_log_in_other_units = False
+        self.observer: Callable[[Figures], None] | None = None  # of the user's own model
         self._part, self._sources = "", list[Source]()
 
     def follow(self, source: Source) -> None:
         """Take its figures into the view."""
+        self._sources.append(source)
 
     @contextlib.contextmanager
     def part(self, name: str) -> Iterator[None]:
         """Work on another model, whose figures do not mix with those so far."""
-        outer, self._part, self._sources = (self._part, self._sources), name, []
+        outer = self._part, self._sources, self.observer
+        self._part, self._sources, self.observer = name, [], None
         try:
             yield
         finally:
-            self._part, self._sources = outer
+            self._part, self._sources, self.observer = outer
+
+    def _best(self) -> Figures | None:
+        """Of all sources."""
+        if not (found := [source.figures() for source in self._sources]):
+            return None
+        sense = found[0].sense
+        best = min(found, key=lambda f: math.inf if f.objective is None else sense * f.objective)
+        bound = max((sense * f.bound for f in found if f.bound is not None), default=None)
+        if bound is not None and best.objective is not None:
+            bound = min(bound, sense * best.objective)
+        return best._replace(bound=None if bound is None else sense * bound + 0.0)
 
     def make_room(self, text: bytes) -> None:
         """Called before other text is written."""
 
     def tick(self) -> None:
         """Called many times a second."""
+        if self.observer and (best := self._best()):
+            self.observer(best)
+        self._show()
+
+    def _show(self) -> None:
+        """Whatever is due."""
 
     def close(self) -> None:
         """Leave the terminal as it was."""
@@ -82,9 +104,6 @@ class _View(Progress):
         self._started = self._shown = self._last_output = started
         self._is_line_open = False
 
-    def follow(self, source: Source) -> None:
-        self._sources.append(source)
-
     def make_room(self, text: bytes) -> None:
         self._last_output, self._is_line_open = time.monotonic(), not text.endswith(b"\n")
 
@@ -99,18 +118,14 @@ class _View(Progress):
         return ": ".join(filter(None, (self._part, running or self.phase)))
 
     def _figures(self) -> list[str]:
-        found = [source.figures() for source in self._sources]
-        if not found:
+        if not (found := self._best()):
             return []
-        sense = found[0].sense
-        best = min((sense * f.objective for f in found if f.objective is not None), default=None)
-        bound = max((sense * f.bound for f in found if f.bound is not None), default=None)
-        words = ["no point yet" if best is None else f"best {sense * best + 0.0:.8g}"]
+        _, best, bound, _ = found
+        words = ["no point yet" if best is None else f"best {best + 0.0:.8g}"]
         if bound is not None:
-            bound = bound if best is None else min(bound, best)
-            words.append(f"bound {sense * bound + 0.0:.8g}")
+            words.append(f"bound {bound:.8g}")
             if best is not None:
-                words.append(f"gap {100 * (best - bound) / max(abs(best), GAP_FLOOR):.3g}%")
+                words.append(f"gap {100 * abs(best - bound) / max(abs(best), GAP_FLOOR):.3g}%")
         return words
 
     def _seconds(self) -> str:
@@ -119,7 +134,7 @@ class _View(Progress):
 
 
 class _PlainLines(_View):
-    def tick(self) -> None:
+    def _show(self) -> None:
         last = self._shown if self.is_log_in_other_units else max(self._shown, self._last_output)
         if time.monotonic() >= last + _SILENCE:
             self._shown = time.monotonic()
@@ -150,7 +165,7 @@ class _RedrawnLine(_View):
         if not os.environ.get("NO_COLOR"):
             self._line = f"{_BOLD}{line}{_NORMAL}"
 
-    def tick(self) -> None:
+    def _show(self) -> None:
         now = time.monotonic()
         is_stale = now >= max(self._shown + _REDRAW, self._started + _SHORT_RUN)
         is_erased = self._line and not self._is_drawn and now >= self._last_output + self._delay

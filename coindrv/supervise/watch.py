@@ -13,6 +13,7 @@ from typing import Any
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Outcome, Outlook
 from coindrv.contract.status import Stop
+from coindrv.process import callbacks
 from coindrv.process.child import Child, cause_of_death, wait_for_data
 from coindrv.process.inside import send
 from coindrv.supervise.console import Console
@@ -53,6 +54,7 @@ class Watch:
         self.points: deque[Array] = deque(maxlen=_KEPT_POINTS)
         self.objective: float | None = None  # of the last point, as the engine states it
         self.bound: float | None = None
+        self.found_by: dict[str, float] = {}  # the last objective of each move
         self.bounds_reported = 0
         self.history: list[tuple[Any, ...]] = []  # (clock, kind, numbers...)
         self.refusal: str | None = None
@@ -74,6 +76,7 @@ class Watch:
         if kind == "incumbent":
             self.points.append(payload[0])
             self.objective, self.finder = payload[1:]
+            self.found_by[self.finder] = payload[1]
             self.history.append((time.monotonic(), kind, payload[1]))
         elif kind in ("bound", "iterate"):
             self.history.append((time.monotonic(), kind, *payload))
@@ -81,6 +84,8 @@ class Watch:
                 self.bound, self.bounds_reported = payload[0], self.bounds_reported + 1
         elif kind == "yield":
             self.work, self.is_waiting, self.outlook = self.work + payload[0], True, payload[1]
+        elif kind == "call":
+            self.child.send("answer", callbacks.answer(*payload))
         elif kind == "out of memory":
             self.cause = Stop.MEMORY
         elif kind == "warning":

@@ -48,6 +48,7 @@ SOLVER = Solver(
     hints=("start", "priority"),
     own_sos=ALWAYS,
     own_indicators=True,
+    takes_lazy_rows=True,
     completes_points=True,
     moves_by="bonmin",
     has_moves_for=_may_be_nonconvex,

@@ -53,6 +53,9 @@ class _Events(pyscipopt.Eventhdlr):
         self.ends_a_stall = False
         self.is_over = False  # as SCIP frees its tree, it gives its point as the bound
 
+    def hush(self) -> None:
+        self.is_over = True
+
     def _limit_stall(self) -> None:
         """Branching on an unbounded variable need never give a bound, and so never end."""
         scip = self.model
@@ -180,6 +183,11 @@ def run(job: Job) -> Outcome:
         from coindrv.engines.scip.routines import connect
 
         connect(problem, job.hooks)
+    handler = None
+    if job.lazy:
+        from coindrv.engines.scip.lazy_rows import LazyHandler
+
+        handler = LazyHandler(problem, job.lazy, events.hush)
     if job.has_company:
         from coindrv.engines.scip.inlet import Inlet
 
@@ -195,9 +203,11 @@ def run(job: Job) -> Outcome:
             raise
         return Outcome(Stop.STEP_ERROR, str(error), problem.best_point())
     finally:
-        events.is_over = True
+        events.hush()
     if settings["gams/print_statistics"] and not job.quiet:
         scip.printStatistics()
+    if handler and handler.has_given_up:
+        return Outcome(Stop.UNPROVEN)
     words = scip.getStatus()
     stop = (
         Stop.TINY_STEP

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -27,6 +29,10 @@ from nlio.arrays import Array
 from nlio.errors import WriteError
 from nlio.model import Model
 
+if TYPE_CHECKING:
+    from coindrv.hooks.lazy import Screen
+    from coindrv.hooks.session import Hooks
+
 _NEW_BOUND = 1e-6  # the relative change that is worth a message to the parent
 
 
@@ -36,6 +42,7 @@ class Role(NamedTuple):
     has_company: bool = False
     runs_moves: bool = False
     first_turn: float = math.inf  # the work after which it waits for the next
+    mends_start: bool = False
 
 
 class _ToParent(Listener):
@@ -86,6 +93,33 @@ def _completer(solver: Solver) -> Solver:
     return next(each for each in (solver, *others) if each.completes_points)
 
 
+def _routines_of(job: Job) -> tuple[Hooks | None, Screen | None]:
+    from coindrv.hooks.lazy import Screen
+    from coindrv.hooks.routines import Desk
+    from coindrv.hooks.session import Hooks
+
+    desk, settings = Desk(job), job.settings
+    screen = Screen(job, desk) if settings.userlazyconcall else None
+    has_others = any(each.option.name != "userlazyconcall" for each in settings.routines())
+    return Hooks(job, _completer(settings.solver), desk, screen) if has_others else None, screen
+
+
+def _mend_start(job: Job) -> Outcome:
+    from coindrv.heuristics.start_repair import repair_start
+
+    return repair_start(job)
+
+
+def _solve(report: Callable[[Outcome], None], job: Job) -> Outcome:
+    outcome, settings = solve_with_retries(job, report), job.settings
+    if settings.random_starts and settings.solver.is_local and not job.model.is_discrete:
+        from coindrv.heuristics.multistart import from_more_starts
+
+        inside.send("phase", "other starts")
+        outcome = from_more_starts(job, outcome, completed, report)
+    return outcome
+
+
 def carry_out(model: Model, settings: Settings, deadline: float, role: Role, scratch: str) -> None:
     with in_this_process(model) as failures:
         for failure in failures:
@@ -106,22 +140,21 @@ def _carry_out(model: Model, settings: Settings, deadline: float, role: Role, sc
     inside.send("engine", engine)
     if settings["writemps"]:
         _write_mps(job)
-    hooks = None
-    if settings.routines():
-        from coindrv.hooks.session import Hooks
-
-        job.hooks = hooks = Hooks(job, _completer(settings.solver))
+    hooks, screen = _routines_of(job) if settings.routines() else (None, None)
+    job.hooks = hooks
 
     def report(sofar: Outcome) -> None:
-        inside.send("outcome", replace(sofar, engine=engine))
+        if not screen:  # or else its point may not have passed
+            inside.send("outcome", replace(sofar, engine=engine))
 
     with np.errstate(all="ignore"):
-        outcome = solve_with_retries(job, report)
-        if settings.random_starts and settings.solver.is_local and not model.is_discrete:
-            from coindrv.heuristics.multistart import from_more_starts
+        solve = _mend_start if role.mends_start else partial(_solve, report)
+        if screen:
+            from coindrv.run.child.lazy_rounds import solve_lazily
 
-            inside.send("phase", "other starts")
-            outcome = from_more_starts(job, outcome, completed, report)
+            outcome = solve_lazily(job, screen, solve, may_branch=not role.mends_start)
+        else:
+            outcome = solve(job)
         outcome.engine = engine
         if hooks:
             hooks.finish()

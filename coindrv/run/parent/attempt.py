@@ -26,6 +26,7 @@ from coindrv.supervise.watch import Watch
 from coindrv.verify.point import with_ties
 from coindrv.verify.verdict import RELAXED, judge
 from nlio import ops
+from nlio.arrays import Array
 from nlio.model import Model
 
 # Suffixes that ask something of the solver. All others are the modeller's own business.
@@ -76,6 +77,7 @@ class Attempt:
         self._users_deadline = self.deadline
         self.may_prove = True  # otherwise it only finds points
         self.keeps_open_bound = True  # that of a search that has not ended
+        self.point_to_beat: Array | None = None  # a start that has passed the check
         self.original, self.made = model, time.monotonic()
         margin, self.loaded = self.settings.margin, self.model  # the engine gets the latter
         # Routines speak of the user's own rows.
@@ -152,17 +154,21 @@ class Attempt:
         for warning in self._warnings():
             console.warn(warning)
 
-    def start(self, console: Console, echo: bool, role: Role = _ALONE) -> Watch:
+    def start(
+        self, console: Console, echo: bool, role: Role = _ALONE, x: Array | None = None
+    ) -> Watch:
+        """`x` takes the place of the model's own start."""
         self.announce(console, echo)
         library = self.settings.library
         fresh = any(engine.options.needs_fresh_process(library) for engine in self.solver.engines)
-        job = carry_out, self.loaded, self.settings, self.deadline, role
+        loaded = self.loaded if x is None else self.loaded.changed(start=x)
+        job = carry_out, loaded, self.settings, self.deadline, role
         watch = Watch(
             *job, console=console, deadline=self.deadline, memlim=self.settings.memlim, fresh=fresh
         )
         if role.runs_moves:
             watch.phase = "moves"
-        console.progress.follow(Standing(self.model, self.settings, watch))
+        console.progress.follow(Standing(self.model, self.settings, watch, self.may_prove))
         return watch
 
     def _is_our_limit(self, stop: Stop) -> bool:
@@ -171,6 +177,11 @@ class Attempt:
             return self.deadline < self._users_deadline
         limit = self.settings.given.get(_LIMITS.get(stop, ""))
         return limit is not None and limit.source == AUTO
+
+    def _is_better(self, x: Array, points: list[Array]) -> bool:
+        """Than the last of the points."""
+        values = [self.model.sense * self.model.evaluate(p).objective for p in (x, *points[-1:])]
+        return not values[-1] < values[0]
 
     def judged(self, outcome: Outcome, watch: Watch | None = None) -> Result:
         outcome.engine = outcome.engine or self.solver.title
@@ -182,6 +193,10 @@ class Attempt:
         if outcome.stop not in SOLVED and not self.keeps_open_bound:
             outcome = replace(outcome, bound=None)
         points = [x[: self.model.num_cols] for x in watch.points] if watch else []
+        if self.point_to_beat is not None:
+            points.insert(
+                len(points) * self._is_better(self.point_to_beat, points), self.point_to_beat
+            )
         if self._rewritten:
             outcome = restore(outcome, self.model, self._rewritten)
         caveats = [RELAXED] if self.is_relaxed else []

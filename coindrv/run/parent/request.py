@@ -6,7 +6,7 @@ import os
 import stat
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,16 @@ from coindrv.engines.table import SOLVERS, solver_named
 from coindrv.options.resolve import from_environment, general_settings
 from coindrv.options.sources import Assignment, general_name
 from coindrv.supervise.console import Console
-from nlio.arrays import Sparse
+from nlio.arrays import Array, Sparse
 from nlio.errors import ReadError, WriteError
 from nlio.files import holds_model
 from nlio.model import Model, linear_model
 from nlio.output import claim_file, write_file
+
+if TYPE_CHECKING:
+    from nlio.values import Values
+
+GivenStart = str | Mapping[Any, object] | Array  # a solution file, or values by name or by place
 
 
 class Request(NamedTuple):
@@ -33,11 +38,13 @@ class Request(NamedTuple):
     echo: bool = True  # whether the log lists the options
     relaxes_integers: bool = False  # as the original ipopt program does
     defaults: Mapping[str, object] | None = None  # of a link; weaker than all assignments
-    start: str | None = None  # a solution file
+    start: GivenStart | None = None
     libraries: tuple[str, ...] = ()  # of imported functions, besides those of the environment
     dialect: str | None = None  # the program whose reading of MPS files holds
     cores: int | None = None  # that it may take unasked, where that is not all
     home: str = ""  # the folder of a model that is given as it was read
+    changes: tuple[str, ...] = ()  # as --set takes them
+    checkpoint: str | None = None  # a file for the best point so far
 
     @property
     def folder(self) -> str:
@@ -45,7 +52,9 @@ class Request(NamedTuple):
 
     def for_prepared(self, model: Model) -> Request:
         """The same call, on the model that has been read for it."""
-        return self._replace(model=model.changed(warnings=()), start=None, home=self.folder)
+        return self._replace(
+            model=model.changed(warnings=()), start=None, home=self.folder, changes=()
+        )
 
     def assignments_for(self, solver: str | None) -> list[Assignment]:
         """Weakest first."""
@@ -138,14 +147,23 @@ def refuse_to_overwrite_a_model(path: str) -> None:
         raise Refusal(f"{path} is a model, or is named like one, and is not overwritten")
 
 
-def with_start(model: Model, path: str, console: Console) -> Model:
-    """The model with the values in a solution file as its start."""
-    from nlio.values import read_values
+def start_values(given: GivenStart, model: Model, console: Console) -> Values:
+    from nlio.values import Values, named_values, read_values
 
+    source = given if isinstance(given, str) else "start"
     with refusing():
-        values = read_values(path, model)
+        if isinstance(given, str):
+            values = read_values(given, model)
+        elif isinstance(given, Mapping):
+            values = named_values(given, model, source)
+        else:
+            values = Values(given)
+    if values.x.shape != (model.num_cols,):
+        raise Refusal(f"start has the shape {values.x.shape}, but needs ({model.num_cols},)")
+    for j in np.flatnonzero(np.isinf(values.x))[:1].tolist():
+        raise Refusal(f"start: the value of {model.col_name(j)} is not a finite number")
     if model.num_cols and np.isnan(values.x).all():
-        raise Refusal(f"{path} holds no point to start from")
+        raise Refusal(f"{source} holds no point to start from")
     for warning in values.warnings:
         console.warn(warning)
-    return model.changed(start=values.x)
+    return values

@@ -17,8 +17,8 @@ _PAUSE_PER_CHECK = 20  # times its length, so that the view takes little from th
 class Standing:
     """Points are checked only when the view asks, and so never in a short run."""
 
-    def __init__(self, model: Model, settings: Settings, watch: Watch) -> None:
-        self._name, self._watch = settings.solver.name, watch
+    def __init__(self, model: Model, settings: Settings, watch: Watch, may_prove: bool) -> None:
+        self._name, self._watch, self._may_prove = settings.solver.name, watch, may_prove
         self._best = Incumbent(model, settings)
         self._checked: list[Array] = []
         self._next_check = 0.0
@@ -37,4 +37,5 @@ class Standing:
                     self._best.offer(x)
             self._checked = latest
             self._next_check = began + _PAUSE_PER_CHECK * (time.monotonic() - began)
-        return Figures(self._best.model.sense, self._best.objective, self._watch.bound)
+        bound = self._watch.bound if self._may_prove else None
+        return Figures(self._best.model.sense, self._best.objective, bound, self._best.x)
