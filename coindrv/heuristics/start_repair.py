@@ -28,7 +28,7 @@ _NEAR_ENOUGH = 0.5  # as the gap in the distance to the start
 
 class _Repair:
     def __init__(self, job: Job, start: Array) -> None:
-        self.job, self.model, self._work = job, job.model.changed(start=None), 0.0
+        self.job, self.model = job, job.model.changed(start=None)
         self.best = Incumbent(job.model, job.settings)
         self.is_given = self.model.integer & ~self.model.semi & np.isfinite(start)
         lowest, highest = np.ceil(self.model.col_lower), np.floor(self.model.col_upper)
@@ -36,14 +36,11 @@ class _Repair:
 
     def solve(self, model: Model, gap: float | None = None) -> Array | None:
         job = self.job
-        job.listener.checkpoint(self._work)
         if job.halt():
             return None
         limits = {"nodlim": _NODES, "optcr": job.settings.optcr / 2 if gap is None else gap}
         settings = Settings(job.settings.solver).changed(limits)
-        found = job.solve(job.inner(model, settings=settings))
-        self._work += found.effort.work + model.num_rows
-        return found.x
+        return job.solve(job.inner(model, settings=settings)).x
 
     def offer(self, x: Array | None, source: str) -> None:
         if x is not None and self.best.offer(x):
