@@ -77,7 +77,7 @@ def week(fleets: tuple[int, ...], units: int, solver: str, options: tuple[str, .
 def arrays() -> None:
     """From a SciPy matrix to the result, beside highspy."""
     ours, theirs = in_turn(
-        [[sys.executable, "-c", _ARRAYS.format(s)] for s in (_OURS, _HIGHSPY)], 3
+        [[sys.executable, "-c", _ARRAYS.format(s)] for s in (_OURS, _HIGHSPY)], 9
     )
     for name, timing in (("coindrv", ours), ("highspy", theirs)):
         print(f"{name}: {timing.reported('seconds'):.2f} s for {timing.reported('objective'):.8g}")

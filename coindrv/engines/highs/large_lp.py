@@ -28,7 +28,10 @@ def solve(job: Job, options: Mapping[str, Any]) -> Outcome:
         return outcome_of(job, highs)
     is_reduced = presolved == "kReduced"
     lp = highs.getPresolvedLp() if is_reduced else highs.getLp()
-    if (finish := Methods(job, lp, options, job.deadline).run()) is None:
+    methods = Methods(job, lp, options, job.deadline)
+    if not is_reduced and job.settings.thread_count() == 1:
+        methods.loaded = highs
+    if (finish := methods.run()) is None:
         return Outcome(job.halt() or Stop.INTERRUPT)
     outcome = ending(job, finish.highs)
     job.log(f"\n{finish.method}: {outcome.words}, after {finish.iterations} iterations in all.")

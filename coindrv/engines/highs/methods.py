@@ -14,8 +14,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from coindrv.contract.errors import Refusal
 from coindrv.contract.job import Job
 from coindrv.engines.highs.loading import FEASIBLE, new_instance, run_in_time, set_options
@@ -27,6 +25,7 @@ _HIPO = "HiPO"
 VERDICTS = ("kOptimal", "kInfeasible", "kUnbounded", "kUnboundedOrInfeasible")
 _LIMITS = ("kTimeLimit", "kIterationLimit")
 _FIRST_ROUND = 500  # iterations before the first look at the simplex
+_COLUMNS_PER_ITERATION = 250  # of that round: to begin one costs a wide LP many iterations
 # Flops of one factorisation, for each nonzero of the matrix.
 _LIGHT_FACTOR = 1000  # up to here, dense blocks and a better ordering cost more than they save
 _HEAVY_FACTOR = 100_000  # beyond, IPX's iterative solves are cheaper
@@ -151,8 +150,12 @@ class _Method(Subsolver):
 
     def instance(self, options: Mapping[str, Any]) -> Any:
         """The user's options prevail over those of the method."""
-        highs = new_instance({**options, **self._methods.options})
-        highs.passModel(self._methods.lp)
+        methods, options = self._methods, {**options, **self._methods.options}
+        highs, methods.loaded = methods.loaded, None
+        if highs is None:
+            (highs := new_instance(options)).passModel(methods.lp)
+        else:
+            set_options(highs, options)
         return highs
 
     def solve(self) -> Any:
@@ -163,11 +166,12 @@ class _Simplex(_Method):
     def solve(self) -> Any:
         methods, is_dual = self._methods, self.name == DUAL_SIMPLEX
         highs = self.instance({"solver": "simplex"} | ({} if is_dual else _PRIMAL))
-        watch = SimplexWatch(highs, int(np.diff(methods.lp.a_matrix_.start_).max(initial=0)))
+        watch = SimplexWatch(highs, methods.lp)
         highs.cbSimplexInterrupt += lambda event: self.poll(event, watch.seconds_per_iteration)
+        first_round = max(_FIRST_ROUND, methods.lp.num_col_ // _COLUMNS_PER_ITERATION)
         while not methods.is_over:
             # A new round perturbs the costs anew, which can undo much, so each is twice as long.
-            set_options(highs, {"simplex_iteration_limit": max(_FIRST_ROUND, watch.iterations)})
+            set_options(highs, {"simplex_iteration_limit": max(first_round, watch.iterations)})
             is_unfinished = run_in_time(highs, self._job) == "kIterationLimit"
             watch.note_round()
             self.iterations = watch.iterations
@@ -252,6 +256,7 @@ class Methods:
     def __init__(self, job: Job, lp: Any, options: Mapping[str, Any], deadline: float) -> None:
         self.job, self.lp, self.size, self.is_over = job, lp, lp.a_matrix_.start_[-1], False
         self.timed_job, self.news = replace(job, deadline=deadline), threading.Event()
+        self.loaded: Any = None  # an instance that holds the LP already, for one method to take
         self.bound = -math.inf  # as a minimisation, from the last basis that was dual feasible
         self.options = {**options, "presolve": "off", "output_flag": False, "threads": 1}
         self.usual_work = INTERIOR_SECONDS * self.size  # of an interior-point method

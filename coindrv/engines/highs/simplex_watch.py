@@ -9,6 +9,7 @@ fitted to the LPs of `benchmarks/large_lps.py` at size 1; a unit of work is abou
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,16 @@ _ROWS_PER_SAMPLE = 2  # more would hide the dense rows, which overlap
 
 
 class SimplexWatch:
-    def __init__(self, highs: Any, longest_column: int) -> None:
+    def __init__(self, highs: Any, lp: Any) -> None:
         self._highs, self._random = highs, np.random.default_rng(0)
-        self._longest_column = longest_column
+        self._lp = lp
         self.iterations = self.infeasibilities = 0
         self._peak = self._peak_at = 0
         self._work = 0.0  # of an iteration in the last round
+
+    @cached_property
+    def _longest_column(self) -> int:
+        return int(np.diff(self._lp.a_matrix_.start_).max(initial=0))
 
     def _work_per_iteration(self) -> float:
         highs, work = self._highs, 0.0
