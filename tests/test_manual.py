@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 # These install something, need other machines or a library, or measure for hours.
 NOT_RUN = re.compile(r"make |pip |dask |\.venv/|--scheduler|steam\.so|manifest\.csv|pytest")
+WITH_EXACT_OUTPUT = ("first-steps", "studies", "diagnosis", "daily", "python")
 
 
 def blocks(page):
@@ -58,7 +59,7 @@ def test_the_commands_of_a_page(page, tmp_path):
             done = subprocess.run(script, capture_output=True, text=True, env=there)
             assert done.returncode == 0, done.stderr
             output = done.stdout
-        elif kind == "text" and page.stem in ("first-steps", "studies"):
+        elif kind == "text" and page.stem in WITH_EXACT_OUTPUT:
             assert set(text.splitlines()) - {"..."} <= set(output.splitlines()), output
 
 
@@ -71,6 +72,6 @@ def test_each_link_leads_to_a_page_and_a_heading():
 
 
 def test_the_table_of_tolerances_is_the_codes():
-    rows = re.findall(r"(?m)^\| `([A-Z_]+)` \| (\S+) \|", (ROOT / "docs/results.md").read_text())
+    rows = re.findall(r"(?m)^\| `([A-Z_]+)` \| (\S+) \|", (ROOT / "docs/tolerances.md").read_text())
     in_code = {name: value for name, value in vars(tolerances).items() if name.isupper()}
     assert {name: float(value) for name, value in rows} == in_code

@@ -1,4 +1,4 @@
-"""The tolerances that decide a claim. A test holds them against the table in docs/results.md.
+"""The tolerances that decide a claim. A test holds them against the table in docs/tolerances.md.
 
 A number that only steers a search, tunes an engine or words a result stands where it is used.
 """
