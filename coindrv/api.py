@@ -61,6 +61,10 @@ def _request(
         for key, value in options.items():
             if callable(value) and not key.lower().endswith("call"):
                 raise Refusal(f"{key} cannot be a function; only routines can")
+            if callable(value) and key.lower().endswith("userlazyconcall"):
+                from coindrv.hooks.lazy import with_memory
+
+                value = with_memory(value)
             text = stack.enter_context(callbacks.lent(value)) if callable(value) else show(value)
             assignments.append(Assignment(key, text, "solve()"))
         yield Request(

@@ -141,7 +141,7 @@ def _by_name(
     for line, name in unknown[:1]:
         cause = f"the model has no variable {name[:80]!r}"
         if np.isnan(x).all():
-            raise ReadError(path, cause, line)
+            raise ReadError(path, cause + ", nor any other of these" * (len(unknown) > 1), line)
         more = f" (nor {len(unknown) - 1} more of this file)" if len(unknown) > 1 else ""
         warnings.append(f"{path}{f':{line}' if line else ''}: {cause}{more}")
     return Values(np.where(np.isnan(x), rest, x), tuple(warnings), unknown=len(unknown))

@@ -133,6 +133,8 @@ def solve(
         emit(sys.stdout, version_line(call.program) + "\n")
         return 0
     solver, path, rest = _split_words(call, words, for_caller)
+    if start and start == checkpoint and not os.path.exists(start):
+        start = None  # the first run of a job that can be restarted
     request = Request(
         path,
         solver,

@@ -74,3 +74,4 @@ class Trait(Flag):
     WITHOUT_ENGINE = auto()  # the answer was plain without solving
     RETRIED = auto()  # an earlier trial of this engine has failed
     POLISHED = auto()  # its point is clean, and earlier ones lived on the tolerance
+    ROUTINE_FAILED = auto()  # that for lazy constraints, so no other solver would do better

@@ -40,7 +40,7 @@ class Routines(Protocol):
 class LazyRows(Protocol):
     """For an engine that can take rows in its tree."""
 
-    rows: list[Cut]  # all so far; it grows as points fail
+    rows: list[Cut]  # all so far
     failure: str | None
 
     def is_a_candidate(self, x: Array) -> bool: ...

@@ -73,7 +73,9 @@ def _at_this_point(subject: Subject, result: Result) -> Iterator[Finding]:
     model, values, duals = subject.model, result.check.rows, result.duals
     is_low = values - model.row_lower <= model.row_upper - values
     bounds = np.where(is_low, model.row_lower, model.row_upper)
-    if len(binding := result.binding_rows()):
+    binding = result.binding_rows()
+    says_nothing = len(binding) > _MOST_LINES and (duals is None or not duals[binding].any())
+    if len(binding) and (subject.in_full or not says_nothing):
         choices = " and its discrete choices" if model.is_discrete else ""
         lines = [
             (model.row_name(i), bounds[i], "none" if duals is None else duals[i])

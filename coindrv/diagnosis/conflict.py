@@ -104,7 +104,11 @@ class _AnyModel(Finder):
         model, solver = self.model, self.settings.solver
         is_logical = members >= self._first_logical
         rows, lower, upper = self.masks(members[~is_logical])
+        if not (model.is_conditional or model.normal.is_nonlinear[:-1][rows].any()):
+            return super().is_infeasible(members)
+        # A row that is dropped must not keep its functions, whose domains would still restrict.
         part = without_rows(model, np.flatnonzero(~rows)).changed(
+            row_root=np.where(rows, model.row_root, -1),
             col_lower=np.where(lower | self.kept_bounds, model.col_lower, -np.inf),
             col_upper=np.where(upper | self.kept_bounds, model.col_upper, np.inf),
             logical=model.logical[members[is_logical] - self._first_logical],

@@ -66,8 +66,11 @@ def badly_determined(subject: Subject) -> Iterator[Finding]:
             "underdetermined",
             f"Nothing determines these {len(loose)} variables, which have only {len(scarce)} "
             "equation(s) between them:",
-            subject.by_family(columns, loose, columns.name, _MOST_LINES // 2)
-            + subject.by_family(axis, rows[scarce], subject.formulas.row),
+            [
+                *subject.by_family(columns, loose, columns.name, _MOST_LINES // 2),
+                "Those equations are:",
+                *subject.by_family(axis, rows[scarce], subject.formulas.row),
+            ],
             columns.fewest_first(loose),
             f"fix {len(loose) - len(scarce)} of the variables, or add as many equations.",
         )

@@ -21,7 +21,7 @@ from coindrv.diagnosis.explanation import Explanation, in_order
 from coindrv.diagnosis.infeasible import causes_of_infeasibility
 from coindrv.diagnosis.inspection import without_a_solve
 from coindrv.diagnosis.subject import Subject
-from coindrv.diagnosis.unbounded import causes_of_unboundedness
+from coindrv.diagnosis.unbounded import causes_of_unboundedness, runaways
 from coindrv.engines.ranking import ranking
 from coindrv.options.resolve import general_settings
 from coindrv.options.sources import Assignment
@@ -56,6 +56,7 @@ def _at_the_point(subject: Subject, result: Result, has_cause: bool) -> Iterator
         yield from last_point.ill_conditioned_basis(subject, result)
     elif not (model.expressions.imports.functions or has_conditions(model)):
         jacobian = last_point.jacobian_at(subject, x)
+        yield from runaways(subject, result)
         yield from last_point.bad_scaling(subject, jacobian)
         if result.objective is not None or not has_cause:
             yield from last_point.dependent_equations(subject, jacobian)
@@ -86,7 +87,7 @@ def causes_after(
         return in_order(_causes(_briefly(study, result), Subject(result.model), result))
 
 
-def _solved(runner: Runner, model: Model, has_cause: bool) -> Result:
+def _solved(runner: Runner, model: Model, has_cause: bool, is_hopeless: bool) -> Result:
     """A continuous nonlinear model gets one local solve, and a brief search only if that fails."""
     request = runner.request.for_prepared(model)
     general = general_settings(request.assignments_for(None))
@@ -95,6 +96,12 @@ def _solved(runner: Runner, model: Model, has_cause: bool) -> Result:
         own = request._replace(solver=solver, assignments=[*request.assignments, *more])
         return pipeline.run(own, runner.console, runner.interrupted)
 
+    def briefly(solver: str | None) -> Result:
+        limit = time.monotonic() - request.started + _SECONDS_FOR_A_SEARCH + start_allowance()
+        return run(solver, Assignment("reslim", str(min(limit, general.reslim)), "explain"))
+
+    if is_hopeless:
+        return briefly(request.solver)
     asked = as_requested(model, general)
     is_open = request.chosen_solver() == AUTO and not general.is_set("multistart")
     if not (is_open and asked.normal.num_atoms) or asked.is_combinatorial:
@@ -108,8 +115,7 @@ def _solved(runner: Runner, model: Model, has_cause: bool) -> Result:
         return run(request.solver)
     if has_cause or result.objective is not None or result.status in VERDICTS or result.interrupted:
         return result
-    limit = time.monotonic() - request.started + _SECONDS_FOR_A_SEARCH + start_allowance()
-    second = run(AUTO, Assignment("reslim", str(min(limit, general.reslim)), "explain"))
+    second = briefly(AUTO)
     is_better = second.objective is not None or second.status in VERDICTS
     return replace(combined([result, second]), seconds=second.seconds) if is_better else result
 
@@ -124,7 +130,8 @@ def explain(
     subject, began = Subject(as_requested(model, general), in_full), time.monotonic()
     findings = without_a_solve(subject)
     has_cause, examined = any(f.kind in _STRUCTURAL for f in findings), time.monotonic() - began
-    result, study = _solved(runner, model, has_cause), pipeline.study_for(runner, general)
+    result = _solved(runner, model, has_cause, any(f.kind == "undefined" for f in findings))
+    study = pipeline.study_for(runner, general)
     may_take_long = is_large(model) or model.normal.num_atoms
     if may_take_long and not (in_full or general.is_set("reslim")):
         study = _briefly(study, replace(result, seconds=result.seconds - examined))

@@ -68,7 +68,9 @@ class Explanation:
     def __str__(self) -> str:
         head = [self.result.message]
         if not self.findings:
-            head += ["", "Nothing suspect was found."]
+            is_open = self.result.status in ("no_solution", "error")
+            head += ["", "The model's numbers and structure show nothing suspect."]
+            head += ["The solve reached no verdict; try more time, or another engine."] * is_open
         return "\n".join(screen(head, self.findings, self.in_full))
 
     def to_json(self) -> dict[str, Any]:

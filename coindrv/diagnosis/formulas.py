@@ -134,7 +134,7 @@ class Formulas:
         conditions = "".join(
             f"{model.col_name(switches[k])} = {values[k]} -> " for k in np.flatnonzero(rows == row)
         )
-        lower, upper = float(model.row_lower[row]), float(model.row_upper[row])
+        lower, upper = float(model.row_lower[row]) + 0.0, float(model.row_upper[row]) + 0.0
         return f"{model.row_name(row)}: {conditions}{_between(lower, body, upper)}"
 
     def logical(self, place: int) -> str:

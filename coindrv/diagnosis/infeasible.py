@@ -70,7 +70,7 @@ def _members(subject: Subject, found: Conflict) -> list[str]:
         if len(part) > 1:
             return f"{len(part)} {side} bounds of {columns.in_short(part)}"
         sign, ends = (">=", model.col_lower) if side == "lower" else ("<=", model.col_upper)
-        return f"bound: {columns.name(part[0])} {sign} {number(float(ends[part[0]]))}"
+        return f"bound: {columns.name(part[0])} {sign} {number(float(ends[part[0]]) + 0.0)}"
 
     lines += subject.listed(found.logical, formulas.logical, SMALL_SET)
     return lines + subject.listed(sorted(bounds, key=lambda b: len(b[0])), bound, SMALL_SET)
@@ -106,12 +106,15 @@ def _conflict(subject: Subject, found: Conflict, cure: float | None) -> Finding:
     """`cure` is what its leading row has to give, for the whole model to be feasible."""
     kinds = "rows, conditions and bounds" if len(found.logical) else "rows and bounds"
     text = f"These {found.size()} {kinds} {_EVIDENCE[found.evidence]}"
-    if found.size() == 1 and found.evidence is not Evidence.LOCAL:
+    if found.size() == 1 and found.evidence is Evidence.IRREDUCIBLE:
         text = "This cannot hold:"
     odd, lead = _odd_numbers(subject, found), _lead(subject, found)
-    lines = [*_members(subject, found), *_givens(subject, _columns_in(subject.model, found))]
+    lines = _members(subject, found)
+    if found.shortfalls is None:  # or else the rows and bounds alone prove it
+        lines += _givens(subject, _columns_in(subject.model, found))
     if cure is not None and lead is not None:
-        lines.append(f"The model is feasible once {subject.rows.name(lead)} gives {figure(cure)}.")
+        name = subject.rows.name(lead)
+        lines.append(f"The model is feasible once {name} is loosened by {figure(cure)}.")
     elif found.shortfalls is not None:
         lead = next((each.row for each in odd if each.row is not None), lead)
         place = 0 if lead is None else int(np.searchsorted(found.rows, lead))
@@ -158,7 +161,7 @@ def _repair(subject: Subject, repair: Repair) -> Finding:
             *subject.rest(len(violations), _MOST_REPAIRS),
         ],
         [violation.name for violation in violations],
-        "feasrelax=1 gives that point, and takes weights for what may give.",
+        "feasrelax=1 with weights, if other changes would suit you better.",
     )
 
 

@@ -96,11 +96,22 @@ def _among_neighbours(sizes: Array, far: float) -> Iterator[_Departure]:
 
 
 def _of_the_other_sign(values: Array, rows: Array | None) -> Iterator[_Departure]:
-    """Only where nothing else varies: one number in each row, and all of one size."""
-    odd = np.flatnonzero((values > 0) != (np.sign(values).sum() > 0))
+    """In the one row whose signs differ from those of all others of its length."""
+    starts = np.arange(len(values)) if rows is None else run_starts(rows)
+    lengths = np.diff(starts, append=len(values))
+    is_usual = lengths == (length := np.bincount(lengths).argmax())
+    signs = np.sign(values[starts[is_usual, None] + np.arange(length)])
+    totals = signs.sum(axis=1)
+    odd = np.flatnonzero(totals != np.median(totals))
     is_uniform = np.abs(values).min() == np.abs(values).max()
-    if len(odd) == 1 and is_uniform and (rows is None or np.diff(rows).all()):
-        yield _Departure(int(odd[0]), 1.0, np.delete(values, odd))
+    if len(odd) != 1 or len(totals) < (_FEWEST if is_uniform else _FEWEST_IN_A_SERIES):
+        return
+    differing = np.flatnonzero(signs[odd[0]] != signs[odd[0] - 1])
+    if len(differing) == 1:
+        places = starts[is_usual] + differing[0]
+        usual = np.delete(values[places], odd)
+        if (np.sign(usual) != signs[odd[0], differing[0]]).all():
+            yield _Departure(int(places[odd[0]]), 1.0, usual)
 
 
 def _departures(numbers: _Numbers, far: float, of_signs: bool) -> Iterator[_Departure]:
@@ -116,15 +127,18 @@ def _departures(numbers: _Numbers, far: float, of_signs: bool) -> Iterator[_Depa
     values, counts = numbers.values[places], np.diff(starts, append=len(places))
     sizes, positives = np.abs(values), np.add.reduceat(values > 0, starts, dtype=np.intp)
     is_wide = np.maximum.reduceat(sizes, starts) >= far * np.minimum.reduceat(sizes, starts)
-    has_odd_sign = of_signs & ((positives == 1) | (positives == counts - 1))
+    has_odd_sign = of_signs & (positives > 0) & (positives < counts)
     for group in np.flatnonzero((counts >= _FEWEST) & (is_wide | has_odd_sign)).tolist():
         own = slice(starts[group], starts[group] + counts[group])
+        found, rows = (
+            dict[int, _Departure](),
+            None if numbers.rows is None else numbers.rows[places[own]],
+        )
+        if has_odd_sign[group] and groups[order[starts[group]]]:
+            found |= {d.place: d for d in _of_the_other_sign(values[own], rows)}
         if is_wide[group]:
-            found = {d.place: d for d in _among_neighbours(sizes[own], far)}
+            found |= {d.place: d for d in _among_neighbours(sizes[own], far)}
             found |= {d.place: d for d in _beyond_a_gap(sizes[own], far)}
-        else:
-            rows = None if numbers.rows is None else numbers.rows[places[own]]
-            found = {d.place: d for d in _of_the_other_sign(values[own], rows)}
         yield from (each._replace(place=int(places[own][k])) for k, each in found.items())
 
 
@@ -148,7 +162,9 @@ def outliers(
     """`is_wanted` gets the row and the column of each."""
     are_named = subject.rows.families.are_named and subject.columns.families.are_named
     for numbers in _all_numbers(subject):
-        found = list(_departures(numbers, far, are_named and numbers.what == "coefficient"))
+        found = list(
+            _departures(numbers, far, are_named and numbers.what in ("coefficient", "cost"))
+        )
         wanted = 0
         for each in sorted(found, key=lambda each: -abs(math.log(each.factor))):
             row, column = (

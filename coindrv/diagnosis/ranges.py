@@ -10,6 +10,7 @@ import numpy as np
 
 from coindrv.analysis.ranges import BIG_M
 from coindrv.contract.finding import Finding
+from coindrv.contract.tolerances import RESIDUE
 from coindrv.diagnosis.subject import Axis, Subject, span
 from coindrv.output.table import figure
 from nlio.arrays import Array
@@ -52,7 +53,7 @@ def wide_ranges(subject: Subject) -> Iterator[Finding]:
         ("bounds", np.append(model.col_lower, model.col_upper), [(columns, each_column)]),
     ):
         sizes = np.abs(values)
-        counted = sizes[(sizes > 0) & (sizes < np.inf)]
+        counted = sizes[(sizes > RESIDUE) & (sizes < np.inf)]
         low, high = counted.min(initial=np.inf), counted.max(initial=0)
         if high >= _WIDE * low:
             yield Finding(

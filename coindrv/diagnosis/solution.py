@@ -9,12 +9,13 @@ import numpy as np
 from coindrv.analysis.families import objective_by_family
 from coindrv.analysis.outliers import on_stand_in_bounds
 from coindrv.contract.finding import Finding
-from coindrv.diagnosis.subject import Subject
+from coindrv.diagnosis.subject import Axis, Subject
 from coindrv.output.table import aligned, figure
 from nlio.arrays import Array
 
 _IN_USE = 1e-6
 _PENALTY = 50.0  # times the typical cost of the other families
+_LEAST_PENALTY = 999.0  # people choose a large round number; below it, a price is just a price
 _TYPICAL = 0.75  # as a quantile
 _MOST_ROWS_OF_A_SLACK = 2
 _MOST_PARTS = 8
@@ -34,11 +35,18 @@ def stand_in_bounds(subject: Subject, x: Array) -> Iterator[Finding]:
         )
 
 
+def _pattern(axis: Axis, members: Array) -> str:
+    """For their whole family, or the slack would only move on to another member."""
+    label, name = axis.label(members[0]), axis.name(members[0])
+    return f"{name[: len(label) + 1]}*" if name.startswith(label) and name != label else name
+
+
 def penalties_in_use(subject: Subject, x: Array) -> Iterator[Finding]:
     """A penalty variable is a slack: it is continuous, in a row or two, and very dear."""
     model, axis, matrix = subject.model, subject.columns, subject.data.matrix
     costs = model.sense * subject.data.cost
-    is_slack = (model.col_lower == 0) & ~model.integer & (costs > 0)
+    is_slack = (model.col_lower == 0) & (model.col_upper > 1) & ~model.integer
+    is_slack &= costs >= _LEAST_PENALTY
     is_slack &= np.bincount(matrix.index, minlength=model.num_cols) <= _MOST_ROWS_OF_A_SLACK
     is_a_definition = (matrix.counts == 2) & (model.row_lower == model.row_upper)
     is_slack[matrix.index[is_a_definition[matrix.row]]] = False
@@ -55,7 +63,7 @@ def penalties_in_use(subject: Subject, x: Array) -> Iterator[Finding]:
                 f"{figure(float(costs[members] @ x[members]))}.",
                 subject.listed(dearest, lambda j: f"{axis.name(j)} = {figure(x[j])}", 3),
                 axis.named(dearest),
-                f"to see what forces it, add --set '{axis.name(dearest[0])}.upper=0'",
+                f"to see what forces it, add --set '{_pattern(axis, members)}.value=0'",
             )
 
 

@@ -80,14 +80,14 @@ def repair_start(job: Job) -> Outcome:
     repair, start = _Repair(job, job.model.start), job.model.start
     if is_whole := np.isfinite(start).all():
         repair.offer(start, AS_GIVEN)
-    if repair.best.x is None:
+    if repair.best.x is None and job.model.is_discrete:
         is_kept = not is_whole and (repair.choices == np.rint(start))[repair.is_given].all()
         repair.offer(
             repair.keeping(repair.is_given, repair.choices), COMPLETED if is_kept else REPAIRED
         )
         repair.towards_the_relaxation()
-    if repair.best.x is None:
-        repair.nearest()
+        if repair.best.x is None:
+            repair.nearest()
     return Outcome(
         Stop.UNPROVEN, "the search near the start has ended", repair.best.x, repair.best.objective
     )

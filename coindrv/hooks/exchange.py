@@ -82,7 +82,9 @@ class Exchange:
     def cuts(self, answer: object) -> list[Cut]:
         """Raises ValueError for nonsense, as `point` does."""
         entries, cuts = self._part(answer, "cuts") or [], []
-        if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        if not isinstance(entries, list | tuple) or not all(
+            isinstance(entry, dict) for entry in entries
+        ):
             raise ValueError("`cuts` is not a list of objects")
         for entry in entries:
             if not isinstance(sense := entry.get("sense"), str) or sense not in _SENSES:

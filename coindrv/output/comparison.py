@@ -123,10 +123,10 @@ class Comparison:
             yield f"The objective changes by {b - a:+.8g}{share}."
         for noun, pairs in (("variable", self._variables), ("row", self._rows)):
             for letter, only in zip("AB", pairs.only, strict=True):
-                if only:
+                if only and (pairs.names or pairs is self._variables):  # a checkpoint has no rows
                     yield f"Only {letter} has {len(only)} {noun}(s): {_some([n for n, _ in only])}"
         if any(result.variables.is_guess for result in self._results):
-            yield "A file does not say what is integer or binding; 0, 1 and duals are taken for it."
+            yield "A file has no marks, so 0 and 1 count as discrete, and a dual as binding."
 
     def _by_family(self) -> list[str]:
         pairs = self._variables

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from coindrv.analysis.features import has_conditions
 from coindrv.contract.errors import Refusal
+from coindrv.contract.evidence import Trait
 from coindrv.contract.result import Result
 from coindrv.contract.settings import AUTO, Settings
 from coindrv.contract.status import LIMITS, Stop
@@ -117,7 +118,8 @@ def _has_stalled(result: Result) -> bool:
 
 
 def _is_final(result: Result) -> bool:
-    return result.status in VERDICTS or result.stop in LIMITS or _is_local_optimum(result)
+    is_over = result.stop in LIMITS or Trait.ROUTINE_FAILED in result.traits
+    return result.status in VERDICTS or is_over or _is_local_optimum(result)
 
 
 def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
@@ -142,7 +144,7 @@ def choose_and_solve(runner: Runner, model: Model, general: Settings) -> Result:
             sequence.log(why := f"auto chose {choice.solver.name}: {why}")
         if not (result := sequence.run(attempt)):
             continue
-        is_open = result.status not in VERDICTS and result.stop not in LIMITS
+        is_open = _is_local_optimum(result) or not _is_final(result)
         if is_small and is_open and (is_brief or _is_local_optimum(result)):
             result = sequence.beyond_a_local_result(choice, choices[place + 1 :])
         if _is_final(result) or runner.halt(attempt):

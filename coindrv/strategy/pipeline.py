@@ -20,7 +20,7 @@ from coindrv.contract.status import Stop
 from coindrv.engines.table import SOLVERS
 from coindrv.imported.libraries import named_libraries, with_libraries
 from coindrv.options.resolve import Resolved, general_settings
-from coindrv.run.parent.attempt import Attempt, with_advice
+from coindrv.run.parent.attempt import Attempt, as_requested, with_advice
 from coindrv.run.parent.request import Request, outline_of, read_model
 from coindrv.strategy.runner import Runner
 from coindrv.strategy.second_opinion import with_second_opinion
@@ -34,10 +34,12 @@ if TYPE_CHECKING:
     from coindrv.studies.study import Study
 
 
-def _halted(model: Model, settings: Settings, stop: Stop) -> Result:
+def _halted(runner: Runner, model: Model, settings: Settings, stop: Stop) -> Result:
     """The result of a run that has ended before any engine began."""
     outcome = Outcome(stop, engine=settings.solver.title or "coindrv")
-    return replace(judge(model, settings, outcome, []), solver=settings.solver.name or AUTO)
+    points = [x] if runner.start and (x := runner.start.accepted) is not None else []
+    model = as_requested(model, settings) if points else model
+    return replace(judge(model, settings, outcome, points), solver=settings.solver.name or AUTO)
 
 
 def _run_one(runner: Runner, model: Model, resolved: Resolved) -> Result:
@@ -70,7 +72,7 @@ def _solve(runner: Runner, model: Model, settings: Settings, resolved: Resolved 
 
         return choose_and_solve(runner, model, settings)
     except Halted as halted:
-        return _halted(model, settings, halted.stop)
+        return _halted(runner, model, settings, halted.stop)
 
 
 def _solve_derived(runner: Runner, settings: Settings, model: Model, deadline: float) -> Result:
@@ -178,7 +180,7 @@ def run(request: Request, console: Console, interrupted: Callable[[], bool]) -> 
         solve = partial(_with_studies, runner, model, settings, resolved)
         result = with_advice(_with_checkpoint(runner, model, solve))
     except Halted as halted:
-        result = _halted(model or outline_of(request.model), settings, halted.stop)
+        result = _halted(runner, model or outline_of(request.model), settings, halted.stop)
         if model is None:
             result.notes.append("the run was stopped while the model was being read")
     finally:

@@ -15,6 +15,7 @@ from dataclasses import replace
 from coindrv.contract.errors import Refusal
 from coindrv.contract.result import Result
 from coindrv.contract.status import Stop
+from coindrv.process.child import start_allowance
 from coindrv.search.incumbent import Incumbent
 from coindrv.search.scheduler import Scheduler
 from coindrv.strategy.gains import is_gain, set_paces
@@ -26,6 +27,7 @@ from coindrv.supervise.watch import Watch, serve
 from coindrv.verify.combine import VERDICTS, combined, contradiction
 
 _SAME_POINT = 1e-6  # relative, in the objective
+_SECONDS_FOR_A_START = 1.0
 
 
 class Portfolio:
@@ -46,6 +48,7 @@ class Portfolio:
         for member in members:
             member.counts_work = self._counts_work
         self._scheduler = Scheduler(members, None if self._counts_work else time.monotonic, lanes)
+        self._lanes = lanes
         self._best = Incumbent(self._first.model, self._first.settings)
         self._near_miss_by: Member | None = None
         self._results, self._refusals = list[Result](), list[Refusal]()
@@ -129,12 +132,18 @@ class Portfolio:
                 member.deliver()
                 member.watch.child.resume()
 
+    def _waits_for_the_start(self) -> bool:
+        """A repair is usually quick, and the engines do better if they begin from its point."""
+        is_early = self._scheduler.elapsed < _SECONDS_FOR_A_START + start_allowance()
+        return is_early and any(m.mends_start and not m.has_ended for m in self._members)
+
     def _search(self) -> Stop:
         """Gives the cause for those that are still running."""
         is_free = self._leader is None or self._counts_work  # the user's choice, or repeatable
         budget = None if is_free else Budget(self._members, self._first.settings.memlim)
         while True:
             self._exchange()
+            self._scheduler.lanes = 1 if self._waits_for_the_start() else self._lanes
             if stop := halt_at(self._first.deadline, self._interrupted):
                 self._wind_down(stop)
             elif not self._scheduler.step():

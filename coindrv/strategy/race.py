@@ -56,6 +56,7 @@ def race(runner: Runner, model: Model, general: Settings) -> Result:
     console.log(f"{note}, {min(lanes, len(attempts))} at a time")
     members = [Member(attempt, Pace(), console.without_log()) for attempt in attempts]
     members += [moves for attempt in attempts for moves in moves_beside(attempt, console)]
+    attempts[0].point_to_beat = runner.start.accepted if runner.start else None
     members += runner.menders_for(attempts[0])
     best = Portfolio(members, lanes, console, runner.interrupted, leads=False).run()
     best = best or runner.run(attempts[0])

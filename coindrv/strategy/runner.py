@@ -132,7 +132,7 @@ class Runner:
 
     def run(self, attempt: Attempt, with_engines: bool = False) -> Result:
         """`with_engines`, others work on a MIP too."""
-        result = None
+        result, attempt.point_to_beat = None, self.start.accepted if self.start else None
         may_have_company = (with_engines or attempt.settings.most_moves) and attempt.solver.moves_by
         if (may_have_company or self.start) and not self.halt(attempt):
             result = self._in_company(attempt, with_engines)

@@ -81,13 +81,17 @@ class Start:
             self._broken = _broken(asked, self.x) if self._best.x is None else []
         console.progress.follow(self)
 
+    @property
+    def accepted(self) -> Array | None:
+        return self._best.x
+
     def figures(self) -> Figures:
         return Figures(self._best.model.sense, self._best.objective, None, self._best.x)
 
     def subsolvers_for(self, first: Attempt, console: Console) -> list[Member]:
-        """A start that passes needs none, and becomes the point that the attempt has to beat."""
-        first.point_to_beat = self._best.x
-        if self._best.x is not None or self._mender or not first.loaded.is_discrete:
+        """None for a start that passes. Only a child can show one to a routine for lazy rows."""
+        has_work = first.loaded.is_discrete or first.settings.userlazyconcall
+        if self._best.x is not None or self._mender or not has_work:
             return []
         is_linear = not first.loaded.normal.num_atoms
         for solver in [*(c.solver for c in ranking(first.model)[1][:is_linear]), first.solver]:

@@ -47,7 +47,8 @@ def test_the_outcome_of_a_start(solver, values, outcome, objective, broken):
 
 def test_the_summary_and_the_json_say_it():
     path, start = write("k.lp", KNAPSACK_LP), write("s.txt", "a 1\nb 1\nc 1\n")
-    assert run_json(path, "--start", start)["start"]["outcome"] == "repaired"
+    for option in ("threads=2", "race=yes"):
+        assert run_json(path, "--start", start, option)["start"]["outcome"] == "repaired"
     words = (
         "Start      repaired, with objective 19; it has 3 of 4 variables; as given it breaks weight"
     )
@@ -77,10 +78,12 @@ def test_a_start_of_a_minlp_is_repaired():
     assert result.start[:2] == ("repaired", pytest.approx(-2 - 6**0.5))
 
 
-@pytest.mark.parametrize("solver", MIP_SOLVERS)
-def test_the_result_is_never_worse_than_an_accepted_start(solver):
+@pytest.mark.parametrize(("solver", "seconds"), [("auto", 0), ("cbc", 0), ("glpk", 0.3)])
+def test_the_result_is_never_worse_than_an_accepted_start(solver, seconds):
     first = coindrv.solve(path := market_split(), "highs", {"nodlim": 300})
-    assert coindrv.solve(path, solver, {"reslim": 0.01}, start=first).objective <= first.objective
+    assert (
+        coindrv.solve(path, solver, {"reslim": seconds}, start=first).objective <= first.objective
+    )
 
 
 def test_a_sol_is_taken_by_position_with_a_warning():

@@ -59,7 +59,7 @@ def test_a_large_conflict_is_told_by_family_with_its_shortfall():
     members = members_of(text.split("\n\n")[1])
     assert members[0].startswith("cap: 2 make(1) + ") and members[0].endswith("... <= 550")
     assert members[1:] == ["300 rows need(1..300)", "bound: stock(300) >= 0"]
-    assert "The model is feasible once cap gives 50." in text
+    assert "The model is feasible once cap is loosened by 50." in text
     whole = members_of(run("explain", "m.lp", "--all").stdout.split("\n\n")[1])
     assert (len(whole), "2 make(300) <= 550" in whole[-2] + whole[0]) == (302, True)
 
@@ -204,3 +204,30 @@ def test_residuals_and_scaling_at_the_last_point():
     found = coindrv.explain(nonlinear([(1, 9)] * 2, lambda x, y: x, *rows), "ipopt", {"iterlim": 0})
     named = {finding.kind: finding.names for finding in reversed(found.findings)}
     assert (sorted(named["residuals"]), named["scaling"]) == (["rows[1]", "rows[2]"], ["rows[1]"])
+
+
+def test_a_slip_of_the_sign_in_a_balance_and_in_a_cost():
+    model = production(np.random.default_rng(0))
+    matrix, goal, column = model.matrix, model.objective, model.col_names.index("stock(nuts,5)")
+    flip = np.where((matrix.index == column) & (matrix.value < 0), -1, 1)
+    costs = np.where(goal.columns == 0, -1, 1) * goal.coefficients
+    wrong = model.changed(
+        matrix=matrix.with_values(flip * matrix.value),
+        objectives=(goal._replace(coefficients=costs),),
+    )
+    names = sorted(finding.names for finding in faults.findings_on(wrong, False))
+    assert names == [["balance(nuts,5)", "stock(nuts,5)"], ["make(bolts,1)"]]
+
+
+def test_the_ray_of_a_curved_model_names_the_variable_that_runs_away():
+    path = lp_file("min;- y + [ 2 x^2 ] / 2;st;x - y <= 1")
+    assert coindrv.explain(path).findings[0].names == ["y"]
+
+
+def test_a_dropped_row_does_not_leave_its_domain_behind():
+    # log(x - 2) needs x > 2, but only together with its row does x <= 1 conflict.
+    rows = [lambda x, y: pyo.log(x - 2) + y * y >= 0, lambda x, y: x + y * y <= 1]
+    found = coindrv.explain(nonlinear([(None, None)] * 2, lambda x, y: y, *rows), "scip")
+    assert [sorted(f.names) for f in found.findings if f.kind == "conflict"] == [
+        ["rows[1]", "rows[2]"]
+    ]

@@ -116,3 +116,34 @@ def test_a_command_and_its_options_serve_every_solver():
     assert run_json("glpk", write("k.lp", KNAPSACK_LP), *options)["objective"] == 18
     write("ipopt.opt", "userlazyconcall r.py\n")
     assert "only found in the working directory" in run("ipopt", "k.lp", "relax=1").stderr
+
+
+@pytest.mark.parametrize("solver", ["scip", "highs", "cbc"])
+def test_a_routine_need_not_give_a_row_twice(solver):
+    sent = []
+
+    def once(node):
+        is_due = node["point"]["b"] > 0.5 and not sent
+        sent.extend([node] * is_due)
+        return cut({"b": 1}, "<=", 0) if is_due else None
+
+    options = {"verify": "yes", "pool": 2}
+    result = coindrv.solve(write("k.lp", KNAPSACK_LP), solver, options, lazy=once)
+    assert [member.objective for member in result.solutions] == [18, 14]
+
+
+@pytest.mark.parametrize("solver", ["scip", "highs", "glpk", "ipopt"])
+def test_the_routine_sees_finite_points_of_an_unbounded_master(solver):
+    def routine(node):
+        return cut({"x": 1, "y": 1}, "<=", 5) if sum(node["point"].values()) > 5 else None
+
+    result = coindrv.solve(lp_file("max;2 x + y;st;y <= 3"), solver, lazy=routine)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(10, abs=1e-5))
+
+
+def test_auto_does_not_try_a_failed_routine_on_other_engines():
+    calls = []
+    result = coindrv.solve(
+        write("k.lp", KNAPSACK_LP), lazy=lambda node: calls.append(node) or 1 / 0
+    )
+    assert (result.status, len(calls), "another solver" in result.message) == ("error", 1, False)

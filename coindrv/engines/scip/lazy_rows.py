@@ -71,8 +71,7 @@ class LazyHandler(pyscipopt.Conshdlr):
 
     def conscheck(self, _: Any, solution: Any, *__: Any) -> dict[str, Any]:
         x = self._problem.point_of(solution)
-        is_finite = np.abs(x).max(initial=0) < NEAR_INFINITY
-        passes = is_finite and self._lazy.is_a_candidate(x) and self._lazy.passes(x)
+        passes = self._lazy.is_a_candidate(x) and self._lazy.passes(x)
         return {"result": SCIP_RESULT.FEASIBLE if passes else SCIP_RESULT.INFEASIBLE}
 
     def conslock(self, _: Any, kind: Any, up: int, down: int) -> None:

@@ -15,10 +15,10 @@ from dataclasses import replace
 import numpy as np
 
 from coindrv.analysis.units import units_for
-from coindrv.contract.evidence import Form
+from coindrv.contract.evidence import Form, Trait
 from coindrv.contract.job import Effort, Job, Outcome, Relay
 from coindrv.contract.status import LIMITS, SOLVED, Stop
-from coindrv.contract.tolerances import HUGE, NO_BOUND
+from coindrv.contract.tolerances import NEAR_INFINITY, NO_BOUND
 from coindrv.hooks.lazy import Screen, with_rows
 from coindrv.run.child.retry import complaint
 from coindrv.run.child.trial import completed
@@ -28,6 +28,8 @@ from nlio.arrays import Array
 from nlio.model import Model
 
 _LONGEST_ROUND = 0.25  # of the time that is left, once the routine has new rows
+_BOXES = 1e6, 1e9
+_WITHOUT_END = Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED
 _UNBOUNDED = "with the lazy rows so far nothing bounds the objective; give the variables bounds"
 
 
@@ -100,12 +102,15 @@ class _Rounds:
                 return outcome
         return None
 
-    def _is_unbounded_in_vain(self, outcome: Outcome) -> bool:
-        """No finite number of points can show that the routine would let a whole ray pass."""
-        ray = outcome.certificate.ray if outcome.certificate else None
-        if self._passes(outcome.x) and outcome.x is not None and ray is not None and ray.any():
-            self._passes(outcome.x + math.ceil(HUGE / np.abs(ray).max()) * ray)
-        return not self._has_new_rows
+    def _look_far_out(self) -> None:
+        """At the optimum in a wide box. No number of points could show that a whole ray passes."""
+        model = self.model
+        for reach in _BOXES:
+            lower = np.maximum(model.col_lower, np.minimum(model.col_upper, 0) - reach)
+            upper = np.minimum(model.col_upper, np.maximum(model.col_lower, 0) + reach)
+            boxed = model.changed(col_lower=lower, col_upper=upper, start=None, suffixes={})
+            if not (self._has_new_rows or self.job.halt()):
+                self._passes(self.job.solve(self.job.inner(boxed)).x)
 
     def without_its_point(self, outcome: Outcome) -> Outcome:
         best, stop = self.screen.best, self.job.halt() or outcome.stop
@@ -129,8 +134,10 @@ class _Rounds:
 
         outcome = solve(replace(job, model=self.model, is_interrupted=is_over))
         self._note(outcome)
-        if outcome.stop is Stop.UNBOUNDED:
-            is_last = self._is_unbounded_in_vain(outcome)
+        is_far = outcome.x is not None and np.abs(outcome.x).max(initial=0) >= NEAR_INFINITY
+        if is_far or outcome.stop in _WITHOUT_END:
+            self._look_far_out()
+            outcome, is_last = replace(outcome, stop=Stop.UNBOUNDED, x=None), not self._has_new_rows
         elif outcome.stop is Stop.INTERRUPT and not job.halt():
             self._passes(outcome.x)
             is_last = not self._has_new_rows
@@ -176,4 +183,6 @@ def solve_lazily(
     while outcome is None:
         outcome = rounds.one_round(solve)
     job.log(f"Lazy constraints: {len(screen.rows)} row(s) in all.")
+    if screen.failure:
+        outcome = outcome.with_trait(Trait.ROUTINE_FAILED)
     return rounds.in_the_users_terms(outcome)

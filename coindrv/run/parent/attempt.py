@@ -9,6 +9,7 @@ from dataclasses import replace
 from coindrv.analysis.features import continuity, has_conditions, has_jumps, operator_names
 from coindrv.contract.check import Tolerances
 from coindrv.contract.errors import Refusal
+from coindrv.contract.evidence import Trait
 from coindrv.contract.job import Outcome
 from coindrv.contract.option import show
 from coindrv.contract.result import Result
@@ -58,7 +59,8 @@ def as_requested(model: Model, settings: Settings) -> Model:
 
 def with_advice(result: Result) -> Result:
     """A request that has failed names the solvers that take its model and have not had a go."""
-    if result.stop not in (Stop.FAILURE, Stop.MEMORY, Stop.REJECTED):
+    has_failed = result.stop in (Stop.FAILURE, Stop.MEMORY, Stop.REJECTED)
+    if not has_failed or Trait.ROUTINE_FAILED in result.traits:
         return result
     others = [s for s in other_solvers(result.model, result.solver) if s not in result.tried]
     advice = f"; try another solver: {', '.join(others)}" if others else ""
