@@ -22,7 +22,7 @@ _WITH_LOCAL_SEARCH = {"multistart": -1}
 
 def _suit(settings: Settings, model: object, warnings: list[str]) -> Settings:
     threads = settings.given.get("threads")
-    if threads and threads.source != AUTO and not settings.most_moves:
+    if threads and threads.value != 1 and threads.source != AUTO and not settings.most_moves:
         warnings.append(f"{threads.source}: scip cannot use threads, but for multistart")
     return settings
 
