@@ -34,13 +34,13 @@ class _Repair:
         lowest, highest = np.ceil(self.model.col_lower), np.floor(self.model.col_upper)
         self.choices = np.where(self.is_given, np.clip(np.rint(start), lowest, highest), 0.0)
 
-    def solve(self, model: Model, gap: float | None = None) -> Array | None:
+    def solve(self, model: Model, gap: float | None = None) -> Outcome:
         job = self.job
-        if job.halt():
-            return None
+        if stop := job.halt():
+            return Outcome(stop)
         limits = {"nodlim": _NODES, "optcr": job.settings.optcr / 2 if gap is None else gap}
         settings = Settings(job.settings.solver).changed(limits)
-        return job.solve(job.inner(model, settings=settings)).x
+        return job.solve(job.inner(model, settings=settings))
 
     def offer(self, x: Array | None, source: str) -> None:
         if x is not None and self.best.offer(x):
@@ -51,11 +51,15 @@ class _Repair:
     def keeping(self, kept: Array, choices: Array) -> Array | None:
         model = self.model
         lower, upper = (np.where(kept, choices, end) for end in (model.col_lower, model.col_upper))
-        return self.solve(model.changed(col_lower=lower, col_upper=upper, start=self.best.x))
+        return self.solve(model.changed(col_lower=lower, col_upper=upper, start=self.best.x)).x
 
     def towards_the_relaxation(self) -> None:
-        if (root := self.solve(relaxation(self.model))) is None:
+        found = self.solve(relaxation(self.model))
+        if (root := found.x) is None:
             return
+        is_a_bound = found.stop is Stop.OPTIMAL and not self.model.normal.num_atoms
+        if is_a_bound and found.objective is not None:
+            self.best.raise_bound(self.model.sense * found.objective)
         agrees = self.is_given & (np.abs(root - self.choices) <= _DIFFERENT)
         if (agrees != self.is_given).any():
             self.offer(
@@ -69,13 +73,14 @@ class _Repair:
         away *= self.is_given
         columns = np.flatnonzero(away)
         goal = Objective("distance", False, columns, away[columns], -float(away @ self.choices))
-        x = self.solve(model.changed(objectives=(goal,), objective_index=0), _NEAR_ENOUGH)
+        x = self.solve(model.changed(objectives=(goal,), objective_index=0), _NEAR_ENOUGH).x
         if x is not None:
             self.offer(x, REPAIRED)
             self.offer(self.keeping(model.integer, np.rint(x)), REPAIRED)
 
 
-def repair_start(job: Job) -> Outcome:
+def repair_start(job: Job, may_prove: bool) -> Outcome:
+    """If it `may_prove`, a point is optimal that meets the bound of the relaxation."""
     assert job.model.start is not None
     repair, start = _Repair(job, job.model.start), job.model.start
     if is_whole := np.isfinite(start).all():
@@ -88,6 +93,9 @@ def repair_start(job: Job) -> Outcome:
         repair.towards_the_relaxation()
         if repair.best.x is None:
             repair.nearest()
-    return Outcome(
-        Stop.UNPROVEN, "the search near the start has ended", repair.best.x, repair.best.objective
-    )
+    best = repair.best
+    if may_prove and best.x is not None and best.is_closed:
+        return Outcome(
+            Stop.OPTIMAL, "optimal", best.x, best.objective, job.model.sense * best.bound
+        )
+    return Outcome(Stop.UNPROVEN, "the search near the start has ended", best.x, best.objective)

@@ -74,7 +74,13 @@ class Member(Subsolver):
         )
         if self.watch is None:
             # A local solver's claim is about its own point, so it takes no other.
-            role = Role(not self.attempt.solver.is_local, self.runs_moves, turn, self.mends_start)
+            role = Role(
+                not self.attempt.solver.is_local,
+                self.runs_moves,
+                turn,
+                self.mends_start,
+                self.attempt.may_prove,
+            )
             self.watch = self.attempt.start(self._console, self._echo, role, self.first_point)
             if self.has_low_priority:
                 self.watch.child.lower_priority()
@@ -83,6 +89,11 @@ class Member(Subsolver):
             self.watch.is_waiting = False
             self.watch.child.send("turn", turn)
         self.watch.child.resume()
+
+    def announce(self) -> None:
+        """The options and warnings of one that has never had to begin."""
+        if self.watch is None:
+            self.attempt.announce(self._console, self._echo)
 
     def deliver(self) -> None:
         while self.watch and self._letters and not self.has_ended:

@@ -168,6 +168,8 @@ class Portfolio:
         finally:
             for watch in self._running():
                 watch.child.close()
+        if self._leader and self._results:
+            self._leader.announce()
         if self._refusals and not self._results:
             raise self._refusals[0]
         return self._combined() if self._results else None

@@ -7,7 +7,10 @@ import contextlib
 import numpy as np
 
 from coindrv.analysis.intervals import column_box, form_ranges
+from coindrv.analysis.ranges import is_delicate
+from coindrv.analysis.traces import trace_coefficient
 from coindrv.contract.errors import Refusal
+from coindrv.contract.option_table import GENERAL
 from coindrv.contract.result import Result, StartReport
 from coindrv.contract.settings import Settings
 from coindrv.contract.tolerances import FEASIBILITY, INTEGRALITY
@@ -57,6 +60,12 @@ def _broken(model: Model, x: Array) -> list[str]:
     ]
 
 
+def _may_be_spared(engine: Attempt) -> bool:
+    """Not if the user has set options of the engine's own, or if an LP's bound may be off."""
+    is_plain = all(each.option.owner == GENERAL for each in engine.settings.given.values())
+    return is_plain and not (is_delicate(engine.loaded) or trace_coefficient(engine.loaded))
+
+
 class Start:
     """Raises Refusal for one that cannot be read."""
 
@@ -99,6 +108,7 @@ class Start:
                 attempt = attempt_beside(first, solver)
                 seconds = _SHARE_OF_THE_TIME * (first.deadline - attempt.made)
                 attempt.deadline = min(attempt.made + seconds, first.deadline)
+                attempt.may_prove = solver is first.solver and _may_be_spared(first)
                 self._mender = Member(attempt, _PACE, console.mute(), mends_start=True)
                 return [self._mender]
         return []

@@ -1,5 +1,6 @@
 """What becomes of a start, and the checkpoint."""
 
+import io
 import subprocess
 from pathlib import Path
 
@@ -110,3 +111,12 @@ def test_a_killed_run_goes_on_from_its_checkpoint(solver, name):
 def test_a_checkpoint_that_cannot_be_written_is_refused_first():
     for name in ("missing/b.json", "k.lp", "-"):
         assert run(write("k.lp", KNAPSACK_LP), "--checkpoint", name).returncode == 2
+
+
+def test_a_repair_that_meets_the_relaxation_ends_the_run():
+    # The relaxation is worth 22, and the repair has 19 or more.
+    path, options = write("k.lp", KNAPSACK_LP), {"optcr": 0.2}
+    result = coindrv.solve(path, "highs", options, start=[1, 1, 1, 1], log=(log := io.StringIO()))
+    assert (result.status, result.bound, result.duals is not None) == ("optimal", 22, True)
+    assert ("Option optcr" in log.getvalue(), "Solving report" in log.getvalue()) == (True, False)
+    assert coindrv.solve(path, "cbc", options, start=[1, 1, 1, 1]).solver == "cbc"

@@ -43,6 +43,7 @@ class Role(NamedTuple):
     runs_moves: bool = False
     first_turn: float = math.inf  # the work after which it waits for the next
     mends_start: bool = False
+    may_prove: bool = True
 
 
 class _ToParent(Listener):
@@ -104,10 +105,11 @@ def _routines_of(job: Job) -> tuple[Hooks | None, Screen | None]:
     return Hooks(job, _completer(settings.solver), desk, screen) if has_others else None, screen
 
 
-def _mend_start(job: Job) -> Outcome:
+def _mend_start(role: Role, job: Job) -> Outcome:
     from coindrv.heuristics.start_repair import repair_start
 
-    return repair_start(job)
+    outcome = repair_start(job, role.may_prove)
+    return completed(job, outcome) if outcome.stop is Stop.OPTIMAL else outcome
 
 
 def _solve(report: Callable[[Outcome], None], job: Job) -> Outcome:
@@ -148,7 +150,7 @@ def _carry_out(model: Model, settings: Settings, deadline: float, role: Role, sc
             inside.send("outcome", replace(sofar, engine=engine))
 
     with np.errstate(all="ignore"):
-        solve = _mend_start if role.mends_start else partial(_solve, report)
+        solve = partial(_mend_start, role) if role.mends_start else partial(_solve, report)
         if screen:
             from coindrv.run.child.lazy_rounds import solve_lazily
 
