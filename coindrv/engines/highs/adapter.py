@@ -115,6 +115,8 @@ def run(job: Job) -> Outcome:
 
     highs.cbSimplexInterrupt += poll
     highs.cbIpmInterrupt += poll
+    if hasattr(highs, "cbPdlpInterrupt"):  # from HiGHS 1.16.1
+        highs.cbPdlpInterrupt += poll
     highs.run()
     if _WRITE in files:
         _write_basis(job, highs, files[_WRITE])

@@ -53,6 +53,7 @@ _GIVING_UP = {
     "kInterrupt": "the factors of this matrix fill in too much",
 }
 _POLL_SECONDS = 0.02
+_ITERATIONS_PER_POLL = 5
 _STUCK_ITERATIONS = 15  # of HiPO, in which its infeasibility has not halved
 _CLEAN = 1e-8  # an infeasibility that need not fall any further
 # In HiPO's log: the primal and dual infeasibility, and the relative gap.
@@ -96,7 +97,7 @@ class _Method(Subsolver):
         self._may_go_on, self._is_waiting, self._turn_ends = threading.Semaphore(0), True, 0.0
         self._thread: threading.Thread | None = None
         self.end: Any = None  # the instance that holds its answer, or what it has raised
-        self.has_ended, self.iterations = False, 0
+        self.has_ended, self.iterations, self._counted = False, 0, 0
 
     @property
     def is_ready(self) -> bool:
@@ -137,6 +138,18 @@ class _Method(Subsolver):
         if self._methods.is_over:
             event.interrupt()
 
+    def follow_simplex(self, highs: Any, work_per_iteration: Callable[[], float]) -> None:
+        """HiGHS 1.16.1 calls back now and then, and not until a run is longer than the last."""
+        highs.setOptionValue("simplex_callback_frequency", _ITERATIONS_PER_POLL)  # 1.16.0 has none
+        highs.cbSimplexInterrupt += lambda event: self.poll(
+            event, self.uncounted(event.data_out.simplex_iteration_count) * work_per_iteration()
+        )
+
+    def uncounted(self, iterations: int) -> int:
+        """Of the simplex iterations of this run, those since the last call."""
+        new, self._counted = max(iterations - self._counted, 0), iterations
+        return new
+
     def wake(self) -> None:
         self._may_go_on.release()
 
@@ -167,12 +180,14 @@ class _Simplex(_Method):
         methods, is_dual = self._methods, self.name == DUAL_SIMPLEX
         highs = self.instance({"solver": "simplex"} | ({} if is_dual else _PRIMAL))
         watch = SimplexWatch(highs, methods.lp)
-        highs.cbSimplexInterrupt += lambda event: self.poll(event, watch.seconds_per_iteration)
+        self.follow_simplex(highs, lambda: watch.seconds_per_iteration)
         first_round = max(_FIRST_ROUND, methods.lp.num_col_ // _COLUMNS_PER_ITERATION)
         while not methods.is_over:
             # A new round perturbs the costs anew, which can undo much, so each is twice as long.
             set_options(highs, {"simplex_iteration_limit": max(first_round, watch.iterations)})
             is_unfinished = run_in_time(highs, self._job) == "kIterationLimit"
+            unseen = self.uncounted(highs.getInfo().simplex_iteration_count)
+            work, self._counted = unseen * watch.seconds_per_iteration, 0
             watch.note_round()
             self.iterations = watch.iterations
             if not is_unfinished:
@@ -187,6 +202,7 @@ class _Simplex(_Method):
                     methods.call_another(self, "it has much work still to do")
             elif watch.iterations > _PRIMAL_ITERATIONS_PER_COLUMN * methods.lp.num_col_:
                 methods.set_aside(self, "it has taken longer than it does where it wins")
+            self.checkpoint(work)
         highs.clearCallbacks()
         return highs
 
@@ -225,11 +241,11 @@ class _Interior(_Method):
             else:
                 self.checkpoint(step)
 
+        # HiGHS cleans up by the simplex method, after an end that is not precise.
+        self.follow_simplex(highs, lambda: _CLEAN_UP_STEP * methods.size)
         set_options(highs, {"output_flag": True, "log_to_console": False})
         highs.cbLogging += read
         highs.cbIpmInterrupt += poll
-        # HiGHS cleans up by the simplex method, after an end that is not precise.
-        highs.cbSimplexInterrupt += lambda event: self.poll(event, _CLEAN_UP_STEP * methods.size)
         run_in_time(highs, self._job)
         highs.clearCallbacks()
         info = highs.getInfo()
