@@ -44,6 +44,7 @@ class Reason(Enum):
     DUAL_RESIDUAL = "its duals are off by {:.2g}"
     OTHER_OBJECTIVE = "its objective {:.12g} is not that of its point"
     OPEN_GAP = "the gap to the bound is above the tolerance"
+    CUTOFF_IN_GAP = "its point misses the cutoff, and its bound leaves room for one that meets it"
     BOUND_BEATEN = "a point is better than its bound"
     BOUND_BEATEN_FAR_OUT = "a point far out is better than its bound"
     NEAR_INFINITY = "its point is so far out that its own infinity may be all that bounds it"

@@ -13,6 +13,7 @@ from coindrv.contract.settings import Settings
 from coindrv.contract.tolerances import (
     ABSOLUTE_NOISE,
     CANCELLATION,
+    CUTOFF_ROUNDING,
     RELATIVE_NOISE,
     ZERO_OBJECTIVE,
 )
@@ -78,3 +79,7 @@ def exceeds(difference: float, model: Model, x: Array, objective: float, times: 
 
 def allowed_gap(settings: Settings, objective: float) -> float:
     return max(settings.optca, settings.optcr * abs(objective))
+
+
+def misses_cutoff(model: Model, cutoff: float, value: float) -> bool:
+    return model.sense * (value - cutoff) > CUTOFF_ROUNDING * max(abs(cutoff), smallest_cost(model))

@@ -27,8 +27,8 @@ from coindrv.contract.status import (
     defused,
     status_of,
 )
-from coindrv.contract.tolerances import CUTOFF_ROUNDING, NO_BOUND, REFUTING_FACTOR
-from coindrv.verify.gap import allowed_gap, exceeds, smallest_cost
+from coindrv.contract.tolerances import NO_BOUND, REFUTING_FACTOR
+from coindrv.verify.gap import allowed_gap, exceeds, misses_cutoff
 from coindrv.verify.point import check_point, onto_near_bounds, rounded, tolerances_for
 from nlio.arrays import Array
 from nlio.model import ON_COLUMNS, ON_ROWS, Model
@@ -115,13 +115,15 @@ class _Verdict:
             return
         if (
             cutoff is not None
-            and sense * (objective - cutoff)
-            > CUTOFF_ROUNDING * max(abs(cutoff), smallest_cost(self.model))
+            and misses_cutoff(self.model, cutoff, objective)
             and self.stop is not Stop.UNBOUNDED
         ):
-            self.x = self.check = self.bound = None
-            if self.stop in (*SOLVED, Stop.INFEASIBLE):
+            is_open = self.bound is not None and self.exceeds(sense * (cutoff - self.bound))
+            if self.stop in SOLVED and is_open:
+                self.downgrade(Stop.UNPROVEN, Reason.CUTOFF_IN_GAP.doubt())
+            elif self.stop in (*SOLVED, Stop.INFEASIBLE):
                 self.stop = Stop.CUTOFF
+            self.x = self.check = self.bound = None
             return
         if self.stop in (Stop.INFEASIBLE, Stop.CUTOFF, Stop.INFEASIBLE_OR_UNBOUNDED):
             self.downgrade(Stop.UNPROVEN, Reason.POINT_PASSES.doubt())

@@ -278,6 +278,18 @@ def test_general_parameters_act_or_warn(solver):
             assert f"cannot use {name}" in solve(knapsack, solver, **{name: value}).warnings[0]
 
 
+@pytest.mark.parametrize("solver", INTEGER_SOLVERS)
+def test_a_wide_gap_does_not_hide_the_points_that_beat_a_cutoff(solver):
+    model = multi_knapsack()
+    best = solve(model, "cbc" if solver == "scip" else "scip", optcr=0).objective
+    result = solve(model, solver, optcr=0.9, cutoff=best - 0.5)
+    if "cutoff" in SOLVERS[solver].parameters:
+        assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+        assert solve(model, solver, optcr=0.9, cutoff=best + 0.5).solve_result_num == 475
+    else:
+        assert result.solve_result_num in (0, 470)
+
+
 @pytest.mark.parametrize("solver", [name for name in SOLVERS if not SOLVERS[name].is_local])
 def test_a_coefficient_that_the_engine_reads_as_infinite_is_named(solver):
     result = solve(write("k.lp", KNAPSACK_LP.replace("3 d", "1e30 d")), solver)

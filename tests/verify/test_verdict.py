@@ -18,9 +18,9 @@ BEST, GOOD, HEAVY = np.array(
 TRIGGERS = ("optimal solution", "Optimal Solution Found", "infeasible", "unbounded")
 
 
-def judged(outcome, earlier=(), solver="scip"):
-    outcome.engine = solver
-    return judge(nlio.read(write("k.lp", KNAPSACK_LP)), Settings(SOLVERS[solver]), outcome, earlier)
+def judged(outcome, earlier=(), solver="scip", **options):
+    outcome.engine, settings = solver, Settings(SOLVERS[solver]).changed(options)
+    return judge(nlio.read(write("k.lp", KNAPSACK_LP)), settings, outcome, earlier)
 
 
 @pytest.mark.parametrize(
@@ -54,6 +54,12 @@ def test_a_false_claim_is_downgraded(outcome, earlier, code, objective):
     assert (result.solve_result_num, result.objective) == (code, objective)
     assert not any(words in result.to_solution().message for words in TRIGGERS)
     assert outcome.words in result.notes[0]
+
+
+@pytest.mark.parametrize(("cutoff", "code"), [(19, 0), (20, 470), (22, 475), (23, 475)])
+def test_only_the_bound_shows_that_nothing_beats_a_cutoff(cutoff, code):
+    outcome = Outcome(Stop.OPTIMAL, "optimal solution", GOOD, 19, 22)
+    assert judged(outcome, optcr=0.2, cutoff=cutoff).solve_result_num == code
 
 
 @pytest.mark.parametrize("stop", Stop)

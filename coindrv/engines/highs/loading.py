@@ -80,8 +80,6 @@ def options_of(job: Job) -> dict[str, Any]:
         "mip_max_nodes": int_limit(settings.nodlim),
         "random_seed": settings.seed,
     }
-    if model.is_discrete and settings.cutoff is not None:
-        options["objective_bound"] = model.sense * settings.cutoff
     if model.is_discrete and settings.thread_count() > 1:
         options["parallel"] = "on"  # its tree search uses one thread otherwise
     if job.tight:

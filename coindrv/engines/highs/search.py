@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from coindrv.contract.job import Effort, Job, Outcome
-from coindrv.engines.highs.loading import load, run_in_time
+from coindrv.contract.status import ENDINGS, Stop
+from coindrv.contract.tolerances import SEARCH_RESOLUTION
+from coindrv.engines.highs.loading import load, run_in_time, set_options
 from coindrv.engines.highs.outcomes import outcome_of
+from coindrv.verify.gap import allowed_gap, misses_cutoff
 from nlio.arrays import Array
 
 Callback = Callable[[Any], None]
@@ -57,6 +60,26 @@ class _Inlet:
                 event.data_in.repairSolution()
 
 
+class _Cutoff:
+    """HiGHS has none for a MIP. Its own gap would end the search at a point that misses ours."""
+
+    def __init__(self, job: Job, highs: Any, cutoff: float) -> None:
+        self._job, self._cutoff = job, cutoff
+        self.stop: Stop | None = None
+        set_options(highs, {"mip_rel_gap": 0.0, "mip_abs_gap": SEARCH_RESOLUTION})
+
+    def poll(self, event: Any) -> None:
+        model, settings = self._job.model, self._job.settings
+        best, bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+        if not misses_cutoff(model, self._cutoff, best):
+            if np.isfinite(best) and abs(best - bound) <= allowed_gap(settings, best):
+                self.stop = Stop.OPTIMAL
+        elif misses_cutoff(model, self._cutoff, bound):
+            self.stop = Stop.CUTOFF
+        if self.stop:
+            event.interrupt()
+
+
 def solve(job: Job, options: Mapping[str, Any]) -> Outcome:
     highs = load(job, options)
     main = _MainSearch(highs)
@@ -69,10 +92,17 @@ def solve(job: Job, options: Mapping[str, Any]) -> Outcome:
     if job.has_company:
         highs.cbMipInterrupt += main.only((inlet := _Inlet(job)).checkpoint)
         highs.cbMipUserSolution += main.only(inlet.hand_in)
+    cutoff = None if job.settings.cutoff is None else _Cutoff(job, highs, job.settings.cutoff)
+    if cutoff:
+        highs.cbMipInterrupt += main.only(cutoff.poll)
     highs.cbMipInterrupt += poll
     highs.cbMipImprovingSolution += lambda event: job.listener.incumbent(
         np.array(event.data_out.mip_solution), event.data_out.objective_function_value
     )
     early = _SECONDS_TO_STOP * len(job.model.matrix.value)
     run_in_time(highs, replace(job, deadline=job.deadline - early))
-    return outcome_of(job, highs)
+    outcome = outcome_of(job, highs)
+    if cutoff and cutoff.stop:
+        job.log(f"HiGHS has no cutoff, so coindrv stopped it: {ENDINGS[cutoff.stop].phrase}.")
+        return replace(outcome, stop=cutoff.stop, words="")
+    return outcome
