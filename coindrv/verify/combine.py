@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from coindrv.contract.evidence import Trait
 from coindrv.contract.result import Result
-from coindrv.contract.status import CERTIFICATE, ENGINE, TWO_ENGINES
+from coindrv.contract.status import CERTIFICATE, ENGINE, TWO_ENGINES, Stop
 from coindrv.contract.tolerances import REFUTING_FACTOR
 from coindrv.verify.gap import exceeds
 
@@ -62,6 +62,12 @@ def _with_duals_of(best: Result, others: list[Result]) -> Result:
     return best
 
 
+def _rank(result: Result) -> tuple[int, float, bool]:
+    """Among those without a point, one that has reached the cutoff says the most."""
+    value = result.model.sense * (result.objective or 0)
+    return _WORTH.index(result.status), value, result.stop is not Stop.CUTOFF
+
+
 def combined(results: list[Result]) -> Result:
     """The best point and the best bound that nothing refutes."""
     objections = [contradiction(result, results) for result in results]
@@ -84,7 +90,7 @@ def combined(results: list[Result]) -> Result:
     else:
         candidates = standing
     candidates = [r for r in candidates if r.proof == CERTIFICATE] or candidates
-    best = min(candidates, key=lambda r: (_WORTH.index(r.status), sense * (r.objective or 0)))
+    best = min(candidates, key=_rank)
     notes = [
         f"{r.solver} ended with: {r.message}"
         for r in results

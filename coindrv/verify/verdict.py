@@ -175,7 +175,7 @@ class _Verdict:
         if (
             not is_global
             and self.stop not in sentences
-            and self.stop in (Stop.OPTIMAL, Stop.INFEASIBLE)
+            and self.stop in (Stop.OPTIMAL, Stop.INFEASIBLE, Stop.CUTOFF)
         ):
             text = f"locally {text}"
         if self.stop is Stop.TIME and objective is not None:

@@ -64,7 +64,7 @@ def test_a_rounding_that_meets_the_bound_ends_the_run(sense):
 def test_a_cutoff_holds_for_our_points_too():
     nlio.write(sites(), "model.mps")
     result = solve("model.mps", "auto", cutoff=1)
-    assert (result.solve_result_num, result.objective) == (475, None)
+    assert (result.solve_result_num, result.objective) == (475, None), result.log
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -62,6 +62,18 @@ def test_only_the_bound_shows_that_nothing_beats_a_cutoff(cutoff, code):
     assert judged(outcome, optcr=0.2, cutoff=cutoff).solve_result_num == code
 
 
+@pytest.mark.parametrize("is_global", [True, False])
+def test_a_local_search_says_so_at_a_cutoff(is_global):
+    result = judged(Outcome(Stop.OPTIMAL, "", GOOD, 19, is_global=is_global), cutoff=20)
+    assert (result.solve_result_num, "locally" in result.message) == (475, not is_global)
+
+
+@pytest.mark.parametrize("stop", [Stop.UNPROVEN, Stop.TIME])
+def test_a_solver_that_gave_up_does_not_hide_that_another_reached_the_cutoff(stop):
+    results = [judged(Outcome(each), cutoff=22) for each in (stop, Stop.CUTOFF)]
+    assert combined(results).solve_result_num == 475
+
+
 @pytest.mark.parametrize("stop", Stop)
 def test_every_ending_has_codes_that_callers_accept(stop):
     assert all(0 <= code < 100 or 200 <= code < 600 for code in ENDINGS[stop][:2])
