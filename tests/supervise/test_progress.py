@@ -76,8 +76,9 @@ def test_a_link_gets_nothing(links):
 
 @pytest.mark.long
 def test_a_pipe_gets_a_plain_line_after_five_silent_seconds():
-    done = run(market_split(), "race=glpk,scip", "reslim=9")
-    pattern = r"coindrv: \d/9 s, glpk \+ scip, best \d+, bound \S+, gap \S+%\n"
+    # Without -q, each better point would break the silence, at a time that depends on the machine.
+    done = run(market_split(), "race=glpk,scip", "reslim=8", "-q")
+    pattern = r"coindrv: \d/8 s, glpk \+ scip, best \d+, bound \S+, gap \S+%\n"
     assert re.fullmatch(pattern, done.stderr)
 
 
