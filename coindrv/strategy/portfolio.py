@@ -25,8 +25,8 @@ from coindrv.supervise.console import Console
 from coindrv.supervise.interrupts import halt_at
 from coindrv.supervise.watch import Watch, serve
 from coindrv.verify.combine import VERDICTS, combined, contradiction
+from coindrv.verify.gap import exceeds
 
-_SAME_POINT = 1e-6  # relative, in the objective
 _SECONDS_FOR_A_START = 1.0
 
 
@@ -188,8 +188,9 @@ class Portfolio:
             if objection := contradiction(result, results):
                 self._console.warn(objection)
         found = results[0] if len(results) == 1 else combined(results)
-        if best.objective is not None and found.objective is not None:
-            is_same = math.isclose(best.objective, found.objective, rel_tol=_SAME_POINT)
-            found = replace(found, point_source=best.source if is_same else found.point_source)
+        if best.x is not None and found.objective is not None:
+            difference = abs(best.best - best.model.sense * found.objective)
+            if not exceeds(difference, best.model, best.x, found.objective):
+                found = replace(found, point_source=best.source)
         history = sorted(entry for result in results for entry in result.history)
         return replace(found, history=history)

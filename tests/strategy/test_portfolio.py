@@ -48,6 +48,15 @@ def test_anothers_point_settles_what_an_engine_cannot_find(solver):
     assert (result.point_source, result.bound_source) == ("bonmin", solver)
 
 
+@pytest.mark.parametrize(("residue", "source"), [(1e-13, "glpk"), (0.5, "highs")])
+def test_the_finder_keeps_the_credit_for_an_optimum_of_zero(residue, source):
+    model = nlio.read(write("m.lp", "min\n miss\nst\n miss + x >= 1\nbinary\n x\nend\n"))
+    portfolio = Portfolio([member(model, "highs")], 1, Console(), bool)
+    assert portfolio._best.offer(np.array([residue, 1]), "glpk")
+    result = portfolio.run()
+    assert (result.objective, result.point_source) == (0, source)
+
+
 def test_an_easy_model_is_left_to_highs_alone():
     result = solve(write("k.lp", KNAPSACK_LP), "auto", threads=1, reslim=1e6)
     assert (result.objective, result.point_source, result.bound_source) == (21, "highs", "highs")
