@@ -38,6 +38,8 @@ STATUSES = {
 _BINDING_SHARE = 1e-9  # of its bound: a row this near to it binds
 _BINDING = 1e-7  # the same near zero
 _TIGHT_NONLINEAR = 1e-8  # SCIP tightens this further for the LPs of a nonlinear model
+_SECONDS_BETWEEN_BOUNDS = 0.02
+_LARGE_STEP = 0.01  # relative, of the bound
 
 
 def title(job: Job | None = None) -> str:
@@ -49,7 +51,7 @@ class _Events(pyscipopt.Eventhdlr):
     def __init__(self, job: Job, problem: Problem) -> None:
         self.job, self.problem = job, problem
         self.iterlim, self.stop = job.settings.iterlim, Stop.INTERRUPT
-        self._next_bound = 0.0
+        self._bound, self._next_bound = np.inf, 0.0
         self.ends_a_stall = False
         self.is_over = False  # as SCIP frees its tree, it gives its point as the bound
 
@@ -85,9 +87,15 @@ class _Events(pyscipopt.Eventhdlr):
             if scip.getNLPIterations() >= self.iterlim:
                 self.stop = Stop.ITERATIONS
                 scip.interruptSolve()
-        elif time.monotonic() > self._next_bound:
-            self._next_bound = time.monotonic() + 0.02
-            job.listener.bound(scip.getDualbound())
+        else:
+            self._report(scip.getDualbound())
+
+    def _report(self, bound: float) -> None:
+        """A large step never waits, since it may be the last."""
+        is_large = abs(bound - self._bound) > _LARGE_STEP * abs(bound)
+        if is_large or time.monotonic() > self._next_bound:
+            self._bound, self._next_bound = bound, time.monotonic() + _SECONDS_BETWEEN_BOUNDS
+            self.job.listener.bound(bound)
 
 
 def set_limits(job: Job, scip: pyscipopt.Model) -> None:

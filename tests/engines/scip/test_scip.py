@@ -5,8 +5,10 @@ import re
 import pyomo.environ as pyo
 import pytest
 
+import coindrv
 import nlio
 from tests.support import (
+    market_split,
     multi_knapsack,
     nl_text,
     one_variable,
@@ -86,3 +88,14 @@ def test_an_emphasis_changes_the_search(option):
     usual, other = solve(model, "scip"), solve(model, "scip", **{name: value})
     assert other.objective == pytest.approx(usual.objective)
     assert trace(other) != trace(usual)
+
+
+def test_the_last_large_step_of_the_bound_is_heard_during_the_search(monkeypatch):
+    """The slacks are not negative, and the relaxation needs none: its bound is 0, and stays so."""
+    monkeypatch.setattr("coindrv.engines.scip.adapter._SECONDS_BETWEEN_BOUNDS", 1e9)
+
+    def has_the_bound(seconds, objective, bound, x):
+        return bound == pytest.approx(0, abs=1e-9)
+
+    result = coindrv.solve(market_split(), "scip", {"reslim": 20}, on_progress=has_the_bound)
+    assert result.solve_result_num == 401
