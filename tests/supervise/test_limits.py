@@ -6,6 +6,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -34,7 +35,7 @@ COUNT = 40_000
 
 
 def slow_logic():
-    """Its rewrite takes ten seconds or more."""
+    """Its rewrite takes about ten seconds."""
     rules = (f"o20;o23;v{k};n2;o21;o28;v{k};n5;o28;v{k + 1};n4" for k in range(COUNT - 1))
     return logical_nl([(0, 10)] * COUNT, "v0", *rules)
 
@@ -48,9 +49,14 @@ def test_the_deadline_holds_while_logic_is_rewritten(solver, race, monkeypatch):
 
 @pytest.mark.long
 def test_an_interrupt_while_logic_is_rewritten():
-    command = [COINDRV, slow_logic()]
+    # The line of progress has to come before the rewrite ends, on a fast machine too.
+    program = (
+        "from coindrv.cli import main; from coindrv.supervise import progress;"
+        "progress._SILENCE = 0.5; main()"
+    )
+    command = [sys.executable, "-c", program, slow_logic(), "-q", "reslim=60"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        assert b"preparing the model" in process.stderr.readline()
+        assert any(b"preparing the model" in line for line in process.stderr)
         interrupt(process, ENDINGS[1])
         process.communicate(timeout=5)
     assert (process.returncode, nlio.read_sol("m.sol").code) == (130, 471)

@@ -65,7 +65,7 @@ def after_a_moment(process):
         time.sleep(1)
         return engine
     spent = engine.cpu_times().user
-    wait_for(lambda: engine.cpu_times().user > spent + 0.3)
+    wait_for(lambda: engine.cpu_times().user > spent + 0.6)
     return engine
 
 
