@@ -51,6 +51,10 @@ def contradiction(claim: Result, others: list[Result]) -> str | None:
     return None
 
 
+def _with_point_of(result: Result, other: Result) -> Result:
+    return replace(result, **{name: getattr(other, name) for name in _OF_THE_POINT})
+
+
 def _with_duals_of(best: Result, others: list[Result]) -> Result:
     """With the point and the duals of another result that is as good, if there is one."""
     for other in others if best.objective is not None else ():
@@ -58,7 +62,7 @@ def _with_duals_of(best: Result, others: list[Result]) -> Result:
             continue
         loss = best.model.sense * (other.objective - (best.objective or 0))
         if other.status in _SOLVED and loss <= _SAME_VALUE * abs(other.objective):
-            return replace(best, **{name: getattr(other, name) for name in _OF_THE_POINT})
+            return _with_point_of(best, other)
     return best
 
 
@@ -66,6 +70,20 @@ def _rank(result: Result) -> tuple[int, float, bool]:
     """Among those without a point, one that has reached the cutoff says the most."""
     value = result.model.sense * (result.objective or 0)
     return _WORTH.index(result.status), value, result.stop is not Stop.CUTOFF
+
+
+def _best_of(candidates: list[Result]) -> Result:
+    """Rounding breaks no tie: the first says how the run ended, and gets the better point."""
+    best = min(candidates, key=_rank)
+    if best.status != "feasible" or best.objective is None:
+        return best
+    rounding = _SAME_VALUE * abs(best.objective)
+    first = next(
+        r
+        for r in candidates
+        if r.status == best.status and abs((r.objective or 0) - best.objective) <= rounding
+    )
+    return best if first.objective == best.objective else _with_point_of(first, best)
 
 
 def combined(results: list[Result]) -> Result:
@@ -90,7 +108,7 @@ def combined(results: list[Result]) -> Result:
     else:
         candidates = standing
     candidates = [r for r in candidates if r.proof == CERTIFICATE] or candidates
-    best = min(candidates, key=_rank)
+    best = _best_of(candidates)
     notes = [
         f"{r.solver} ended with: {r.message}"
         for r in results

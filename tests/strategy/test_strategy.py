@@ -110,6 +110,15 @@ def test_a_race_that_is_cut_short_leaves_no_process(number, code, tmp_path):
     wait_for(lambda: not processes_in(tmp_path))
 
 
+@pytest.mark.parametrize(("gain", "solver"), [(0, "highs"), (3e-12, "highs"), (1, "scip")])
+def test_rounding_does_not_break_a_tie_and_the_better_point_is_kept(gain, solver):
+    first = replace(solve(write("k.lp", KNAPSACK_LP), "highs"), status="feasible", bound=None)
+    rival = replace(first, solver="scip", point_source="scip", objective=21 + gain)
+    found = combined([first, rival])
+    assert (found.solver, found.objective) == (solver, 21 + gain)
+    assert found.point_source == ("scip" if gain else "highs")
+
+
 def test_a_gain_from_the_tolerance_does_not_displace_a_local_optimum():
     local = solve(write_nl(hs071()), "ipopt")
     for gain, status in ((5e-5, "locally_optimal"), (1e-2, "feasible")):
