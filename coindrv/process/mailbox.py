@@ -6,9 +6,20 @@ import contextlib
 import os
 import pickle
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 _TRIES, _SECONDS_BETWEEN_TRIES = 200, 0.005
+_T = TypeVar("_T")
+
+
+def _once_free(action: Callable[[], _T]) -> _T:
+    """Windows refuses a file for a moment, while the other side is still renaming it."""
+    for _ in range(_TRIES):
+        with contextlib.suppress(PermissionError):
+            return action()
+        time.sleep(_SECONDS_BETWEEN_TRIES)
+    return action()
 
 
 class Mailbox:
@@ -22,10 +33,8 @@ class Mailbox:
         os.makedirs(self._folder, mode=0o700, exist_ok=True)
         with open(f"{path}.new", "wb") as letter:
             pickle.dump(content, letter, pickle.HIGHEST_PROTOCOL)
-        for _ in range(_TRIES):
-            with contextlib.suppress(PermissionError):  # on Windows, while the child takes the last
-                return os.replace(f"{path}.new", path)
-            time.sleep(_SECONDS_BETWEEN_TRIES)
+        with contextlib.suppress(PermissionError):  # a child that was paused in taking the last
+            _once_free(lambda: os.replace(f"{path}.new", path))
 
     def collect(self, kind: str) -> Any:
         """None if there is no new one."""
@@ -34,7 +43,7 @@ class Mailbox:
             os.replace(path, f"{path}.taken")
         except OSError:
             return None
-        with open(f"{path}.taken", "rb") as letter:
+        with _once_free(lambda: open(f"{path}.taken", "rb")) as letter:
             content = pickle.load(letter)
         with contextlib.suppress(OSError):
             os.remove(f"{path}.taken")

@@ -73,3 +73,17 @@ def test_a_paused_child_gets_the_latest_letter_at_a_lower_priority():
         watch.child.send("question", text)
     watch.child.resume()
     assert watch.wait().value == "second"
+
+
+def test_a_letter_is_read_although_its_sender_still_holds_it(monkeypatch):
+    """As on Windows, where a file has its new name before the renaming lets go of it."""
+    refusals = [PermissionError(), PermissionError()]
+
+    def held_at_first(*arguments):
+        if refusals:
+            raise refusals.pop()
+        return open(*arguments)
+
+    (mailbox := Mailbox("letters")).leave("answer", 42)
+    monkeypatch.setattr("coindrv.process.mailbox.open", held_at_first, raising=False)
+    assert (mailbox.collect("answer"), refusals, mailbox.collect("answer")) == (42, [], None)
